@@ -1,0 +1,1 @@
+"""Chunks of work, their checkpoints, and the places where they run."""

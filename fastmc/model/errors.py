@@ -1,0 +1,23 @@
+"""The two ways in which a call fails, and the category of its warnings."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A scenario, file or setting cannot be used. The message names the cause and the remedy."""
+
+
+class RunError(RuntimeError):
+    """The input was sound, but the run could not finish."""
+
+
+class FastmcWarning(UserWarning):
+    """The run goes on, but its results may not mean what was intended."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, or else all of them."""
+    names = list(known)
+    nearest = difflib.get_close_matches(word.lower(), names, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Use one of: {', '.join(names)}."

@@ -1,0 +1,1 @@
+"""Sweeps, learning curves, replays and the paper, with their statistics."""

@@ -1,0 +1,1 @@
+"""Reading measured files, and fitting chains to them."""
