@@ -1,0 +1,110 @@
+"""From the bytes of a text file to UTF-8."""
+
+import codecs
+import re
+import unicodedata
+
+from fastmc.model.errors import InputError
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_EAST_ASIAN = ("cp932", "gb18030", "cp949", "cp950")
+_CODE_PAGES = ("cp1252", *_EAST_ASIAN, "cp1250", "cp1251", *(f"cp{n}" for n in range(1253, 1259)), "cp874")
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_STEP = 2**22
+
+
+def folded(name: str) -> str:
+    """A name as it is compared: without regard to case, spacing or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def to_utf8(data: bytes, encoding: str | None, wanted: str | None, notes: list[str]) -> tuple[bytes, str]:
+    """The text as UTF-8, and the encoding it was in. A `wanted` column name can settle the code page."""
+    encoding = encoding or _marked(data)
+    if encoding is None:
+        _refuse_binary(data)
+        try:
+            return _transcoded(data, "utf-8"), "utf-8"
+        except InputError:
+            encoding = _code_page(data, wanted)
+        notes.append(
+            f"The file is not UTF-8 and was read as {encoding}, a guess that affects names but not "
+            "numbers. If the names look wrong, give --encoding."
+        )
+    text = _transcoded(data, encoding)
+    _refuse_binary(text)
+    return text, encoding
+
+
+def _marked(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 still shows: every other byte of a digit is zero.
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _refuse_binary(data: bytes) -> None:
+    if not data:
+        raise InputError("the file is empty.")
+    head = data[:65536].rstrip(b"\0")
+    if not head or len(_CONTROL.findall(head)) > len(head) / 50:
+        raise InputError(
+            "this is not a text table, an .xlsx workbook or a .npy array. "
+            "Export it as CSV or, if it is text, give its --encoding."
+        )
+
+
+def _transcoded(data: bytes, encoding: str) -> bytes:
+    name = codecs.lookup(encoding).name
+    if name == "utf-8" and data.isascii():
+        return data
+    decoder = codecs.getincrementaldecoder(name)()
+    parts: list[bytes] = []
+    try:
+        for start in range(0, len(data), _STEP):
+            text = decoder.decode(data[start : start + _STEP], start + _STEP >= len(data))
+            # Joined files carry byte-order marks in the middle too.
+            parts.append(text.replace("\ufeff", "").encode())
+    except UnicodeError as error:
+        before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+        line = sum(part.count(b"\n") for part in parts) + before.count(b"\n") + 1
+        raise InputError(f"line {line} is not valid {encoding}. Give the right --encoding.") from None
+    return b"".join(parts)
+
+
+def _code_page(data: bytes, wanted: str | None) -> str:
+    from charset_normalizer import from_bytes
+
+    # Only lines with a high byte carry evidence, and rows of digits would drown them.
+    found = re.search(rb"[\x80-\xff]", data)
+    start = data.rfind(b"\n", 0, found.start()) + 1 if found else 0
+    window = data[start : start + _STEP].splitlines()
+    window = window[:-1] if start + _STEP < len(data) else window
+    sample = b"\n".join([line for line in window if not line.isascii()][:200])
+    readings = {}
+    for page in _CODE_PAGES:
+        try:
+            readings[page] = sample.decode(page)
+        except UnicodeDecodeError:
+            continue
+    if wanted:
+        readings = {p: text for p, text in readings.items() if folded(wanted) in folded(text)} or readings
+    if not readings:
+        return "latin-1"
+    # A lone accent or degree sign among ASCII is Western, and too little for statistics.
+    if "cp1252" in readings and not re.search(rb"[\x80-\xff]{3}|[\x81-\x9f].[\x81-\x9f]", sample):
+        return "cp1252"
+    best = from_bytes(sample, cp_isolation=list(readings)).best()
+    return best.encoding if best else next(iter(readings))
