@@ -31,7 +31,9 @@ _DATE = (
     rf"|[0-9]{{1,2}}[- ]{_MONTH}[- ][0-9]{{2,4}}|{_MONTH} [0-9]{{1,2}},? [0-9]{{4}})"
 )
 STAMP = f"(?:{_DATE}(?:[ t_]{_TIME})?|{_TIME})"
-_ANY_NUMBER = f"(?:{NUMBER['.']}|{NUMBER[',']}|[-+]?inf(?:inity)?)"
+# These stand where a number should, so their line is a row to refuse and not a footer to set aside.
+_FAILED = r"[-+]?inf(?:inity)?|#(?:div/0|value|ref|num|null)!|#name\?"
+_ANY_NUMBER = f"(?:{NUMBER['.']}|{NUMBER[',']}|{_FAILED})"
 VALUE = f"(?:{_ANY_NUMBER}|{STAMP})"
 COMMENT = r"^(?:#|//|%)"
 SPREADSHEET_ERROR = r"^#(?:N/A|[A-Z/0]+[!?])"

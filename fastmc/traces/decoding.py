@@ -18,6 +18,9 @@ _EAST_ASIAN = ("cp932", "gb18030", "cp949", "cp950")
 _CODE_PAGES = ("cp1252", *_EAST_ASIAN, "cp1250", "cp1251", *(f"cp{n}" for n in range(1253, 1259)), "cp874")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _STEP = 2**22
+# East Asian keyboards type digits and signs at full width. Joined files have marks in the middle.
+_PLAIN = {ord(mark) + 0xFEE0: mark for mark in "0123456789.+-"} | {0xFEFF: ""}
+_NOT_PLAIN = re.compile(f"[{''.join(map(chr, _PLAIN))}]")
 
 
 def folded(name: str) -> str:
@@ -33,6 +36,9 @@ def to_utf8(data: bytes, encoding: str | None, wanted: str | None, notes: list[s
         try:
             return _transcoded(data, "utf-8"), "utf-8"
         except InputError:
+            if wanted and not wanted.isascii() and wanted.encode() in data:
+                notes.append("The file is UTF-8 with some invalid bytes, which were replaced by \ufffd.")
+                return _transcoded(data, "utf-8", "replace"), "utf-8"
             encoding = _code_page(data, wanted)
         notes.append(
             f"The file is not UTF-8 and was read as {encoding}, a guess that affects names but not "
@@ -66,17 +72,16 @@ def _refuse_binary(data: bytes) -> None:
         )
 
 
-def _transcoded(data: bytes, encoding: str) -> bytes:
+def _transcoded(data: bytes, encoding: str, errors: str = "strict") -> bytes:
     name = codecs.lookup(encoding).name
     if name == "utf-8" and data.isascii():
         return data
-    decoder = codecs.getincrementaldecoder(name)()
+    decoder = codecs.getincrementaldecoder(name)(errors)
     parts: list[bytes] = []
     try:
         for start in range(0, len(data), _STEP):
             text = decoder.decode(data[start : start + _STEP], start + _STEP >= len(data))
-            # Joined files carry byte-order marks in the middle too.
-            parts.append(text.replace("\ufeff", "").encode())
+            parts.append(_NOT_PLAIN.sub(lambda found: _PLAIN[ord(found[0])], text).encode())
     except UnicodeError as error:
         before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
         line = sum(part.count(b"\n") for part in parts) + before.count(b"\n") + 1

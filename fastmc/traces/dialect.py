@@ -108,6 +108,8 @@ def _comma_or_decimal(lines: Lines, reading: _Reading, options: ReadOptions, not
     """Settle lines such as 12,5: two cells, or one number."""
     if options.decimal == ",":
         return ""
+    if all(lines[line].rstrip().endswith(",") for line in reading.rows):
+        return ","
     row = reading.rows[0]
     above = _text_above(lines, row, ",")
     padded = any(re.search(",0[0-9]", lines[line]) for line in reading.rows)

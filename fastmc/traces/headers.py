@@ -51,7 +51,8 @@ def wanted_name(column: str | int | None) -> str | None:
     """The name in a column argument, or None if it gives a number."""
     if not isinstance(column, str) or re.fullmatch(r"\s*(?:number:)?[0-9]+\s*", column):
         return None
-    return column.strip().removeprefix("name:")
+    # Under an ASCII locale, a name typed in UTF-8 arrives as escaped bytes.
+    return column.encode(errors="surrogateescape").decode(errors="replace").strip().removeprefix("name:")
 
 
 def choose_column(column: str | int, names: list[str], others: list[list[str]], notes: list[str]) -> int:

@@ -144,7 +144,7 @@ class TableFinder:
         if role not in (DATA, TEXT) or not self.fits[line]:
             return False
         row = self._row(line)[: len(self.kinds)]
-        if top and len(row) > 1 and all(cell and not cell.strip("-") for cell in row):
+        if top and len(row) > 1 and not "".join(row).strip("-"):
             return False
         kinds = self._kinds(row)
         measured = [kind for kind, usual in zip(kinds, self.kinds, strict=True) if usual == "number"]
@@ -163,7 +163,7 @@ class TableFinder:
         if kinds[0] == "missing" and self.kinds[0] != "missing" and len(row) > 1:
             numbered = top and row[1:] == [str(n) for n in range(len(row) - 1)] and not row[0]
             return not numbered and (top or self.kinds[0] != "stamp" or "number" not in kinds)
-        return not (top and kinds[0] == "number" and self.kinds[0] == "stamp")
+        return not (kinds[0] == "number" and self.kinds[0] == "stamp")
 
     def _names(self, line: int) -> list[str] | None:
         if self.survey.role[line] in (BLANK, CONTINUED):
@@ -181,7 +181,11 @@ class TableFinder:
                     break
                 continue
             names = self._names(line)
-            if names is None and not rows and (role == COMMENT or self.lines[line].strip()[0] in "(["):
+            if (
+                names is None
+                and not rows
+                and (role == COMMENT or self.lines[line].lstrip().startswith(("(", "[")))
+            ):
                 continue
             if names is None or (role == DATA and (rows or self._is_row(line, top=True))):
                 break
@@ -200,12 +204,27 @@ class TableFinder:
         earlier = np.flatnonzero(self.survey.role[self.start : line] != DATA)[:1000] + self.start
         if any(self.lines[other].strip() == self.lines[line].strip() for other in earlier):
             return False
-        if self.wanted and folded(self.wanted) in map(folded, names):
+        key = folded(self.wanted or "")
+        named = bool(key) and key in map(folded, names)
+        if self._continues(min(rows) - 1, first):
+            return named and not any(key in map(folded, self._row(other)) for other in earlier)
+        if named:
             return True
         if len(names) == 1:
             return bool(min(rows) and self.survey.role[min(rows) - 1] == BLANK)
         filled = len(set(filter(None, names)))
         return filled >= max(2, len(names) - 1) and names[0] not in self.labels
+
+    def _continues(self, before: int, after: int) -> bool:
+        """Whether the first column goes on from one line to the other, as a clock or a counter."""
+        if before < 0 or after + 1 >= self.stop or not self._is_row(before, top=False):
+            return False
+        keys = [self._row(line)[0] for line in (before, after, after + 1)]
+        if self.kinds[0] == "stamp":
+            return len({re.sub("[0-9]+", "0", key) for key in keys}) == 1
+        if len(self.kinds) == 1 or not all(re.fullmatch("[0-9]{1,18}", key) for key in keys):
+            return False
+        return int(keys[1]) - int(keys[0]) == int(keys[2]) - int(keys[1]) > 0
 
     def _edge(self, block: int, top: bool) -> int | None:
         """The first or last sample of a block."""
@@ -270,6 +289,8 @@ class TableFinder:
             return {}
         if given:
             names = names_in(self.lines[given - 1], self.delimiter, self.kinds)
+            if names is None and len(self._row(given - 1)) > width and self.delimiter != " ":
+                names = self._row(given - 1)[:width]
             if names is None:
                 raise InputError(
                     f"--header-line {given}, {cells.shown(self.lines[given - 1])}, does not have one name "

@@ -12,7 +12,6 @@ from fastmc.traces import cells
 from fastmc.traces.options import MAX_LINE_BYTES, MAX_LINES
 
 _CHUNK_BYTES = 2**22
-_SEPARATOR = "\x1f"
 
 BLANK, COMMENT, TEXT, DATA, CONTINUED = range(5)
 
@@ -34,7 +33,7 @@ class Lines:
     def __init__(self, text: bytes) -> None:
         if b"\r" in text:
             text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        text = text.rstrip(b"\0\x1a")
+        text = text.rstrip(b"\0\x1a").replace(b"\f", b" ").replace(b"\v", b" ")
         if text.count(b"\n") > MAX_LINES:
             raise InputError(f"it has more than the limit of {MAX_LINES:,} lines. Split the file.")
         raw = np.frombuffer(text, np.uint8)
@@ -120,8 +119,8 @@ def _split(chunk: Any, delimiter: str) -> Any:
     # Splitting by pattern is several times slower, so it waits for a delimiter inside quotes.
     if matches(chunk, f'(?:^|[{mark}]) *"(?:[^"{mark}]|"")*[{mark}]').any():
         closed = pc.binary_join_element_wise(chunk, "", delimiter)
-        marked = pc.replace_substring_regex(closed, cells.cell_pattern(delimiter), "\\1" + _SEPARATOR)
-        return pc.split_pattern(pc.utf8_slice_codeunits(marked, 0, -1), _SEPARATOR)
+        marked = pc.replace_substring_regex(closed, cells.cell_pattern(delimiter), "\\1\n")
+        return pc.split_pattern(pc.utf8_slice_codeunits(marked, 0, -1), "\n")
     return pc.ascii_split_whitespace(chunk) if delimiter == " " else pc.split_pattern(chunk, delimiter)
 
 

@@ -21,6 +21,7 @@ def sort_rows(finder: TableFinder, layout: Layout, notes: list[str]) -> Rows:
     lines, first, width = finder.lines, layout.first, len(layout.kinds)
     span = slice(first, layout.last + 1)
     role = finder.survey.role[span]
+    _refuse_split_decimals(finder, layout)
     _note_surroundings(finder, layout, notes)
 
     def note(mask: np.ndarray, noun: str, fate: str) -> None:
@@ -61,6 +62,22 @@ def sort_rows(finder: TableFinder, layout: Layout, notes: list[str]) -> Rows:
     return Rows(solid | blank if blanks_are_gaps else solid, sound)
 
 
+def _refuse_split_decimals(finder: TableFinder, layout: Layout) -> None:
+    """Unquoted decimal commas in a comma-separated file show only as rows wider than their header."""
+    above = layout.first - 1
+    if finder.delimiter != "," or layout.headers or finder.options.header_line == 0 or above < 0:
+        return
+    names, width = int(finder.survey.filled[above]), len(layout.kinds)
+    if finder.survey.role[above] != TEXT or not 1 < names < width <= 2 * names or ", " in finder.lines[above]:
+        return
+    if all(row[-1].isdecimal() and not any("." in cell for cell in row[1:]) for row in layout.sample):
+        raise InputError(
+            f"line {above + 1} has {names} names, but line {above + 2}, "
+            f"{cells.shown(finder.lines[layout.first])}, has {width} cells. If numbers hold commas, export "
+            "the file with semicolons. Otherwise give --header-line 0 and choose the column by number."
+        )
+
+
 def _note_surroundings(finder: TableFinder, layout: Layout, notes: list[str]) -> None:
     lines, role = finder.lines, finder.survey.role
     aside = (role != BLANK) & (role != CONTINUED)
@@ -81,7 +98,9 @@ def _note_surroundings(finder: TableFinder, layout: Layout, notes: list[str]) ->
                 + f"{flag} moves this edge."
             )
     if layout.header is not None:
-        if role[layout.header] == DATA and not finder.options.header_line:
+        words = lines[layout.header].split() if len(layout.kinds) == 1 else []
+        has_number = role[layout.header] == DATA or "number" in map(cells.kind, words)
+        if has_number and not finder.options.header_line:
             notes.append(
                 f"Line {layout.header + 1} holds numbers but was read as the header. "
                 f"If it is a sample, give --first-line {layout.header + 1}."
