@@ -41,6 +41,7 @@ READ = {
     "one column with trailing commas": ("-98,\n-97,\n", None, [-98, -97]),
     "full-width digits": ("\uff11\uff0e\uff15\n2\n", None, [1.5, 2]),
     "stray byte": ("t,é\n1,2\n".encode() + b"\xff\n", "é", [2]),
+    "column named after its value": ("eor;t;v\n" + "eor;1;2\n" * 3, "v", [2, 2, 2]),
     "stacked names": ("t,east,west\ns,power,power\n1,2,3\n2,4,5\n", "west power", [3, 5]),
     "ruled header": ("t  v\n-- ---\n1  0.5\n2  1.5\n3  2.5\n", "v", VALUES),
     "commented header": ("# by hand\n# t v\n1 0.5\n2 1.5\n3 2.5\n", "v", VALUES),

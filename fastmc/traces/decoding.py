@@ -28,6 +28,11 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def plain(text: str) -> str:
+    """The text with ASCII digits and signs, and without byte-order marks."""
+    return _NOT_PLAIN.sub(lambda found: _PLAIN[ord(found[0])], text)
+
+
 def to_utf8(data: bytes, encoding: str | None, wanted: str | None, notes: list[str]) -> tuple[bytes, str]:
     """The text as UTF-8, and the encoding it was in. A `wanted` column name can settle the code page."""
     encoding = encoding or _marked(data)
@@ -81,7 +86,7 @@ def _transcoded(data: bytes, encoding: str, errors: str = "strict") -> bytes:
     try:
         for start in range(0, len(data), _STEP):
             text = decoder.decode(data[start : start + _STEP], start + _STEP >= len(data))
-            parts.append(_NOT_PLAIN.sub(lambda found: _PLAIN[ord(found[0])], text).encode())
+            parts.append(plain(text).encode())
     except UnicodeError as error:
         before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
         line = sum(part.count(b"\n") for part in parts) + before.count(b"\n") + 1

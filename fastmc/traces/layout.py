@@ -150,7 +150,9 @@ class TableFinder:
         measured = [kind for kind, usual in zip(kinds, self.kinds, strict=True) if usual == "number"]
         if self.kinds[0] == "text":
             if row[0] in self.labels:
-                return True
+                # A constant column may be named after its value, so names beside it still make a header.
+                named = role == TEXT and set(measured) == {"text"} and len(set(row)) == len(row)
+                return not (top and named and (len(measured) > 1 or line == 0))
             if role == TEXT:
                 shapes = {re.sub("[0-9]+", "0", label) for label in self.labels}
                 return "text" not in measured and (any(row[1:]) or re.sub("[0-9]+", "0", row[0]) in shapes)

@@ -80,7 +80,7 @@ class Lines:
         counts = [as_numpy(pc.count_substring(chunk, '"')) % 2 for _, chunk in self.chunks(0, len(self))]
         odd = np.flatnonzero(np.concatenate(counts))
         spans: list[tuple[int, int]] = []
-        for first, last in itertools.pairwise(odd):
+        for first, last in itertools.pairwise(map(int, odd)):
             if (
                 last - first <= 20
                 and not (spans and spans[-1][1] == first)
@@ -108,6 +108,12 @@ def matches(array: Any, pattern: str, ignore_case: bool = True) -> np.ndarray:
     return as_numpy(pc.match_substring_regex(array, pattern, ignore_case=ignore_case))
 
 
+def may_hold(chunk: Any, marks: str) -> bool:
+    """False if no entry has any of `marks`. A search of the raw bytes is far cheaper than a pattern."""
+    data = bytes(chunk.buffers()[2] or b"")
+    return any(mark.encode() in data for mark in marks)
+
+
 def _split(chunk: Any, delimiter: str) -> Any:
     import pyarrow.compute as pc
 
@@ -117,7 +123,7 @@ def _split(chunk: Any, delimiter: str) -> Any:
         return pc.split_pattern(chunk, "\n")
     mark = r" \t" if delimiter == " " else cells.escaped(delimiter)
     # Splitting by pattern is several times slower, so it waits for a delimiter inside quotes.
-    if matches(chunk, f'(?:^|[{mark}]) *"(?:[^"{mark}]|"")*[{mark}]').any():
+    if may_hold(chunk, '"') and matches(chunk, f'(?:^|[{mark}]) *"(?:[^"{mark}]|"")*[{mark}]').any():
         closed = pc.binary_join_element_wise(chunk, "", delimiter)
         marked = pc.replace_substring_regex(closed, cells.cell_pattern(delimiter), "\\1\n")
         return pc.split_pattern(pc.utf8_slice_codeunits(marked, 0, -1), "\n")
@@ -139,9 +145,9 @@ def survey(lines: Lines, delimiter: str, markers: tuple[str, ...]) -> Survey:
     found = Survey(np.empty(len(lines), np.int8), *np.empty((2, len(lines)), np.int32))
     for span, chunk in lines.chunks(0, len(lines)):
         role = np.where(matches(chunk, valued), DATA, TEXT)
-        bare = pc.utf8_ltrim(chunk, cells.PADDING)
-        comment = matches(bare, cells.COMMENT)
-        if comment.any():
+        if may_hold(chunk, "#%/"):
+            bare = pc.utf8_ltrim(chunk, cells.PADDING)
+            comment = matches(bare, cells.COMMENT)
             role[comment & ~matches(bare, cells.SPREADSHEET_ERROR, ignore_case=False)] = COMMENT
         if (role == TEXT).any():
             role[(role == TEXT) & matches(chunk, f"^{filler}$")] = BLANK

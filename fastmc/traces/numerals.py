@@ -8,7 +8,7 @@ import numpy as np
 
 from fastmc.model.errors import InputError
 from fastmc.traces import cells
-from fastmc.traces.lines import as_numpy, matches
+from fastmc.traces.lines import as_numpy, matches, may_hold
 from fastmc.traces.options import ReadOptions
 
 MARKERS = (
@@ -107,6 +107,8 @@ def _decimal(
     if point.any() or comma.any():
         return "." if point.any() else ","
     # What is left reads both ways: whole numbers, 1,234 and 1.234.
+    if not any(may_hold(chunk, ".,") for chunk in column.chunks):
+        return hint or "."
     dotted, commas = numeric & matches(column, r"\."), numeric & matches(column, ",")
     if not dotted.any() and not commas.any():
         return hint or "."
@@ -132,7 +134,7 @@ def _floats(chunk: Any, decimal: str) -> np.ndarray:
     import pyarrow.compute as pc
 
     marks = cells.GROUP_MARKS + ("," if decimal == "." else ".")
-    if matches(chunk, f"[{marks}\u2212]").any():
+    if may_hold(chunk, marks + "\u2212"):
         chunk = pc.replace_substring(pc.replace_substring_regex(chunk, f"[{marks}]", ""), "\u2212", "-")
     if decimal == ",":
         chunk = pc.replace_substring(chunk, ",", ".")

@@ -7,7 +7,7 @@ import zipfile
 from typing import Any, NamedTuple
 
 from fastmc.model.errors import InputError
-from fastmc.traces.decoding import folded
+from fastmc.traces.decoding import folded, plain
 from fastmc.traces.options import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, ReadOptions
 
 
@@ -89,7 +89,9 @@ def _as_text(page: Any, decimal: str, wanted: str | None, budget: int) -> tuple[
             has_wanted = folded(wanted) in map(folded, texts)
     text = "\n".join(line + "\t" * (widest - max(width, 1)) for width, line in rows)
     digit_rows = sum(bool(re.search(r"(?:^|\t)[-+]?[0-9]", line)) for _, line in rows)
-    return Sheet(page.title, text.encode(errors="replace"), numeric_rows, digit_rows, has_wanted), budget
+    return Sheet(
+        page.title, plain(text).encode(errors="replace"), numeric_rows, digit_rows, has_wanted
+    ), budget
 
 
 def _cell(value: object, decimal: str) -> str:
