@@ -1,0 +1,63 @@
+"""What a method is, and what it is given to work on."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastmc.model.learning import Learning
+from fastmc.model.scenario import Scenario
+from fastmc.model.tables import Model
+from fastmc_kernels.layout import Array, Chains, Paths, Training
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """One point of a study. `scoring` and `training` differ only when a trace is replayed."""
+
+    model: Model
+    learning: Learning
+    horizon: int
+    seed: int
+    scoring: Chains
+    training: Chains
+    kept: dict[str, Any] = field(default_factory=dict)  # what methods work out once a point, by name
+
+    def stretches(self, first: int, marks: Sequence[int]) -> Iterator[Training]:
+        """The training that leads from each mark to the next, for the learners from number `first` on."""
+        for done, until in zip([0, *marks], marks, strict=False):
+            yield Training(np.uint64(self.seed), first, done, until, self.model.scenario.discount)
+
+
+class Batch(NamedTuple):
+    """Realizations `first` .. `first + size - 1`. The paths fill whole blocks, so they may hold more."""
+
+    first: int
+    size: int
+    paths: Paths
+
+
+class Footprint(NamedTuple):
+    """A rough cost, for sizing chunks, showing progress and refusing what cannot fit. It moves no result."""
+
+    seconds: float  # a realization, on one core
+    memory: float = 0  # bytes a realization
+    scratch: float = 0  # bytes a thread
+    fixed: float = 0  # bytes a point
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method has either `score` or, if it learns, `train`.
+
+    `score(setup, batch, totals)` fills in each realization's weighted sum of bits.
+    `train(setup, first, size, marks)` yields the frozen policies of `size` learners at each mark.
+    `footprint(scenario, horizon, marks)` tells what that costs.
+    `objection(scenario)` says why the method cannot run there, if it cannot.
+    """
+
+    footprint: Callable[[Scenario, int, Sequence[int]], Footprint]
+    score: Callable[[Setup, Batch, Array], None] | None = None
+    train: Callable[[Setup, int, int, Sequence[int]], Iterator[Array]] | None = None
+    objection: Callable[[Scenario], str | None] = lambda scenario: None

@@ -1,0 +1,108 @@
+"""One Markov chain of a scenario."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from . import checks
+from .errors import InputError
+from .limits import MAX_BITS, MAX_CHAIN_STATES, MAX_UNITS
+
+ROW_TOLERANCE = 0.002
+Row = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A value for each state, and how the states follow each other.
+
+    Give `transition` (row: from, column: to) or, for independent draws, `probabilities`. A chain of one
+    value needs neither. `start` is a state's index from 0; without it the start is uniform. A chain is
+    checked when it becomes part of a `Scenario`.
+    """
+
+    values: Sequence[float]
+    transition: Sequence[Sequence[float]] | None = None
+    probabilities: Sequence[float] | None = None
+    start: int | None = None
+    _checked_as: str = field(default="", init=False, repr=False, compare=False)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def matrix(self) -> tuple[Row, ...]:
+        """The transition matrix, however it was given."""
+        if self.transition is not None:
+            return tuple(map(tuple, self.transition))
+        return (tuple((1.0,) if self.probabilities is None else self.probabilities),) * len(self)
+
+
+def _row(key: str, entries: Any, size: int) -> Row:
+    listed = checks.sequence(key, entries, "one probability for each of the chain's values", size)
+    row = tuple(checks.number(f"{key}[{i}]", entry, 0, 1 + ROW_TOLERANCE) for i, entry in enumerate(listed))
+    total = math.fsum(row)
+    if abs(total - 1) > ROW_TOLERANCE + 1e-12:
+        raise InputError(f"{key} sums to {total:.6g}. Make it sum to 1 (within {ROW_TOLERANCE}).")
+    # A row that has been rescaled is left alone, so that a saved scenario reads back bit for bit.
+    return row if abs(total - 1) < 1e-15 else tuple(entry / total for entry in row)
+
+
+def _value(name: str, key: str, value: Any) -> float:
+    if name == "harvest":
+        return checks.whole(key, value, 0, MAX_UNITS, "; for fractions, choose a smaller energy unit")
+    plain = checks.number(key, value)
+    if plain > MAX_BITS:
+        raise InputError(f"{key} is {plain:g}. Use a number up to {MAX_BITS:g}.")
+    return int(plain) if plain.is_integer() and plain <= MAX_UNITS else plain
+
+
+def checked(name: str, chain: Chain) -> Chain:
+    """The chain in plain tuples, with rows that sum to 1."""
+    if not isinstance(chain, Chain):
+        raise InputError(f"{name} is {checks.shown(chain)}. Use a fastmc.Chain.")
+    if chain._checked_as == name:
+        return chain
+    listed = checks.sequence(f"{name}.values", chain.values, "numbers, one for each state")
+    size = len(listed)
+    if not 1 <= size <= MAX_CHAIN_STATES:
+        raise InputError(f"{name}.values has {size:,} entries. Give from 1 to {MAX_CHAIN_STATES:,}.")
+    values = tuple(_value(name, f"{name}.values[{i}]", value) for i, value in enumerate(listed))
+    transition = probabilities = start = None
+    if chain.transition is not None and chain.probabilities is not None:
+        raise InputError(f"{name} has both transition and probabilities. Remove one of them.")
+    if chain.transition is not None:
+        rows = checks.sequence(f"{name}.transition", chain.transition, "rows, one for each value", size)
+        transition = tuple(_row(f"{name}.transition[{i}]", row, size) for i, row in enumerate(rows))
+    elif chain.probabilities is not None:
+        probabilities = _row(f"{name}.probabilities", chain.probabilities, size)
+    elif size > 1:
+        raise InputError(f"{name} has {size} values. Add {name}.transition or {name}.probabilities.")
+    if chain.start is not None:
+        start = checks.whole(f"{name}.start", chain.start, 0, size - 1, ": a state's index, not its value")
+    result = Chain(values, transition, probabilities, start)
+    object.__setattr__(result, "_checked_as", name)
+    return result
+
+
+def with_stay(key: str, chain: Chain, state: int, value: Any) -> Chain:
+    """Set the chance of staying in a state, and rescale the rest of its row."""
+    stay = checks.number(key, value, 0, 1)
+    if len(chain) == 1 and stay != 1:
+        raise InputError(f"{key} is {stay:g}, but a chain of one state always stays. Give it more states.")
+    rows = list(chain.matrix)
+    others = [0.0 if i == state else entry for i, entry in enumerate(rows[state])]
+    rest = math.fsum(others)
+    if rest == 0 and len(chain) == 2:
+        others[1 - state] = rest = 1.0
+    if rest == 0 and stay != 1:
+        raise InputError(
+            f"{key} cannot be {stay:g}: state {state} is never left, so its row does not say where the rest "
+            "should go. Edit that row in the scenario."
+        )
+    if stay != rows[state][state]:
+        rows[state] = tuple(
+            stay if i == state else entry / (rest or 1) * (1 - stay) for i, entry in enumerate(others)
+        )
+    return replace(chain, transition=rows, probabilities=None)

@@ -1,0 +1,118 @@
+"""The KEY=VALUE language of --set and --vary."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from . import checks
+from .chain import with_stay
+from .errors import InputError, suggestion
+from .files import KEYS
+from .learning import Learning
+from .limits import MAX_POINTS
+from .scenario import CHAINS, Scenario
+
+Value = int | float | str
+FIELDS = {
+    "battery.capacity": "capacity",
+    "battery.start": "battery_start",
+    "objective.discount": "discount",
+    "packet.portions": "portions",
+}
+RADIO_KEYS = tuple(f"radio.{key}" for key in KEYS["radio"] if key != "cost")
+START_KEYS = tuple(f"{name}.start" for name in CHAINS)
+LEARNING_KEYS = tuple(field.name for field in fields(Learning))
+KNOWN = (*FIELDS, *RADIO_KEYS, *START_KEYS, *LEARNING_KEYS, "p_h")
+STAY = re.compile(rf"({'|'.join(CHAINS)})\.stay\.([0-9]{{1,9}})")
+
+
+def parse_value(text: str) -> Value:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text.strip().strip("\"'")
+
+
+def parse_values(option: str, text: str) -> list[Value]:
+    """`5,7,9`, `5:9` or `0.5:0.9:0.1`, with both ends included. Ranges may stand in a list."""
+    values: list[Value] = []
+    for part in text.split(","):
+        if not part.strip():
+            raise InputError(f"{option} has an empty value. Write values as 5,7,9 or 5:9 or 0.5:0.9:0.1.")
+        values += _range(option, part, MAX_POINTS - len(values)) if ":" in part else [parse_value(part)]
+    return values
+
+
+def _range(option: str, text: str, room: int) -> list[Value]:
+    # Decimal, so that 0.5:0.9:0.1 has 0.7 and not 0.7000000000000001.
+    try:
+        first, last, step = (Decimal(part) for part in (text + ":1" * (text.count(":") == 1)).split(":"))
+        steps = (last - first) / step
+        if not (steps.is_finite() and step.is_finite()) or steps < 0:
+            raise InvalidOperation
+    except (ArithmeticError, ValueError):
+        raise InputError(
+            f"{option}: {checks.shown(text)} is not a range. Write FIRST:LAST or FIRST:LAST:STEP, with a step "
+            "that leads from the first to the last."
+        ) from None
+    if steps >= room:
+        raise InputError(f"{option}: {text} gives over {MAX_POINTS:,} values, the limit. Use a larger step.")
+    if steps != int(steps):
+        raise InputError(
+            f"{option}: steps of {step} from {first} do not land on {last}. Write FIRST:LAST:STEP with a step "
+            "that does, or list the values."
+        )
+    whole = first == first.to_integral_value() and step == step.to_integral_value() and abs(last) < 10**18
+    return [(int if whole else float)(first + step * i) for i in range(int(steps) + 1)]
+
+
+def canonical(key: str, scenario: Scenario) -> str:
+    """One spelling for each thing that a key can name."""
+    name = str(key).strip().replace("-", "_")
+    if name == "p_h":
+        return f"harvest.stay.{len(scenario.harvest) - 1}"
+    if name in KNOWN:
+        return name
+    if stay := STAY.fullmatch(name):
+        size = len(getattr(scenario, stay[1]))
+        if int(stay[2]) >= size:
+            raise InputError(f"{key} names no state: the {stay[1]} chain's states are 0 to {size - 1}.")
+        return f"{stay[1]}.stay.{int(stay[2])}"
+    section, _, last = name.partition(".")
+    if last in KEYS.get(section, ()):
+        raise InputError(
+            f"{key} is a list, and only single values can be set or varied. Edit the scenario file."
+        )
+    endings = [known for known in KNOWN if known.endswith(f".{name}")]
+    remedy = (
+        f"Did you mean '{endings[0]}'?"
+        if len(endings) == 1
+        else suggestion(name, [*KNOWN, *(f"{c}.stay.0" for c in CHAINS)])
+    )
+    raise InputError(f"Unknown key {checks.shown(key)}. {remedy}")
+
+
+def apply(scenario: Scenario, learning: Learning, changes: Mapping[str, Any]) -> tuple[Scenario, Learning]:
+    """Make all the changes and then check the whole, so that their order does not matter."""
+    parts: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
+    for key, value in changes.items():
+        name = canonical(key, scenario)
+        section, _, rest = name.partition(".")
+        if name in LEARNING_KEYS:
+            settings[name] = value
+        elif name in FIELDS:
+            parts[FIELDS[name]] = value
+        else:
+            part = parts.get(section, getattr(scenario, section))
+            if rest.startswith("stay."):
+                parts[section] = with_stay(key, part, int(rest[5:]), value)
+            else:
+                parts[section] = replace(part, **{rest: value})
+    return replace(scenario, **parts) if parts else scenario, replace(
+        learning, **settings
+    ) if settings else learning

@@ -1,0 +1,43 @@
+"""The battery's rule, and one step of looking ahead over LANES battery levels at once."""
+
+from typing import Any
+
+from numba.extending import register_jitable
+
+from .jit import inline
+from .lanes import Vector, lane_numbers, load, maximum, minimum, where
+from .layout import LANES, MARGIN, Array, Tables
+
+
+@register_jitable(_nrt=False, forceinline=True)
+def next_battery(battery: Any, spent: Any, harvest: Any, capacity: int) -> Any:
+    """The level in the next slot, for integers, vectors or NumPy arrays. Needs spent <= battery."""
+    return minimum(battery - spent + harvest, capacity)
+
+
+@inline
+def value_after(values: Array, row: int, first: int, spent: int, harvest: int, capacity: int) -> Vector:
+    """`values[row]` at the level that follows each of the levels `first`, `first` + 1, ...
+
+    Those levels are neighbours up to the capacity, so this is one load. Lanes that cannot afford
+    `spent` hold no meaning, and at least one lane must be able to.
+    """
+    neighbours = load(values, (row, MARGIN + next_battery(first, spent, harvest, capacity)))
+    full = next_battery(lane_numbers() + first, spent, harvest, capacity) == capacity
+    return where(full, values[row, MARGIN + capacity], neighbours)
+
+
+@inline
+def best_value(
+    tables: Tables, x: int, harvest: int, first: int, values: Array, row: int, weight: float, discount: float
+) -> Vector:
+    """The most of `weight * bits + discount * values[row, next level]` over the affordable actions."""
+    best = discount * value_after(values, row, first, 0, harvest, tables.capacity)
+    entry = x + tables.chain_states
+    while entry < tables.actions * tables.chain_states and tables.spend[entry] < first + LANES:
+        spent = tables.spend[entry]
+        later = value_after(values, row, first, spent, harvest, tables.capacity)
+        value = weight * tables.bits[entry] + discount * later
+        best = where(lane_numbers() + first >= spent, maximum(best, value), best)
+        entry += tables.chain_states
+    return best

@@ -1,0 +1,115 @@
+"""Walking the three chains, a block of realizations at a time.
+
+A start takes four words of a stream (harvest, packet, channel, battery) and every later slot takes
+three, whatever the chains are. So a change to one chain leaves the paths of the others as they were.
+"""
+
+import numpy as np
+from numba import prange
+
+from .jit import inline, inner, parallel
+from .lanes import Vector, convert, load, spread, stopped, store, take, where
+from .layout import REALIZATION, TRAINING, Array, Chains, LANES, Paths, Training
+from .streams import Stream, below, load_stream, next_word, open_streams, save_stream
+
+Walk = tuple[Stream, Vector, Vector, Vector]  # the stream, and the harvest, packet and channel states
+
+
+@inline
+def alias_draw(table: Array, shift: int, state: Vector, word: Vector) -> Vector:
+    """The next state, by the alias method.
+
+    The word's low `shift` bits pick a column of the state's row. The entry there holds a cut above
+    those bits and an alias in them: the column wins if the word's other bits are below the cut.
+    """
+    low = (spread(1, np.uint32) << shift) - 1
+    column = word & low
+    entry = take(table, (state << shift) | column)
+    return where((word | low) < entry, column, entry & low)
+
+
+@inline
+def _start(chains: Chains, stream: Stream, axis: int) -> tuple[Stream, Vector]:
+    stream, word = next_word(stream)
+    return stream, below(word, spread(chains.start_count[axis], np.uint32)) + chains.start_first[axis]
+
+
+@inner
+def start_walk(chains: Chains, stream: Stream) -> tuple[Walk, Vector]:
+    """A walk at slot 0, and the battery's level there."""
+    axis = np.int64(0)  # Not a literal, for each of which Numba would compile `_start` anew.
+    stream, harvest = _start(chains, stream, axis)
+    stream, packet = _start(chains, stream, axis + 1)
+    stream, channel = _start(chains, stream, axis + 2)
+    stream, battery = _start(chains, stream, axis + 3)
+    if len(chains.trace):
+        harvest = spread(chains.trace[0, 0], np.uint32)
+    return (stream, harvest, packet, channel), convert(battery, np.int32)
+
+
+@inline
+def step_walk(chains: Chains, walk: Walk, slot: int) -> Walk:
+    """The walk at `slot`, from the walk one slot before. A trace that runs out starts again."""
+    stream, harvest, packet, channel = walk
+    stream, word = next_word(stream)
+    if len(chains.trace):
+        harvest = spread(chains.trace[slot % len(chains.trace), 0], np.uint32)
+    else:
+        harvest = alias_draw(chains.harvest_alias, chains.shifts[0], harvest, word)
+    stream, word = next_word(stream)
+    packet = alias_draw(chains.packet_alias, chains.shifts[1], packet, word)
+    stream, word = next_word(stream)
+    channel = alias_draw(chains.channel_alias, chains.shifts[2], channel, word)
+    return stream, harvest, packet, channel
+
+
+@inline
+def observe(chains: Chains, walk: Walk, slot: int) -> tuple[Vector, Vector]:
+    """The chain state at `slot`, and the energy harvested in it."""
+    _, harvest, packet, channel = walk
+    state = convert((harvest * chains.sizes[1] + packet) * chains.sizes[2] + channel, np.int32)
+    if len(chains.trace):
+        return state, spread(chains.trace[slot % len(chains.trace), 1], np.int32)
+    return state, take(chains.energy, harvest)
+
+
+@inner
+def resume_training(chains: Chains, training: Training, walks: Array, block: int) -> tuple[Walk, Vector]:
+    """Where a block of learners stands on its training paths, and the battery level they started at."""
+    stream = open_streams(training.seed, np.int64(TRAINING), training.first + block * LANES)
+    walk, battery = start_walk(chains, stream)
+    if training.done:
+        walk = (
+            load_stream(walks, block),
+            load(walks, (block, 4)),
+            load(walks, (block, 5)),
+            load(walks, (block, 6)),
+        )
+    return walk, battery
+
+
+@inline
+def save_walk(walks: Array, block: int, walk: Walk) -> None:
+    save_stream(walks, block, walk[0])
+    store(walks, (block, 4), walk[1])
+    store(walks, (block, 5), walk[2])
+    store(walks, (block, 6), walk[3])
+
+
+@inner
+def _draw_block(chains: Chains, seed: np.uint64, first: int, paths: Paths, block: int) -> None:
+    walk, battery = start_walk(chains, open_streams(seed, np.int64(REALIZATION), first + block * LANES))
+    store(paths.battery, block, battery)
+    for slot in range(paths.states.shape[1]):
+        state, harvest = observe(chains, walk, slot)
+        store(paths.states, (block, slot), state)
+        store(paths.harvest, (block, slot), harvest)
+        walk = step_walk(chains, walk, slot + 1)
+
+
+@parallel
+def draw(chains: Chains, seed: np.uint64, first: int, paths: Paths, stop: Array) -> None:
+    """Fill `paths` with the realizations from number `first` on."""
+    for block in prange(len(paths.states)):
+        if not stopped(stop):
+            _draw_block(chains, seed, first, paths, np.int64(block))

@@ -1,0 +1,88 @@
+"""The JIT options, and the disk cache.
+
+`parallel` and `serial` kernels are called from Python only, through `launch`: a cached serial function
+that calls a cached parallel one can crash on a later run. `inner` and `inline` functions are called
+from kernels only. They allocate nothing, so they go without reference counting, whose atomic
+instructions would otherwise sit in the hot loops. `fastmath` stays off: it reorders sums.
+"""
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Any, TypeVar, cast
+
+from numba import njit
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from .launch import control
+from .source import KERNELS, digest
+
+F = TypeVar("F", bound=Callable[..., Any])
+COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+LOCK_SECONDS = 120
+
+
+class SourceCache(FunctionCache):
+    """Numba's cache, keyed on all kernel sources: its own key misses a change in another file."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, digest(KERNELS))
+
+    def holds(self, signature: Any, context: Any) -> bool:
+        try:
+            return self._index_key(signature, context.codegen()) in self._cache_file._load_index()
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return False
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # A damaged entry is compiled again.
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # A full disk costs the cache, not the run.
+            super().save_overload(sig, data)
+
+
+def _kernel(function: F, **options: Any) -> F:
+    dispatcher: Any = njit(nogil=True, **COMMON, **options)(function)
+    cache = None
+    with suppress(RuntimeError, OSError):  # With no writable folder, every process compiles.
+        cache = dispatcher._cache = SourceCache(function)
+    load_or_compile = dispatcher.compile
+
+    def compile_in_turn(signature: Any) -> Any:
+        """Cache writes take no lock, so one process compiles while the others wait for its result."""
+        with ExitStack() as stack:
+            if cache is None or not cache.holds(signature, dispatcher.targetctx):
+                control().on_compile()
+                if cache is not None:
+                    from filelock import FileLock
+
+                    with suppress(OSError, NotImplementedError):
+                        path = os.path.join(cache.cache_path, "compile.lock")
+                        stack.enter_context(FileLock(path, timeout=LOCK_SECONDS))
+            return load_or_compile(signature)
+
+    dispatcher.compile = compile_in_turn
+    return cast(F, dispatcher)
+
+
+def parallel(function: F) -> F:
+    return _kernel(function, parallel=True)
+
+
+def serial(function: F) -> F:
+    return _kernel(function, _nrt=False)
+
+
+def inner(function: F) -> F:
+    return cast(F, njit(_nrt=False, no_cpython_wrapper=True, **COMMON)(function))
+
+
+def inline(function: F) -> F:
+    return cast(F, njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **COMMON)(function))

@@ -1,0 +1,41 @@
+"""Vectors of LANES numbers, for use inside kernels.
+
+They behave like small NumPy arrays that live in registers: operators work lane by lane, a scalar
+stretches to every lane, and a comparison gives a mask for `where`. They compile to LLVM's portable
+vector type, so the same source gives the same bits with AVX-512, AVX2, NEON or no vector unit at all.
+"""
+
+from .arithmetic import (
+    Vector,
+    convert,
+    lane_numbers,
+    lane_of,
+    maximum,
+    minimum,
+    rotate_left,
+    spread,
+    total,
+    where,
+)
+from .memory import gather, gather_pairs, load, scatter, scatter_pairs, stopped, store, take
+
+__all__ = [
+    "Vector",
+    "convert",
+    "gather",
+    "gather_pairs",
+    "lane_numbers",
+    "lane_of",
+    "load",
+    "maximum",
+    "minimum",
+    "rotate_left",
+    "scatter",
+    "scatter_pairs",
+    "spread",
+    "stopped",
+    "store",
+    "take",
+    "total",
+    "where",
+]

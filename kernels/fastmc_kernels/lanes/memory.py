@@ -1,0 +1,196 @@
+"""Moving vectors to and from C-contiguous arrays.
+
+A *place* is an index or a tuple of indices; those left off the end are 0. The offsets of a gather or a
+scatter count elements from the place. Every access here honours NUMBA_BOUNDSCHECK.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from ..layout import LANES
+from .arithmetic import INT32, Lanes, primitive, shuffle
+
+INT64 = ir.IntType(64)
+
+
+class Memory:
+    """Code generation for accesses from one place in an array: the first two arguments of a primitive."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
+        self.context, self.builder = context, builder
+        array_type, place_type = signature.args[:2]
+        assert array_type.layout == "C"
+        self.array = context.make_array(array_type)(context, builder, values[0])
+        self.element = context.get_data_type(array_type.dtype)
+        self.alignment = array_type.dtype.bitwidth // 8
+        if isinstance(place_type, types.BaseTuple):
+            indices = list(zip(cgutils.unpack_tuple(builder, values[1]), place_type, strict=True))
+        else:
+            indices = [(values[1], place_type)]
+        self.base = INT64(0)
+        for axis, size in enumerate(cgutils.unpack_tuple(builder, self.array.shape)):
+            index = context.cast(builder, *indices[axis], types.int64) if axis < len(indices) else INT64(0)
+            self.base = builder.add(builder.mul(self.base, size), index)
+        self.start = builder.gep(self.array.data, [self.base], inbounds=True)
+
+    def pointer(self, offset: Any, count: int) -> Any:
+        builder = self.builder
+        if self.context.enable_boundscheck:
+            for end in (0, count - 1):
+                index = builder.add(builder.add(self.base, offset), INT64(end))
+                cgutils.do_boundscheck(self.context, builder, index, self.array.nitems)
+        kind = self.element if count == 1 else ir.VectorType(self.element, count)
+        return builder.bitcast(builder.gep(self.start, [offset], inbounds=True), kind.as_pointer())
+
+    def read(self, offset: Any, count: int) -> Any:
+        return self.builder.load(self.pointer(offset, count), align=self.alignment)
+
+    def write(self, offset: Any, count: int, value: Any) -> None:
+        self.builder.store(value, self.pointer(offset, count), align=self.alignment)
+
+    def offsets(self, vector: Any) -> Iterator[Any]:
+        """The lanes one by one. Plain loads beat the gather instructions on most processors."""
+        builder = self.builder
+        pairs = builder.bitcast(vector, ir.VectorType(INT64, LANES // 2))
+        for index in range(LANES // 2):
+            pair = builder.extract_element(pairs, INT32(index))
+            yield builder.and_(pair, INT64(2**32 - 1))
+            yield builder.lshr(pair, INT64(32))
+
+    def gather(self, offsets: Any) -> Any:
+        result = ir.Constant(ir.VectorType(self.element, LANES), ir.Undefined)
+        for lane, offset in enumerate(self.offsets(offsets)):
+            result = self.builder.insert_element(result, self.read(offset, 1), INT32(lane))
+        return result
+
+
+def _join(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        picks = range(2 * parts[0].type.count)
+        parts = [shuffle(builder, *parts[i : i + 2], picks) for i in range(0, len(parts), 2)]
+    return parts[0]
+
+
+@primitive
+def load(typing: Any, array: Any, place: Any) -> Any:
+    """LANES neighbouring elements."""
+    return Lanes(array.dtype)(array, place), lambda *call: Memory(*call).read(INT64(0), LANES)
+
+
+@primitive
+def store(typing: Any, array: Any, place: Any, vector: Any) -> Any:
+    signature = types.none(array, place, Lanes(array.dtype))
+    return signature, lambda *call: Memory(*call).write(INT64(0), LANES, call[-1][2])
+
+
+@primitive
+def gather(typing: Any, array: Any, place: Any, offsets: Any) -> Any:
+    """One element a lane."""
+    return Lanes(array.dtype)(array, place, offsets), lambda *call: Memory(*call).gather(call[-1][2])
+
+
+@primitive
+def scatter(typing: Any, array: Any, place: Any, offsets: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        memory = Memory(context, builder, signature, values)
+        for lane, offset in enumerate(memory.offsets(values[2])):
+            memory.write(offset, 1, builder.extract_element(values[3], INT32(lane)))
+
+    return types.none(array, place, offsets, Lanes(array.dtype)), emit
+
+
+@primitive
+def gather_pairs(typing: Any, array: Any, place: Any, offsets: Any) -> Any:
+    """Two neighbouring elements a lane, in one load each: (the first ones, the second ones)."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        memory = Memory(context, builder, signature, values)
+        pairs = [memory.read(offset, 2) for offset in memory.offsets(values[2])]
+        even, odd = _join(builder, pairs[::2]), _join(builder, pairs[1::2])
+        picks = [lane // 2 * 2 + lane % 2 * LANES for lane in range(LANES)]
+        sides = [shuffle(builder, even, odd, [pick + side for pick in picks]) for side in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, sides)
+
+    return types.UniTuple(Lanes(array.dtype), 2)(array, place, offsets), emit
+
+
+@primitive
+def scatter_pairs(typing: Any, array: Any, place: Any, offsets: Any, first: Any, second: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        memory = Memory(context, builder, signature, values)
+        picks = [lane // 2 * 2 + lane % 2 * LANES for lane in range(LANES)]
+        woven = [shuffle(builder, values[3], values[4], [pick + side for pick in picks]) for side in (0, 1)]
+        for lane, offset in enumerate(memory.offsets(values[2])):
+            pairs, at = woven[lane % 2], lane // 2 * 2
+            memory.write(offset, 2, shuffle(builder, pairs, pairs, [at, at + 1]))
+
+    return types.none(array, place, offsets, Lanes(array.dtype), Lanes(array.dtype)), emit
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _halves(builder: Any, vector: Any) -> list[Any]:
+    half = vector.type.count // 2
+    return [shuffle(builder, vector, vector, range(first, first + half)) for first in (0, half)]
+
+
+def _permute_avx512(builder: Any, table: Any, indices: Any) -> Any:
+    if table.type.element == INT32:
+        return _call(builder, "llvm.x86.avx512.permvar.si.512", table.type, table, indices)
+    low, high = _halves(builder, table)
+    wide = _halves(builder, builder.zext(indices, ir.VectorType(INT64, LANES)))
+    name = "llvm.x86.avx512.vpermi2var.pd.512"
+    return _join(builder, [_call(builder, name, low.type, low, picks, high) for picks in wide])
+
+
+def _permute_avx2(builder: Any, table: Any, indices: Any) -> Any:
+    parts = []
+    for picks in _halves(builder, indices):
+        low, high = (_call(builder, "llvm.x86.avx2.permd", h.type, h, picks) for h in _halves(builder, table))
+        parts.append(builder.select(builder.icmp_signed(">", picks, ir.Constant(picks.type, 7)), high, low))
+    return _join(builder, parts)
+
+
+@primitive
+def take(typing: Any, table: Any, indices: Any) -> Any:
+    """`table[indices]`, for a table of 32-bit integers or floats with at least LANES entries.
+
+    A table of exactly LANES entries fits in registers, where x86 can look up all lanes at once.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        memory = Memory(context, builder, types.none(table, types.int64), [values[0], INT64(0)])
+        features = context.codegen().magic_tuple()[2].split(",")
+        if "+avx512f" in features:
+            permute = _permute_avx512
+        elif "+avx2" in features and memory.element == INT32:
+            permute = _permute_avx2
+        else:
+            return memory.gather(values[1])
+        result = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
+        with builder.if_else(builder.icmp_signed("==", memory.array.nitems, INT64(LANES))) as (small, large):
+            with small:
+                builder.store(permute(builder, memory.read(INT64(0), LANES), values[1]), result)
+            with large:
+                builder.store(memory.gather(values[1]), result)
+        return builder.load(result)
+
+    return Lanes(table.dtype)(table, indices), emit
+
+
+@primitive
+def stopped(typing: Any, flag: Any) -> Any:
+    """Whether another thread has raised the flag. A plain read would be hoisted out of the loop."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(flag)(context, builder, values[0]).data
+        return builder.icmp_signed("!=", builder.load_atomic(data, "monotonic", 4), INT32(0))
+
+    return types.boolean(flag), emit

@@ -1,0 +1,130 @@
+"""The model-based learner: count each chain's transitions, and solve the estimated model.
+
+    estimate[i, j] = (count[i, j] + prior / size) / (sum over j of count[i, j] + prior)
+
+The estimated model is solved by the sweeps of `bellman`, from zero and to the same proved bound.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from .bellman import bracket, choose_actions, sweep_alone
+from .chains import resume_training, save_walk, step_walk
+from .jit import inline, inner, parallel
+from .lanes import Vector, convert, gather, lane_numbers, scatter, stopped
+from .layout import LANES, Array, Chains, Matrices, Rule, Tables, Training
+
+BURST = 8
+
+
+class Planning(NamedTuple):
+    prior: float
+    damping: float
+    tolerance: float
+    max_sweeps: int
+
+
+class Learners(NamedTuple):
+    counts: Array  # int64 [learner, entry of the stacked dense matrices]
+    walks: Array  # uint32 [block, WALK_ROWS, lane]
+    converged: Array  # bool [learner]
+    # Scratch, one a worker:
+    estimates: Array  # float64 [worker, entry]
+    values: Array  # float64 [worker, 2, x, row width]
+    tiles: Array  # float64 [worker, 2, x, lane]
+    bounds: Array  # float64 [worker, 2, x]
+
+
+@inline
+def _count(counts: Array, block: int, first_entry: int, size: int, before: Vector, after: Vector) -> None:
+    entries = lane_numbers() * counts.shape[1] + convert(before * size + after, np.int32)
+    place = (block * LANES, first_entry)
+    scatter(counts, place, entries, gather(counts, place, entries) + 1)
+
+
+@inner
+def _observe_block(chains: Chains, training: Training, learners: Learners, block: int, stop: Array) -> None:
+    harvests, packets, channels = (
+        np.int64(chains.sizes[0]),
+        np.int64(chains.sizes[1]),
+        np.int64(chains.sizes[2]),
+    )
+    walk, _ = resume_training(chains, training, learners.walks, block)
+    for slot in range(training.done + 1, training.until + 1):
+        if stopped(stop):
+            return
+        before, walk = walk, step_walk(chains, walk, slot)
+        _count(learners.counts, block, np.int64(0), harvests, before[1], walk[1])
+        _count(learners.counts, block, harvests * harvests, packets, before[2], walk[2])
+        _count(learners.counts, block, harvests * harvests + packets * packets, channels, before[3], walk[3])
+    save_walk(learners.walks, block, walk)
+
+
+@inner
+def _plan(
+    tables: Tables,
+    dense: Matrices,
+    discount: float,
+    planning: Planning,
+    learners: Learners,
+    policy: Array,
+    learner: int,
+    worker: int,
+    stop: Array,
+) -> bool:
+    counts, estimate, values = learners.counts[learner], learners.estimates[worker], learners.values[worker]
+    for row in range(len(dense.row_starts) - 1):
+        entries = range(dense.row_starts[row], dense.row_starts[row + 1])
+        seen = 0
+        for entry in entries:
+            seen += counts[entry]
+        for entry in entries:
+            estimate[entry] = (counts[entry] + planning.prior / len(entries)) / (seen + planning.prior)
+    model = Matrices(dense.sizes, dense.row_starts, dense.columns, estimate)
+    rule = Rule(discount, planning.damping, 0.0)
+    values[0] = 0.0
+    for _ in range(0, planning.max_sweeps, BURST):
+        sweep_alone(tables, model, rule, policy[:0], values, learners.tiles[worker], np.int64(BURST), stop)
+        widest, ceiling, largest = bracket(tables.capacity, rule, values, learners.bounds[worker])
+        if widest <= planning.tolerance * ceiling + 1e-12 * largest or stopped(stop):
+            choose_actions(tables, discount, widest, values[0], policy)
+            return True
+    return False
+
+
+@inner
+def _learn_share(
+    tables: Tables,
+    chains: Chains,
+    dense: Matrices,
+    training: Training,
+    planning: Planning,
+    learners: Learners,
+    policies: Array,
+    worker: int,
+    stop: Array,
+) -> None:
+    for block in range(worker, len(learners.walks), len(learners.values)):
+        _observe_block(chains, training, learners, block, stop)
+        for learner in range(block * LANES, min((block + 1) * LANES, len(learners.converged))):
+            learners.converged[learner] = _plan(
+                tables, dense, training.discount, planning, learners, policies[learner], learner, worker, stop
+            )
+
+
+@parallel
+def learn(
+    tables: Tables,
+    chains: Chains,
+    dense: Matrices,
+    training: Training,
+    planning: Planning,
+    learners: Learners,
+    policies: Array,
+    stop: Array,
+) -> None:
+    """Train the learners on, and freeze them into `policies`. Of `dense` only the pattern is read."""
+    for worker in prange(len(learners.values)):
+        _learn_share(tables, chains, dense, training, planning, learners, policies, np.int64(worker), stop)

@@ -1,0 +1,121 @@
+"""The offline optimum and its LP bound, exactly, by backward recursions over battery levels.
+
+Optimum: V[n](b) = max over affordable actions of weight[n] * bits + V[n + 1](next level).
+
+LP bound: V[n] is concave in b, so the recursion keeps only its slopes, m(b) = V(b + 1) - V(b), which
+never rise with b. A harvest h hands over the first h slopes for good and shifts the rest down. A packet
+merges `cost` copies of its weighted bits per unit into the sorted slopes. Both take O(capacity),
+whatever the cost.
+
+Lanes run over battery levels. A slot reads, shifted, what the slot before it wrote, and a processor
+stalls on that unless other work comes between, so small batteries take their realizations in turns.
+"""
+
+import numpy as np
+from numba import prange
+
+from .battery import best_value
+from .jit import inline, inner, parallel
+from .lanes import Vector, lane_numbers, load, maximum, minimum, spread, stopped, store, total, where
+from .layout import LANES, MARGIN, Array, Paths, Tables
+
+
+@inline
+def _clear(values: Array, row: int, rows: int) -> None:
+    for cell in range(0, rows * values.shape[1], LANES):
+        store(values, (row, cell), spread(0.0, np.float64))
+
+
+@inner
+def _optimum_share(
+    tables: Tables, paths: Paths, weights: Array, scratch: Array, scores: Array, worker: int, stop: Array
+) -> None:
+    values = scratch[worker]
+    turns = len(values) // 2
+    groups = -(-len(scores) // turns)
+    for group in range(groups * worker // len(scratch), groups * (worker + 1) // len(scratch)):
+        block, lane = divmod(group * turns, LANES)
+        old, new = 0, turns
+        _clear(values, old, turns)
+        for slot in range(len(weights) - 1, -1, -1):
+            if stopped(stop):
+                return
+            weight, states, harvests = weights[slot], paths.states[block, slot], paths.harvest[block, slot]
+            for first in range(0, tables.capacity + 1, LANES):
+                for turn in range(turns):
+                    x, harvest = states[lane + turn], harvests[lane + turn]
+                    best = best_value(tables, x, harvest, first, values, old + turn, weight, 1.0)
+                    store(values, (new + turn, MARGIN + first), best)
+            old, new = new, old
+        for turn in range(min(turns, len(scores) - group * turns)):
+            scores[group * turns + turn] = values[old + turn, MARGIN + paths.battery[block, lane + turn]]
+
+
+@parallel
+def optimum(tables: Tables, paths: Paths, weights: Array, scratch: Array, scores: Array, stop: Array) -> None:
+    """`scratch` is float64 [worker, 2 * turns, row width], where `turns` divides LANES."""
+    for worker in prange(len(scratch)):
+        _optimum_share(tables, paths, weights, scratch, scores, np.int64(worker), stop)
+
+
+@inline
+def _slopes_from(slopes: Array, row: int, first: int, capacity: int) -> Vector:
+    """Slopes `first`, `first` + 1, ... Those past the capacity are 0, and stay 0 in the row."""
+    return load(slopes, (row, MARGIN + minimum(maximum(first, -MARGIN), capacity)))
+
+
+@inner
+def _bound_share(
+    tables: Tables,
+    rates: Array,
+    paths: Paths,
+    weights: Array,
+    scratch: Array,
+    scores: Array,
+    worker: int,
+    stop: Array,
+) -> None:
+    slopes = scratch[worker]
+    turns = len(slopes) // 3
+    earned = 2 * turns  # From this row on, each realization has a vector whose lanes sum to V(0).
+    capacity, whole = tables.capacity, (tables.actions - 1) * tables.chain_states
+    groups = -(-len(scores) // turns)
+    for group in range(groups * worker // len(scratch), groups * (worker + 1) // len(scratch)):
+        block, lane = divmod(group * turns, LANES)
+        old, new = 0, turns
+        _clear(slopes, old, 3 * turns)
+        for slot in range(len(weights) - 1, -1, -1):
+            if stopped(stop):
+                return
+            weight, states, harvests = weights[slot], paths.states[block, slot], paths.harvest[block, slot]
+            for first in range(0, capacity + 1, LANES):
+                levels = lane_numbers() + first
+                for turn in range(turns):
+                    x, harvest, row = states[lane + turn], harvests[lane + turn], old + turn
+                    cost, rate = tables.spend[whole + x], weight * rates[x]
+                    handed = where(levels < harvest, load(slopes, (row, MARGIN + first)), 0.0)
+                    if cost == 0 and first == 0:
+                        handed += where(levels == 0, spread(weight * tables.bits[whole + x], np.float64), 0.0)
+                    store(slopes, earned + turn, load(slopes, earned + turn) + handed)
+                    kept = _slopes_from(slopes, row, first + harvest, capacity)
+                    pushed = _slopes_from(slopes, row, first + harvest - cost, capacity)
+                    merged = maximum(kept, where(levels < cost, rate, minimum(pushed, rate)))
+                    store(slopes, (new + turn, MARGIN + first), where(levels < capacity, merged, 0.0))
+            old, new = new, old
+        for turn in range(min(turns, len(scores) - group * turns)):
+            battery = paths.battery[block, lane + turn]
+            value = load(slopes, earned + turn)
+            for first in range(0, battery, LANES):
+                value += where(
+                    lane_numbers() + first < battery, load(slopes, (old + turn, MARGIN + first)), 0.0
+                )
+            scores[group * turns + turn] = total(value)
+
+
+@parallel
+def bound(
+    tables: Tables, rates: Array, paths: Paths, weights: Array, scratch: Array, scores: Array, stop: Array
+) -> None:
+    """`rates[x]` is bits per energy unit. `scratch` is float64 [worker, 3 * turns, row width]."""
+    for worker in prange(len(scratch)):
+        _bound_share(tables, rates, paths, weights, scratch, scores, np.int64(worker), stop)

@@ -1,0 +1,77 @@
+"""The post-decision learner: value iteration, with each observed transition standing in for the mean.
+
+On seeing the chains go from x to x', for every battery level b at once:
+
+    target[b] = max over a of (bits + discount * W[x', next level])
+    W[x, b] += visits(x) ** -0.5 * (target[b] - target[0] - W[x, b])
+
+Only differences within a row of W affect decisions, so subtracting target[0] loses nothing. It removes
+the noise that all levels share, and keeps W bounded at discount 1.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from .battery import best_value
+from .bellman import choose_actions
+from .chains import observe, resume_training, save_walk, step_walk
+from .jit import inner, parallel
+from .lanes import lane_of, load, stopped, store
+from .layout import LANES, MARGIN, Array, Chains, Tables, Training
+
+
+class Learners(NamedTuple):
+    values: Array  # float64 [block, lane * chain_states + x, row width]
+    visits: Array  # int64 [block, lane * chain_states + x]
+    seen: Array  # int32 [block, (x, x', harvest), lane]: scratch
+    walks: Array  # uint32 [block, WALK_ROWS, lane]
+
+
+@inner
+def _learn_block(
+    tables: Tables,
+    chains: Chains,
+    training: Training,
+    learners: Learners,
+    policies: Array,
+    block: int,
+    stop: Array,
+) -> None:
+    values, visits, seen = learners.values[block], learners.visits[block], learners.seen[block]
+    target = len(values) - 1  # a spare row: x' may be x, whose row must not change while it is read
+    walk, _ = resume_training(chains, training, learners.walks, block)
+    for slot in range(training.done + 1, training.until + 1):
+        if stopped(stop):
+            return
+        store(seen, 0, observe(chains, walk, slot - 1)[0])
+        walk = step_walk(chains, walk, slot)
+        states, harvests = observe(chains, walk, slot)
+        store(seen, 1, states)
+        store(seen, 2, harvests)
+        for lane in range(LANES):
+            x, harvest = seen[1, lane], seen[2, lane]
+            row, next_row = lane * tables.chain_states + seen[0, lane], lane * tables.chain_states + x
+            for first in range(0, tables.capacity + 1, LANES):
+                best = best_value(tables, x, harvest, first, values, next_row, 1.0, training.discount)
+                store(values, (target, MARGIN + first), best)
+            visits[row] += 1
+            step, shared = 1 / math.sqrt(visits[row]), lane_of(load(values, (target, MARGIN)), 0)
+            for cell in range(MARGIN, MARGIN + tables.capacity + 1, LANES):
+                old = load(values, (row, cell))
+                store(values, (row, cell), old + step * (load(values, (target, cell)) - shared - old))
+    save_walk(learners.walks, block, walk)
+    for lane in range(LANES):
+        own = values[lane * tables.chain_states :]
+        choose_actions(tables, training.discount, 0.0, own, policies[block * LANES + lane])
+
+
+@parallel
+def learn(
+    tables: Tables, chains: Chains, training: Training, learners: Learners, policies: Array, stop: Array
+) -> None:
+    """Train the learners on, and freeze them into `policies`. A block of `values` has one spare row."""
+    for block in prange(len(learners.values)):
+        _learn_block(tables, chains, training, learners, policies, np.int64(block), stop)
