@@ -74,9 +74,7 @@ def test_unusable_arrays(tmp_path, array, message):
 
 def test_an_array_header_cannot_claim_memory(tmp_path):
     with (tmp_path / "a.npy").open("wb") as file:
-        np.lib.format.write_array_header_1_0(
-            file, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
-        )
+        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
     with pytest.raises(InputError, match="damaged"):
         inspect(tmp_path / "a.npy")
 

@@ -157,10 +157,7 @@ def test_column_errors_list_the_choices(read, column, message):
 @pytest.mark.parametrize(
     ("encoding", "name"),
     [
-        *(
-            (codec, "Température")
-            for codec in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
-        ),
+        *((codec, "Température") for codec in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         ("cp932", "日射量"),
         ("gbk", "辐照度"),
         ("cp949", "일사량"),

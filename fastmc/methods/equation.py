@@ -32,9 +32,7 @@ class Equation:
         x, levels = np.ogrid[: scenario.chain_states, : scenario.capacity + 1]
         reward = self.rewards[actions, x]
         reward[:, 0] += self.empty_reward
-        return reward, next_battery(
-            levels, model.spend[actions, x], model.harvest[:, None], scenario.capacity
-        )
+        return reward, next_battery(levels, model.spend[actions, x], model.harvest[:, None], scenario.capacity)
 
 
 class FixedPoint(NamedTuple):

@@ -53,9 +53,7 @@ def policy_values(model: Model, policy: Array, tolerance: float) -> tuple[Array,
 def long_run(model: Model, policy: Array) -> LongRun:
     def mean(rewards: Array, scale: float, empty_reward: float = 0.0) -> float:
         equation = Equation(model, 1.0, rewards, policy, empty_reward)
-        share = (
-            model.at_start(state_values(equation, iteration.solve(equation, SHARE_TOLERANCE, scale))) / scale
-        )
+        share = model.at_start(state_values(equation, iteration.solve(equation, SHARE_TOLERANCE, scale))) / scale
         return min(round(share, 7), 1.0)
 
     def supply(amounts: Array) -> float:

@@ -29,9 +29,7 @@ REFINEMENTS = 50
 def cost_in_sweeps(model: Model) -> float:
     """Roughly what policy iteration costs; infinite if its factors might not fit in memory."""
     scenario, tables = model.scenario, model.tables
-    band = scenario.chain_states * min(
-        scenario.capacity + 1, int(tables.harvest.max() + tables.spend.max()) + 1
-    )
+    band = scenario.chain_states * min(scenario.capacity + 1, int(tables.harvest.max() + tables.spend.max()) + 1)
     return math.inf if band * scenario.states > MAX_FILL else FIXED_COST + band**2 / 10
 
 
@@ -46,9 +44,7 @@ class _Slot:
         shape, self.size = model.scenario.shape, model.scenario.states
         reward, levels = equation.step(policy)
         following = (levels + np.arange(len(levels))[:, None] * shape[3]).ravel()
-        moves = sparse.csr_array(
-            (np.ones(self.size), following, np.arange(self.size + 1)), (self.size, self.size)
-        )
+        moves = sparse.csr_array((np.ones(self.size), following, np.arange(self.size + 1)), (self.size, self.size))
         self.harvest, self.packet, channel = (
             sparse.kron(
                 sparse.kron(sparse.eye_array(math.prod(shape[:axis])), sparse.csr_array(matrix), "csr"),
@@ -88,9 +84,7 @@ def _factor(matrix: Any) -> Callable[[Array], Array]:
     try:
         return splu((sparse.eye_array(matrix.shape[0]) - matrix).tocsc()).solve
     except RuntimeError as error:
-        raise RunError(
-            f"The solver did not converge: {error}. The chains mix too slowly for float64."
-        ) from None
+        raise RunError(f"The solver did not converge: {error}. The chains mix too slowly for float64.") from None
 
 
 def _improved(equation: Equation, values: Array, policy: Array, tie: float) -> Array:
@@ -118,24 +112,18 @@ def policy_iteration(equation: Equation, anchor: Array) -> tuple[Array, int]:
     while True:
         slot = _Slot(equation, policy)
         change = slot.change(anchor.ravel(), discount).reshape(anchor.shape)
-        correction = slot.solver(pull)((change - change.mean(axis=1, keepdims=True)).ravel()).reshape(
-            anchor.shape
-        )
+        correction = slot.solver(pull)((change - change.mean(axis=1, keepdims=True)).ravel()).reshape(anchor.shape)
         values = anchor + pull / discount * (correction - correction[:, :1])
         steps += 1
         if equation.policy is not None or steps == MAX_STEPS:
             return values, steps
-        improved = _improved(
-            equation, values, policy, 1e-14 * (np.abs(correction).max() + np.abs(values).max())
-        )
+        improved = _improved(equation, values, policy, 1e-14 * (np.abs(correction).max() + np.abs(values).max()))
         if np.array_equal(improved, policy):
             return values, steps
         policy = improved
 
 
-def policy_gain(
-    equation: Equation, policy: Array, tolerance: float, least_scale: float
-) -> tuple[Array, float]:
+def policy_gain(equation: Equation, policy: Array, tolerance: float, least_scale: float) -> tuple[Array, float]:
     """A policy's gain [x, b], where it may differ between the policy's own closed classes, and its error.
 
     Within a closed class the gain lies between the least and the most of T W - W, for any W. A transient

@@ -47,9 +47,7 @@ def average_ahead(model: Model, discount: float, rewards: Array) -> Array:
     rows = np.empty((4, len(rewards)))
     rows[0] = rewards
     spare = np.empty(max(matrix.size for matrix in matrices))
-    launch(
-        averages.average_ahead, matrices, tuple(matrix.ravel() for matrix in matrices), discount, rows, spare
-    )
+    launch(averages.average_ahead, matrices, tuple(matrix.ravel() for matrix in matrices), discount, rows, spare)
     return rows[0]
 
 
@@ -79,9 +77,7 @@ class _Sweeps:
         policy = MAXIMISE if self.equation.policy is None else self.equation.policy
         matrices = self.equation.model.matrices
         launch(self.kernel, self.tables, matrices, self.rule, policy, self.values, self.tiles, BURST)
-        self.width, self.ceiling, largest = launch(
-            measure, self.tables.capacity, self.rule, self.values, self.bounds
-        )
+        self.width, self.ceiling, largest = launch(measure, self.tables.capacity, self.rule, self.values, self.bounds)
         self.noise = ROUNDING * largest
         self.count += BURST
 

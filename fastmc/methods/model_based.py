@@ -48,9 +48,7 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
 
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     sizes = scenario.shape[:3]
-    sweep = (
-        1e-9 * scenario.chain_states * blocks(scenario.capacity + 1) * (sum(sizes) + 2 * scenario.portions)
-    )
+    sweep = 1e-9 * scenario.chain_states * blocks(scenario.capacity + 1) * (sum(sizes) + 2 * scenario.portions)
     sweeps = min(10 * scenario.capacity + 20, 10 / (1.0001 - scenario.discount))
     entries = sum(size * size for size in sizes)
     return Footprint(

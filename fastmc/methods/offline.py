@@ -25,9 +25,7 @@ def scratch(capacity: int, size: int, rows: int) -> Array:
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     vectors = blocks(scenario.capacity + 1) * (horizon + 1)
     rows = 3 * turns(scenario.capacity)
-    return Footprint(
-        2e-9 * vectors * (scenario.portions + 1), scratch=8 * rows * row_width(scenario.capacity)
-    )
+    return Footprint(2e-9 * vectors * (scenario.portions + 1), scratch=8 * rows * row_width(scenario.capacity))
 
 
 def score(setup: Setup, batch: Batch, totals: Array) -> None:

@@ -35,9 +35,7 @@ def roll_out(setup: Setup, batch: Batch, policies: Array, totals: Array, record:
     from fastmc_kernels import rollouts
 
     model = setup.model
-    launch(
-        rollouts.roll_out, model.tables, batch.paths, model.weights(setup.horizon), policies, totals, record
-    )
+    launch(rollouts.roll_out, model.tables, batch.paths, model.weights(setup.horizon), policies, totals, record)
 
 
 def by_realization(blocked: Array, size: int) -> Array:

@@ -32,9 +32,7 @@ def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footpri
     actions = scenario.portions + 1
     step = 4e-9 * blocks(scenario.capacity + 1) * actions
     seconds = step * marks[-1] + len(marks) * (2e-9 * scenario.states * actions + 1e-9 * horizon)
-    return Footprint(
-        seconds, memory=8 * scenario.chain_states * row_width(scenario.capacity) + 2 * scenario.states
-    )
+    return Footprint(seconds, memory=8 * scenario.chain_states * row_width(scenario.capacity) + 2 * scenario.states)
 
 
 METHOD = Method(footprint, train=train)

@@ -102,7 +102,5 @@ def with_stay(key: str, chain: Chain, state: int, value: Any) -> Chain:
             "should go. Edit that row in the scenario."
         )
     if stay != rows[state][state]:
-        rows[state] = tuple(
-            stay if i == state else entry / (rest or 1) * (1 - stay) for i, entry in enumerate(others)
-        )
+        rows[state] = tuple(stay if i == state else entry / (rest or 1) * (1 - stay) for i, entry in enumerate(others))
     return replace(chain, transition=rows, probabilities=None)

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from .errors import InputError, suggestion
 
@@ -16,7 +16,7 @@ def shown(value: Any) -> str:
 def number(key: str, value: Any, low: float = 0, high: float = math.inf, *, above: bool = False) -> float:
     """A finite number from `low` (or above it) to `high`."""
     if type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool)):
-        plain = float(value) if abs(value) < 1e308 else math.inf
+        plain = float(value) if abs(cast(float, value)) < 1e308 else math.inf
         if math.isfinite(plain) and low <= plain <= high and not (above and plain == low):
             return plain + 0.0
     if high == math.inf:
@@ -28,9 +28,7 @@ def number(key: str, value: Any, low: float = 0, high: float = math.inf, *, abov
             else f"a number of {low:g} or more"
         )
     else:
-        wanted = (
-            f"a number above {low:g} and at most {high:g}" if above else f"a number from {low:g} to {high:g}"
-        )
+        wanted = f"a number above {low:g} and at most {high:g}" if above else f"a number from {low:g} to {high:g}"
     raise InputError(f"{key} is {shown(value)}. Use {wanted}.")
 
 
@@ -57,7 +55,5 @@ def sequence(key: str, value: Any, what: str, length: int | None = None) -> list
         raise InputError(f"{key} is {shown(value)}. Use a list of {what}.")
     items = list(value)
     if length is not None and len(items) != length:
-        raise InputError(
-            f"{key} has {len(items)} {'entry' if len(items) == 1 else 'entries'}. Give {length}: {what}."
-        )
+        raise InputError(f"{key} has {len(items)} {'entry' if len(items) == 1 else 'entries'}. Give {length}: {what}.")
     return items

@@ -86,9 +86,7 @@ def to_dict(scenario: Scenario) -> dict[str, Any]:
     tables["battery"] = {"capacity": scenario.capacity, "start": scenario.battery_start}
     tables["radio"] = {key: getattr(scenario.radio, key) for key in KEYS["radio"]}
     tables["objective"] = {"discount": scenario.discount}
-    given = {
-        name: {k: _lists(v) for k, v in table.items() if v is not None} for name, table in tables.items()
-    }
+    given = {name: {k: _lists(v) for k, v in table.items() if v is not None} for name, table in tables.items()}
     return {"format": FORMAT, **given}
 
 

@@ -84,9 +84,7 @@ def canonical(key: str, scenario: Scenario) -> str:
         return f"{stay[1]}.stay.{int(stay[2])}"
     section, _, last = name.partition(".")
     if last in KEYS.get(section, ()):
-        raise InputError(
-            f"{key} is a list, and only single values can be set or varied. Edit the scenario file."
-        )
+        raise InputError(f"{key} is a list, and only single values can be set or varied. Edit the scenario file.")
     endings = [known for known in KNOWN if known.endswith(f".{name}")]
     remedy = (
         f"Did you mean '{endings[0]}'?"
@@ -113,6 +111,4 @@ def apply(scenario: Scenario, learning: Learning, changes: Mapping[str, Any]) ->
                 parts[section] = with_stay(key, part, int(rest[5:]), value)
             else:
                 parts[section] = replace(part, **{rest: value})
-    return replace(scenario, **parts) if parts else scenario, replace(
-        learning, **settings
-    ) if settings else learning
+    return replace(scenario, **parts) if parts else scenario, replace(learning, **settings) if settings else learning

@@ -37,9 +37,7 @@ class Radio:
 def checked(radio: Radio, packets: int, channels: int) -> Radio:
     if not isinstance(radio, Radio):
         raise InputError(f"radio is {checks.shown(radio)}. Use a fastmc.Radio.")
-    given: dict[str, Any] = {
-        f.name: value for f in fields(radio) if (value := getattr(radio, f.name)) is not None
-    }
+    given: dict[str, Any] = {f.name: value for f in fields(radio) if (value := getattr(radio, f.name)) is not None}
     if radio.cost is not None:
         if len(given) > 1:
             raise InputError(
@@ -81,26 +79,18 @@ def _units(radio: Any, bits: float, gain: float) -> float:
 
 
 @lru_cache(maxsize=16)
-def costs(
-    radio: Radio, packets: tuple[float, ...], gains: tuple[float, ...]
-) -> tuple[Costs, tuple[str, ...]]:
+def costs(radio: Radio, packets: tuple[float, ...], gains: tuple[float, ...]) -> tuple[Costs, tuple[str, ...]]:
     """The cost table of a checked radio, and warnings about it."""
     if radio.cost is not None:
         return tuple(map(tuple, radio.cost)), ()
     exact = [[_units(radio, bits, gain) for gain in gains] for bits in packets]
     # The factor keeps a cost of 2.0000000000000004 from being rounded up to 3.
-    to_whole = (
-        (lambda u: math.ceil(u * (1 - 1e-14))) if radio.rounding == "up" else lambda u: math.floor(u + 0.5)
-    )
+    to_whole = (lambda u: math.ceil(u * (1 - 1e-14))) if radio.rounding == "up" else lambda u: math.floor(u + 0.5)
     table = tuple(
-        tuple(max(to_whole(units), 1) if bits else 0 for units in row)
-        for bits, row in zip(packets, exact, strict=True)
+        tuple(max(to_whole(units), 1) if bits else 0 for units in row) for bits, row in zip(packets, exact, strict=True)
     )
     moves = [
-        (abs(table[i][j] - units) / units, i, j)
-        for i, row in enumerate(exact)
-        for j, units in enumerate(row)
-        if units
+        (abs(table[i][j] - units) / units, i, j) for i, row in enumerate(exact) for j, units in enumerate(row) if units
     ]
     move, i, j = max(moves, default=(0, 0, 0))
     warnings = []

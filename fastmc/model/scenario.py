@@ -78,9 +78,7 @@ def chains_of(scenario: Scenario) -> tuple[Chain, Chain, Chain]:
 def cautions(scenario: Scenario) -> list[str]:
     """What is allowed, but probably not what was meant."""
     table, warnings = radio.costs(scenario.radio, scenario.packet.values, scenario.channel.values)
-    cheapest = min(
-        (min(row) for bits, row in zip(scenario.packet.values, table, strict=True) if bits), default=0
-    )
+    cheapest = min((min(row) for bits, row in zip(scenario.packet.values, table, strict=True) if bits), default=0)
     if -(-cheapest // scenario.portions) > scenario.capacity:
         return [*warnings, "No packet is ever affordable: each costs more than battery.capacity."]
     return list(warnings)

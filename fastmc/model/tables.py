@@ -32,7 +32,7 @@ def _alias_table(chain: Chain) -> tuple[Array, int]:
 
 def sparse_rows(matrices: Sequence[Array]) -> Matrices:
     entries = [matrix.nonzero() for matrix in matrices]
-    lengths = [[0], *(np.bincount(rows) for rows, _ in entries)]
+    lengths = [np.zeros(1, np.intp), *(np.bincount(rows) for rows, _ in entries)]
     return Matrices(
         np.array([len(matrix) for matrix in matrices], np.int64),
         np.concatenate(lengths).cumsum(dtype=np.int64),
@@ -68,9 +68,7 @@ class Model:
     def bits(self) -> Array:
         """Bits delivered for each [action, x]."""
         scenario = self.scenario
-        whole = np.array(tuple(scenario.packet.values) * len(scenario.harvest), float).repeat(
-            len(scenario.channel)
-        )
+        whole = np.array(tuple(scenario.packet.values) * len(scenario.harvest), float).repeat(len(scenario.channel))
         bits = np.arange(scenario.portions + 1)[:, None] * whole / scenario.portions
         bits[-1] = whole
         return bits
@@ -79,9 +77,7 @@ class Model:
     def harvest(self) -> Array:
         """Energy units harvested in each x, not cut off at the capacity."""
         scenario = self.scenario
-        return np.array(scenario.harvest.values, np.int64).repeat(
-            len(scenario.packet) * len(scenario.channel)
-        )
+        return np.array(scenario.harvest.values, np.int64).repeat(len(scenario.packet) * len(scenario.channel))
 
     @cached_property
     def tables(self) -> Tables:
@@ -100,10 +96,7 @@ class Model:
         """For each axis of the state, the first start and the number of equally likely ones."""
         scenario = self.scenario
         fixed = [*(chain.start for chain in chains_of(scenario)), scenario.battery_start]
-        return [
-            (0, size) if start is None else (start, 1)
-            for start, size in zip(fixed, scenario.shape, strict=True)
-        ]
+        return [(0, size) if start is None else (start, 1) for start, size in zip(fixed, scenario.shape, strict=True)]
 
     @cached_property
     def chains(self) -> Chains:

@@ -31,9 +31,7 @@ def read_text(path: PathLike, what: str, max_bytes: int) -> str:
     except OSError as error:
         raise InputError(f"{path}: cannot read the {what}: {error.strerror}. Check the path.") from None
     if too_large:
-        raise InputError(
-            f"{path} is over {max_bytes / 2**20:,.0f} MiB, the limit for this {what}. Check the path."
-        )
+        raise InputError(f"{path} is over {max_bytes / 2**20:,.0f} MiB, the limit for this {what}. Check the path.")
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -53,15 +51,13 @@ def write_whole(path: Path, content: str | bytes) -> None:
             os.fsync(file.fileno())
         os.replace(partial, path)
     except OSError as error:
-        raise RunError(
-            f"Cannot write {path}: {error.strerror}. Mend that, and run the same command again."
-        ) from None
+        raise RunError(f"Cannot write {path}: {error.strerror}. Mend that, and run the same command again.") from None
     finally:
         with suppress(OSError):
             partial.unlink()
 
 
-def write_new(path: PathLike, text: str, *, force: bool = False) -> Path:
+def write_new(path: PathLike, content: str | bytes, *, force: bool = False) -> Path:
     """Write a file that the user named. An existing one is kept, unless `force` is set."""
     target = Path(path)
     try:
@@ -72,7 +68,7 @@ def write_new(path: PathLike, text: str, *, force: bool = False) -> Path:
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
     try:
-        write_whole(target, text)
+        write_whole(target, content)
     except RunError:
         if not force:
             target.unlink(missing_ok=True)

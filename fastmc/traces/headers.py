@@ -78,9 +78,7 @@ def choose_column(column: str | int, names: list[str], others: list[list[str]], 
     if len(exact) == 1:
         return exact[0]
     longer = exact or [i for i in every if key in folded(names[i])]
-    if len(longer) == 1 and re.fullmatch(
-        re.escape(key) + r" ?(?:[(\[].*[)\]]|, .*)", folded(names[longer[0]])
-    ):
+    if len(longer) == 1 and re.fullmatch(re.escape(key) + r" ?(?:[(\[].*[)\]]|, .*)", folded(names[longer[0]])):
         notes.append(f"{name!r} was taken to mean column {longer[0] + 1}, {names[longer[0]]!r}.")
         return longer[0]
     if len(longer) > 1:

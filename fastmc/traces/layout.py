@@ -183,11 +183,7 @@ class TableFinder:
                     break
                 continue
             names = self._names(line)
-            if (
-                names is None
-                and not rows
-                and (role == COMMENT or self.lines[line].lstrip().startswith(("(", "[")))
-            ):
+            if names is None and not rows and (role == COMMENT or self.lines[line].lstrip().startswith(("(", "["))):
                 continue
             if names is None or (role == DATA and (rows or self._is_row(line, top=True))):
                 break
@@ -231,9 +227,7 @@ class TableFinder:
     def _edge(self, block: int, top: bool) -> int | None:
         """The first or last sample of a block."""
         rows = self._rows_of(block)
-        return next(
-            (int(line) for line in (rows if top else rows[::-1])[:10_000] if self._is_row(line, top)), None
-        )
+        return next((int(line) for line in (rows if top else rows[::-1])[:10_000] if self._is_row(line, top)), None)
 
     def _leads_like_row(self, line: int) -> bool:
         return self.survey.role[line] == DATA and self._kinds(self._row(line))[0] == self.kinds[0] != "text"
@@ -281,9 +275,7 @@ class TableFinder:
 
     def _below_header(self, header: int, last: int) -> int:
         below = range(header + 1, last + 1)
-        return next(
-            (line for line in below if self._is_row(line, top=True) or self._leads_like_row(line)), last
-        )
+        return next((line for line in below if self._is_row(line, top=True) or self._leads_like_row(line)), last)
 
     def _header_rows(self, first: int) -> dict[int, list[str]]:
         given, width = self.options.header_line, len(self.kinds)
@@ -299,9 +291,7 @@ class TableFinder:
                     f"for each of the {cells.counted(width, 'column')} below it. Give another line, "
                     "--last-line or --delimiter, or give --header-line 0 and choose the column by number."
                 )
-            return {line: row for line, row in self._stack(first).items() if line >= given} | {
-                given - 1: names
-            }
+            return {line: row for line, row in self._stack(first).items() if line >= given} | {given - 1: names}
         if self.options.first_line:
             # A first line in the middle of a table leaves it its header.
             others = np.flatnonzero((self.survey.role[:first] == TEXT) | ~self.fits[:first])

@@ -65,9 +65,7 @@ class Lines:
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        whole = pa.LargeStringArray.from_buffers(
-            len(self), pa.py_buffer(self._offsets), pa.py_buffer(self._text)
-        )
+        whole = pa.LargeStringArray.from_buffers(len(self), pa.py_buffer(self._offsets), pa.py_buffer(self._text))
         while start < stop:
             end = min(stop, int(np.searchsorted(self._offsets, self._offsets[start] + _CHUNK_BYTES)))
             yield slice(start, end), pc.ascii_rtrim(whole[start:end], "\n").cast(pa.string())

@@ -141,9 +141,7 @@ def _floats(chunk: Any, decimal: str) -> np.ndarray:
     return as_numpy(chunk.cast(pa.float64()))
 
 
-def blank_markers(
-    values: np.ndarray, options: ReadOptions, notes: list[str], stored: Any = np.float64
-) -> None:
+def blank_markers(values: np.ndarray, options: ReadOptions, notes: list[str], stored: Any = np.float64) -> None:
     """Put NaN in place of each marker. `stored` is the file's type, in which -999.9 may be inexact."""
     given = []
     for marker in options.missing:

@@ -81,9 +81,7 @@ class Trace:
         }
 
 
-def inspect(
-    path: str | os.PathLike[str], column: str | int | None = None, options: ReadOptions | None = None
-) -> Trace:
+def inspect(path: str | os.PathLike[str], column: str | int | None = None, options: ReadOptions | None = None) -> Trace:
     """Find the table in a measured file and read one column of it.
 
     `column` is a name or a number from 1. A string of digits is a number; if it also names another
@@ -179,9 +177,7 @@ def _read_lines(
         delimiter=words.get(delimiter, delimiter) if table.kind == "text" else None,
         decimal=decimal,
     )
-    return _with_column(
-        Trace(str(path), table, tuple(names), int(rows.counted.sum()), tuple(notes)), index, values
-    )
+    return _with_column(Trace(str(path), table, tuple(names), int(rows.counted.sum()), tuple(notes)), index, values)
 
 
 def _read_array(path: Path, column: str | int | None, options: ReadOptions) -> Trace:
@@ -190,9 +186,7 @@ def _read_array(path: Path, column: str | int | None, options: ReadOptions) -> T
     _check_range(options, length)
     first, last = options.first_line or 1, options.last_line or length
     rows = last - first + 1
-    notes = (
-        [f"Set aside {cells.counted(length - rows, 'row')} outside the range given."] if rows < length else []
-    )
+    notes = [f"Set aside {cells.counted(length - rows, 'row')} outside the range given."] if rows < length else []
     index, values = _index(column, names, [], notes), None
     if index is not None:
         stored = columns[index].dtype
@@ -205,14 +199,10 @@ def _read_array(path: Path, column: str | int | None, options: ReadOptions) -> T
             raise InputError(
                 f"row {first + row} is {values[row]}. Give --missing={values[row]} to count it as missing."
             )
-    return _with_column(
-        Trace(str(path), Table("npy", first, last), tuple(names), rows, tuple(notes)), index, values
-    )
+    return _with_column(Trace(str(path), Table("npy", first, last), tuple(names), rows, tuple(notes)), index, values)
 
 
-def _index(
-    column: str | int | None, names: list[str], others: list[list[str]], notes: list[str]
-) -> int | None:
+def _index(column: str | int | None, names: list[str], others: list[list[str]], notes: list[str]) -> int | None:
     if column is None:
         return 0 if len(names) == 1 else None
     return choose_column(column, names, others, notes)

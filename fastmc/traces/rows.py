@@ -32,11 +32,7 @@ def sort_rows(finder: TableFinder, layout: Layout, notes: list[str]) -> Rows:
     repeats = np.zeros(len(role), bool)
     if layout.headers:
         repeats = equal_to(lines, [lines[line] for line in layout.headers], span.start, span.stop)
-        if (
-            layout.header is not None
-            and finder.options.header_line
-            and finder.survey.role[layout.header] == DATA
-        ):
+        if layout.header is not None and finder.options.header_line and finder.survey.role[layout.header] == DATA:
             repeats[:] = False
     blank = role == BLANK
     solid = ((role == DATA) | (role == TEXT)) & ~repeats
@@ -106,9 +102,7 @@ def _note_surroundings(finder: TableFinder, layout: Layout, notes: list[str]) ->
                 f"If it is a sample, give --first-line {layout.header + 1}."
             )
         if layout.first and role[layout.first - 1] == BLANK and len(layout.kinds) == 1:
-            notes.append(
-                "Blank lines under the header were skipped. Give --first-line to count them as missing."
-            )
+            notes.append("Blank lines under the header were skipped. Give --first-line to count them as missing.")
     elif len(layout.kinds) > 1 and finder.options.header_line is None:
         row = cells.split(lines[layout.first], finder.delimiter)
         if layout.kinds[0] == "text" or row == [str(n) for n in range(len(row))]:

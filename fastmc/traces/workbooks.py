@@ -47,9 +47,7 @@ def read_sheet(data: bytes, options: ReadOptions, wanted: str | None, notes: lis
         raise
     except Exception as error:
         # A damaged workbook fails in the zip, XML or cell layer, each with errors of its own.
-        raise InputError(
-            f"this is no readable .xlsx workbook ({error}). Unpack it, or export it as CSV."
-        ) from error
+        raise InputError(f"this is no readable .xlsx workbook ({error}). Unpack it, or export it as CSV.") from error
     if others and others[0].has_wanted == best.has_wanted and others[0].digit_rows > best.digit_rows / 2:
         raise InputError(f"several sheets hold a table. Give --sheet one of: {', '.join(map(repr, names))}.")
     if others:
@@ -81,17 +79,13 @@ def _as_text(page: Any, decimal: str, wanted: str | None, budget: int) -> tuple[
         # Shared strings let a small file repeat a long text, so length counts too.
         budget -= len(rows[-1][1]) // 100
         if budget < 0 or widest * len(rows) > 5 * MAX_WORKBOOK_CELLS:
-            raise InputError(
-                f"it has more than the limit of {MAX_WORKBOOK_CELLS:,} cells. Export the sheet as CSV."
-            )
+            raise InputError(f"it has more than the limit of {MAX_WORKBOOK_CELLS:,} cells. Export the sheet as CSV.")
         numeric_rows += any(type(value) in (int, float) for value in row)
         if wanted and not has_wanted and len(rows) < 1000:
             has_wanted = folded(wanted) in map(folded, texts)
     text = "\n".join(line + "\t" * (widest - max(width, 1)) for width, line in rows)
     digit_rows = sum(bool(re.search(r"(?:^|\t)[-+]?[0-9]", line)) for _, line in rows)
-    return Sheet(
-        page.title, plain(text).encode(errors="replace"), numeric_rows, digit_rows, has_wanted
-    ), budget
+    return Sheet(page.title, plain(text).encode(errors="replace"), numeric_rows, digit_rows, has_wanted), budget
 
 
 def _cell(value: object, decimal: str) -> str:

@@ -20,7 +20,7 @@ import numpy as np
 from numba import prange
 
 from .battery import best_value, next_battery, value_after
-from .jit import inline, inner, parallel, serial
+from .jit import as_int, inline, inner, parallel, serial
 from .lanes import (
     Vector,
     convert,
@@ -55,9 +55,7 @@ def _policy_value(tables: Tables, rule: Rule, policy: Array, x: int, first: int,
 
 
 @inner
-def _expect_along(
-    matrices: Matrices, first_row: int, size: int, stride: int, source: Array, target: Array
-) -> None:
+def _expect_along(matrices: Matrices, first_row: int, size: int, stride: int, source: Array, target: Array) -> None:
     """One chain's product on a tile [x, lane], where a step in that chain's state moves x by `stride`."""
     for state in range(size):
         entries = range(matrices.row_starts[first_row + state], matrices.row_starts[first_row + state + 1])
@@ -65,9 +63,7 @@ def _expect_along(
             for origin in range(outer, outer + stride):
                 mean = spread(0.0, np.float64)
                 for entry in entries:
-                    mean += matrices.probabilities[entry] * load(
-                        source, origin + matrices.columns[entry] * stride
-                    )
+                    mean += matrices.probabilities[entry] * load(source, origin + matrices.columns[entry] * stride)
                 store(target, origin + state * stride, mean)
 
 
@@ -96,9 +92,9 @@ def sweep_tiles(
                 store(here, x, _policy_value(tables, rule, policy, x, first, old))
             else:
                 store(here, x, best_value(tables, x, tables.harvest[x], first, old, x, 1.0, rule.discount))
-        _expect_along(matrices, harvests + packets, channels, np.int64(1), here, there)
+        _expect_along(matrices, harvests + packets, channels, as_int(1), here, there)
         _expect_along(matrices, harvests, packets, channels, there, here)
-        _expect_along(matrices, np.int64(0), harvests, packets * channels, here, there)
+        _expect_along(matrices, as_int(0), harvests, packets * channels, here, there)
         for x in range(tables.chain_states):
             value = load(there, x)
             if rule.damping < 1:
@@ -120,7 +116,7 @@ def sweep_alone(
     """Sweep from values[0] to values[1] and back, `sweeps` times in all."""
     for sweep in range(sweeps):
         old, new = values[sweep % 2], values[1 - sweep % 2]
-        sweep_tiles(tables, matrices, rule, policy, old, new, tiles, np.int64(0), np.int64(1), stop)
+        sweep_tiles(tables, matrices, rule, policy, old, new, tiles, as_int(0), as_int(1), stop)
 
 
 @inner
@@ -199,15 +195,11 @@ def iterate_together(
     for sweep in range(sweeps):
         old, new = values[sweep % 2], values[1 - sweep % 2]
         for worker in prange(len(tiles)):
-            sweep_tiles(
-                tables, matrices, rule, policy, old, new, tiles[worker], np.int64(worker), len(tiles), stop
-            )
+            sweep_tiles(tables, matrices, rule, policy, old, new, tiles[worker], as_int(worker), len(tiles), stop)
 
 
 @serial
-def measure(
-    capacity: int, rule: Rule, values: Array, bounds: Array, stop: Array
-) -> tuple[float, float, float]:
+def measure(capacity: int, rule: Rule, values: Array, bounds: Array, stop: Array) -> tuple[float, float, float]:
     return bracket(capacity, rule, values, bounds)
 
 

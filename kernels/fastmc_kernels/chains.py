@@ -7,9 +7,9 @@ three, whatever the chains are. So a change to one chain leaves the paths of the
 import numpy as np
 from numba import prange
 
-from .jit import inline, inner, parallel
+from .jit import as_int, inline, inner, parallel
 from .lanes import Vector, convert, load, spread, stopped, store, take, where
-from .layout import REALIZATION, TRAINING, Array, Chains, LANES, Paths, Training
+from .layout import LANES, REALIZATION, TRAINING, Array, Chains, Paths, Training
 from .streams import Stream, below, load_stream, next_word, open_streams, save_stream
 
 Walk = tuple[Stream, Vector, Vector, Vector]  # the stream, and the harvest, packet and channel states
@@ -37,7 +37,7 @@ def _start(chains: Chains, stream: Stream, axis: int) -> tuple[Stream, Vector]:
 @inner
 def start_walk(chains: Chains, stream: Stream) -> tuple[Walk, Vector]:
     """A walk at slot 0, and the battery's level there."""
-    axis = np.int64(0)  # Not a literal, for each of which Numba would compile `_start` anew.
+    axis = as_int(0)
     stream, harvest = _start(chains, stream, axis)
     stream, packet = _start(chains, stream, axis + 1)
     stream, channel = _start(chains, stream, axis + 2)
@@ -76,7 +76,7 @@ def observe(chains: Chains, walk: Walk, slot: int) -> tuple[Vector, Vector]:
 @inner
 def resume_training(chains: Chains, training: Training, walks: Array, block: int) -> tuple[Walk, Vector]:
     """Where a block of learners stands on its training paths, and the battery level they started at."""
-    stream = open_streams(training.seed, np.int64(TRAINING), training.first + block * LANES)
+    stream = open_streams(training.seed, as_int(TRAINING), training.first + block * LANES)
     walk, battery = start_walk(chains, stream)
     if training.done:
         walk = (
@@ -98,7 +98,7 @@ def save_walk(walks: Array, block: int, walk: Walk) -> None:
 
 @inner
 def _draw_block(chains: Chains, seed: np.uint64, first: int, paths: Paths, block: int) -> None:
-    walk, battery = start_walk(chains, open_streams(seed, np.int64(REALIZATION), first + block * LANES))
+    walk, battery = start_walk(chains, open_streams(seed, as_int(REALIZATION), first + block * LANES))
     store(paths.battery, block, battery)
     for slot in range(paths.states.shape[1]):
         state, harvest = observe(chains, walk, slot)
@@ -112,4 +112,4 @@ def draw(chains: Chains, seed: np.uint64, first: int, paths: Paths, stop: Array)
     """Fill `paths` with the realizations from number `first` on."""
     for block in prange(len(paths.states)):
         if not stopped(stop):
-            _draw_block(chains, seed, first, paths, np.int64(block))
+            _draw_block(chains, seed, first, paths, as_int(block))

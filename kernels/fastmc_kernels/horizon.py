@@ -1,11 +1,10 @@
 """The exact expected score of policies over a finite horizon, with no sampling."""
 
-import numpy as np
 from numba import prange
 
 from .battery import next_battery
 from .bellman import sweep_alone
-from .jit import inner, parallel
+from .jit import as_int, inner, parallel
 from .layout import MARGIN, Array, Matrices, Rule, Tables
 
 
@@ -51,7 +50,7 @@ def expected_totals(
     `starts` is the chance of each state at slot 0. `values` and `tiles` are a sweep's, one a worker.
     """
     for worker in prange(len(values)):
-        for i in range(np.int64(worker), len(totals), len(values)):
+        for i in range(as_int(worker), len(totals), len(values)):
             totals[i] = _expect(
                 tables, matrices, discount, horizon, starts, policies[i], values[worker], tiles[worker], stop
             )

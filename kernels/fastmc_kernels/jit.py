@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
@@ -19,7 +20,11 @@ from .source import KERNELS, digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+INNER: dict[str, Any] = {**COMMON, "_nrt": False, "no_cpython_wrapper": True}
 LOCK_SECONDS = 120
+
+# Numba compiles a callee anew for each literal, and `prange` counts unsigned. This makes both plain integers.
+as_int: Callable[[Any], int] = cast(Any, np.int64)
 
 
 class SourceCache(FunctionCache):
@@ -81,8 +86,8 @@ def serial(function: F) -> F:
 
 
 def inner(function: F) -> F:
-    return cast(F, njit(_nrt=False, no_cpython_wrapper=True, **COMMON)(function))
+    return cast(F, njit(**INNER)(function))
 
 
 def inline(function: F) -> F:
-    return cast(F, njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **COMMON)(function))
+    return cast(F, njit(forceinline=True, **INNER)(function))

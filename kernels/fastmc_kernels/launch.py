@@ -22,7 +22,7 @@ from .layout import Array
 T = TypeVar("T")
 POLL_SECONDS = 0.05
 # Compiling and sparse factoring cannot poll the flag; past this wait they are left to end by themselves.
-GRACE_SECONDS = 1.0
+GRACE_SECONDS = 0.8
 
 
 class Stopped(BaseException):
@@ -40,6 +40,7 @@ class Control:
     threads: int = 1
     on_compile: Callable[[], None] = lambda: None
     stop: Array = field(default_factory=lambda: np.zeros(1, np.int32))
+    on_stop: list[Callable[[], None]] = field(default_factory=list)  # clean-up that may not wait
     kernel_seconds: float = 0.0
 
     def check(self) -> None:
@@ -118,6 +119,8 @@ def supervise(work: Callable[[], T], settings: Control) -> T:
             pass
     except BaseException:
         settings.stop[0] = 1
+        for clean_up in settings.on_stop:
+            clean_up()
         finished.wait(GRACE_SECONDS)
         raise
     if errors:

@@ -12,7 +12,7 @@ from numba import prange
 
 from .bellman import bracket, choose_actions, sweep_alone
 from .chains import resume_training, save_walk, step_walk
-from .jit import inline, inner, parallel
+from .jit import as_int, inline, inner, parallel
 from .lanes import Vector, convert, gather, lane_numbers, scatter, stopped
 from .layout import LANES, Array, Chains, Matrices, Rule, Tables, Training
 
@@ -47,16 +47,16 @@ def _count(counts: Array, block: int, first_entry: int, size: int, before: Vecto
 @inner
 def _observe_block(chains: Chains, training: Training, learners: Learners, block: int, stop: Array) -> None:
     harvests, packets, channels = (
-        np.int64(chains.sizes[0]),
-        np.int64(chains.sizes[1]),
-        np.int64(chains.sizes[2]),
+        as_int(chains.sizes[0]),
+        as_int(chains.sizes[1]),
+        as_int(chains.sizes[2]),
     )
     walk, _ = resume_training(chains, training, learners.walks, block)
     for slot in range(training.done + 1, training.until + 1):
         if stopped(stop):
             return
         before, walk = walk, step_walk(chains, walk, slot)
-        _count(learners.counts, block, np.int64(0), harvests, before[1], walk[1])
+        _count(learners.counts, block, as_int(0), harvests, before[1], walk[1])
         _count(learners.counts, block, harvests * harvests, packets, before[2], walk[2])
         _count(learners.counts, block, harvests * harvests + packets * packets, channels, before[3], walk[3])
     save_walk(learners.walks, block, walk)
@@ -86,7 +86,7 @@ def _plan(
     rule = Rule(discount, planning.damping, 0.0)
     values[0] = 0.0
     for _ in range(0, planning.max_sweeps, BURST):
-        sweep_alone(tables, model, rule, policy[:0], values, learners.tiles[worker], np.int64(BURST), stop)
+        sweep_alone(tables, model, rule, policy[:0], values, learners.tiles[worker], as_int(BURST), stop)
         widest, ceiling, largest = bracket(tables.capacity, rule, values, learners.bounds[worker])
         if widest <= planning.tolerance * ceiling + 1e-12 * largest or stopped(stop):
             choose_actions(tables, discount, widest, values[0], policy)
@@ -127,4 +127,4 @@ def learn(
 ) -> None:
     """Train the learners on, and freeze them into `policies`. Of `dense` only the pattern is read."""
     for worker in prange(len(learners.values)):
-        _learn_share(tables, chains, dense, training, planning, learners, policies, np.int64(worker), stop)
+        _learn_share(tables, chains, dense, training, planning, learners, policies, as_int(worker), stop)

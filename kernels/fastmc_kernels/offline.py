@@ -15,7 +15,7 @@ import numpy as np
 from numba import prange
 
 from .battery import best_value
-from .jit import inline, inner, parallel
+from .jit import as_int, inline, inner, parallel
 from .lanes import Vector, lane_numbers, load, maximum, minimum, spread, stopped, store, total, where
 from .layout import LANES, MARGIN, Array, Paths, Tables
 
@@ -55,7 +55,7 @@ def _optimum_share(
 def optimum(tables: Tables, paths: Paths, weights: Array, scratch: Array, scores: Array, stop: Array) -> None:
     """`scratch` is float64 [worker, 2 * turns, row width], where `turns` divides LANES."""
     for worker in prange(len(scratch)):
-        _optimum_share(tables, paths, weights, scratch, scores, np.int64(worker), stop)
+        _optimum_share(tables, paths, weights, scratch, scores, as_int(worker), stop)
 
 
 @inline
@@ -106,9 +106,7 @@ def _bound_share(
             battery = paths.battery[block, lane + turn]
             value = load(slopes, earned + turn)
             for first in range(0, battery, LANES):
-                value += where(
-                    lane_numbers() + first < battery, load(slopes, (old + turn, MARGIN + first)), 0.0
-                )
+                value += where(lane_numbers() + first < battery, load(slopes, (old + turn, MARGIN + first)), 0.0)
             scores[group * turns + turn] = total(value)
 
 
@@ -118,4 +116,4 @@ def bound(
 ) -> None:
     """`rates[x]` is bits per energy unit. `scratch` is float64 [worker, 3 * turns, row width]."""
     for worker in prange(len(scratch)):
-        _bound_share(tables, rates, paths, weights, scratch, scores, np.int64(worker), stop)
+        _bound_share(tables, rates, paths, weights, scratch, scores, as_int(worker), stop)

@@ -12,13 +12,12 @@ the noise that all levels share, and keeps W bounded at discount 1.
 import math
 from typing import NamedTuple
 
-import numpy as np
 from numba import prange
 
 from .battery import best_value
 from .bellman import choose_actions
 from .chains import observe, resume_training, save_walk, step_walk
-from .jit import inner, parallel
+from .jit import as_int, inner, parallel
 from .lanes import lane_of, load, stopped, store
 from .layout import LANES, MARGIN, Array, Chains, Tables, Training
 
@@ -69,9 +68,7 @@ def _learn_block(
 
 
 @parallel
-def learn(
-    tables: Tables, chains: Chains, training: Training, learners: Learners, policies: Array, stop: Array
-) -> None:
+def learn(tables: Tables, chains: Chains, training: Training, learners: Learners, policies: Array, stop: Array) -> None:
     """Train the learners on, and freeze them into `policies`. A block of `values` has one spare row."""
     for block in prange(len(learners.values)):
-        _learn_block(tables, chains, training, learners, policies, np.int64(block), stop)
+        _learn_block(tables, chains, training, learners, policies, as_int(block), stop)

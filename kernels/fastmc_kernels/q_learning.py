@@ -18,7 +18,7 @@ from numba import prange
 
 from .battery import next_battery
 from .chains import Walk, observe, resume_training, save_walk, step_walk
-from .jit import inline, inner, parallel
+from .jit import as_int, inline, inner, parallel
 from .lanes import (
     Vector,
     convert,
@@ -59,9 +59,7 @@ class Learners(NamedTuple):
 
 
 @inline
-def updated_q(
-    q: Vector, bits: Vector, rho: Vector, best_next: Vector, alpha: Vector, discount: float
-) -> Vector:
+def updated_q(q: Vector, bits: Vector, rho: Vector, best_next: Vector, alpha: Vector, discount: float) -> Vector:
     return q + alpha * (bits - rho + discount * best_next - q)
 
 
@@ -100,23 +98,17 @@ def _best_q(tables: Tables, q: Array, block: int, x: Vector, battery: Vector) ->
     cell = _first_cell(tables, x, battery)
     best = gather(q, block, cell)
     for action in range(1, tables.actions):
-        best = where(
-            _affords(tables, x, battery, action), maximum(best, gather(q, block, cell + action)), best
-        )
+        best = where(_affords(tables, x, battery, action), maximum(best, gather(q, block, cell + action)), best)
     return best
 
 
 @inline
-def _pick(
-    tables: Tables, q: Array, block: int, x: Vector, battery: Vector, least: Vector, word: Vector
-) -> Vector:
+def _pick(tables: Tables, q: Array, block: int, x: Vector, battery: Vector, least: Vector, word: Vector) -> Vector:
     """A uniform pick among the affordable actions whose Q is at least `least`."""
     cell = _first_cell(tables, x, battery)
     count = picked = spread(0, np.int32)
     for action in range(tables.actions):
-        count += convert(
-            _affords(tables, x, battery, action) & (gather(q, block, cell + action) >= least), np.int32
-        )
+        count += convert(_affords(tables, x, battery, action) & (gather(q, block, cell + action) >= least), np.int32)
     skip = convert(below(word, convert(count, np.uint32)), np.int32)
     for action in range(tables.actions):
         candidate = _affords(tables, x, battery, action) & (gather(q, block, cell + action) >= least)
@@ -128,25 +120,21 @@ def _pick(
 @inner
 def _freeze(tables: Tables, training: Training, q: Array, policies: Array, block: int) -> None:
     """Each learner's best action in each state, with one toss a state for ties."""
-    coins = open_streams(training.seed, np.int64(FREEZING), training.first + block * LANES)
+    coins = open_streams(training.seed, as_int(FREEZING), training.first + block * LANES)
     levels = tables.capacity + 1
     for state in range(tables.chain_states * levels):
         x, battery = spread(state // levels, np.int32), spread(state % levels, np.int32)
         coins, word = next_word(coins)
         action = _pick(tables, q, block, x, battery, _best_q(tables, q, block, x, battery), word)
-        scatter(
-            policies, (block * LANES, state), lane_numbers() * policies.shape[1], convert(action, np.int16)
-        )
+        scatter(policies, (block * LANES, state), lane_numbers() * policies.shape[1], convert(action, np.int16))
 
 
 @inner
-def _resume(
-    chains: Chains, training: Training, learners: Learners, block: int
-) -> tuple[Walk, Vector, Stream]:
+def _resume(chains: Chains, training: Training, learners: Learners, block: int) -> tuple[Walk, Vector, Stream]:
     walk, battery = resume_training(chains, training, learners.walks, block)
     if training.done:
         return walk, load(learners.battery, block), load_stream(learners.streams, block)
-    return walk, battery, open_streams(training.seed, np.int64(EXPLORATION), training.first + block * LANES)
+    return walk, battery, open_streams(training.seed, as_int(EXPLORATION), training.first + block * LANES)
 
 
 @inline
@@ -249,8 +237,8 @@ def learn_two_actions(
 ) -> None:
     """Train the learners on, and freeze them into `policies`: int16 [learner, state]."""
     for block in prange(len(learners.q)):
-        _learn_two(tables, chains, training, rates, learners, np.int64(block), stop)
-        _freeze(tables, training, learners.q, policies, np.int64(block))
+        _learn_two(tables, chains, training, rates, learners, as_int(block), stop)
+        _freeze(tables, training, learners.q, policies, as_int(block))
 
 
 @parallel
@@ -265,5 +253,5 @@ def learn_any_actions(
 ) -> None:
     """The same with portions. It is a kernel apart so that a run compiles only the loop it uses."""
     for block in prange(len(learners.q)):
-        _learn_any(tables, chains, training, rates, learners, np.int64(block), stop)
-        _freeze(tables, training, learners.q, policies, np.int64(block))
+        _learn_any(tables, chains, training, rates, learners, as_int(block), stop)
+        _freeze(tables, training, learners.q, policies, as_int(block))

@@ -4,7 +4,7 @@ import numpy as np
 from numba import prange
 
 from .battery import next_battery
-from .jit import inner, parallel
+from .jit import as_int, inner, parallel
 from .lanes import convert, gather, lane_numbers, load, spread, stopped, store, take
 from .layout import LANES, Array, Paths, Tables
 
@@ -42,4 +42,4 @@ def roll_out(
     """
     for block in prange(len(paths.states)):
         if not stopped(stop):
-            _roll_block(tables, paths, weights, policies, scores, record, np.int64(block))
+            _roll_block(tables, paths, weights, policies, scores, record, as_int(block))

@@ -75,9 +75,7 @@ def _define(function: Any, emit: Callable[..., Any], *, mask: bool = False, scal
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = meeting(signature.args)
-        operands = (
-            stretch(context, builder, *pair, kind) for pair in zip(values, signature.args, strict=True)
-        )
+        operands = (stretch(context, builder, *pair, kind) for pair in zip(values, signature.args, strict=True))
         return emit(builder, getattr(kind, "dtype", kind), *operands)
 
     pairs = [(Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes), (Lanes, types.Boolean)]
@@ -169,9 +167,7 @@ def lane_numbers(typing: Any) -> Any:
 
 @primitive
 def lane_of(typing: Any, vector: Any, lane: Any) -> Any:
-    return vector.dtype(vector, lane), lambda context, builder, signature, values: builder.extract_element(
-        *values
-    )
+    return vector.dtype(vector, lane), lambda context, builder, signature, values: builder.extract_element(*values)
 
 
 @primitive

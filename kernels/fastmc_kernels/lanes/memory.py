@@ -28,7 +28,7 @@ class Memory:
         self.element = context.get_data_type(array_type.dtype)
         self.alignment = array_type.dtype.bitwidth // 8
         if isinstance(place_type, types.BaseTuple):
-            indices = list(zip(cgutils.unpack_tuple(builder, values[1]), place_type, strict=True))
+            indices = list(zip(cgutils.unpack_tuple(builder, values[1]), place_type.types, strict=True))
         else:
             indices = [(values[1], place_type)]
         self.base = INT64(0)
@@ -71,7 +71,7 @@ class Memory:
 def _join(builder: Any, parts: list[Any]) -> Any:
     while len(parts) > 1:
         picks = range(2 * parts[0].type.count)
-        parts = [shuffle(builder, *parts[i : i + 2], picks) for i in range(0, len(parts), 2)]
+        parts = [shuffle(builder, parts[i], parts[i + 1], picks) for i in range(0, len(parts), 2)]
     return parts[0]
 
 

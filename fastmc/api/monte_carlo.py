@@ -1,0 +1,139 @@
+"""Sweeps, learning curves and the paper."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Literal, Unpack
+
+from fastmc.jobs.run import Place
+from fastmc.model import files, keys
+from fastmc.model.errors import InputError
+from fastmc.model.files import ScenarioLike
+from fastmc.model.scenario import Scenario
+from fastmc.model.text import PathLike
+from fastmc.studies import paper
+from fastmc.studies.claims import judge
+from fastmc.studies.grid import make_grid
+from fastmc.studies.paper import Reproduction
+from fastmc.studies.planning import Request, prepare
+from fastmc.studies.results import FrozenDict, Result
+from fastmc.studies.running import run_study
+
+from .execution import mapping, run_job, warn
+from .options import RunOptions, StudyOptions, refuse_unknown
+
+
+def request_for(
+    command: str,
+    scenario: Scenario,
+    realizations: int,
+    horizon: int,
+    learn_steps: int | None,
+    options: StudyOptions,
+) -> Request:
+    refuse_unknown(command, options, StudyOptions)
+    given: dict[str, Any] = {**options, "learn_steps": learn_steps}
+    fixed = list(mapping("set", options.get("set")).items())
+    fixed += [(key, given[key]) for key in keys.LEARNING_KEYS if given.get(key) is not None]
+    return Request(
+        command,
+        make_grid(scenario, fixed, mapping("vary", options.get("vary"))),
+        options.get("methods"),
+        realizations,
+        horizon,
+        options.get("seed", 0),
+        options.get("confidence", 0.9),
+        options.get("policies") or {},
+        milp=options.get("milp", 0),
+        milp_seconds=options.get("milp_seconds"),
+    )
+
+
+def named_keys(scenario: Scenario, options: StudyOptions) -> set[str]:
+    """All that is set or varied."""
+    given = (*mapping("set", options.get("set")), *mapping("vary", options.get("vary")))
+    return {keys.canonical(key, scenario) for key in given}
+
+
+def run_request(
+    request: Request, options: StudyOptions, notes: tuple[str, ...] = (), cautions: tuple[str, ...] = ()
+) -> Result:
+    prepared = prepare(request)
+    warn(cautions + prepared.cautions)
+
+    def work(place: Place) -> Result:
+        result = run_study(prepared, place)
+        return replace(result, notes=notes + result.notes)
+
+    return run_job(work, prepared.description, options.get("out"), options)
+
+
+def sweep(
+    scenario: ScenarioLike = None,
+    *,
+    realizations: int = 2000,
+    horizon: int = 100,
+    learn_steps: int | None = None,
+    **options: Unpack[StudyOptions],
+) -> Result:
+    """Score each method on the same realizations, at each point of a grid.
+
+    `scenario` is a file, a `Scenario`, a mapping with the file's tables, or None for the paper's. With
+    neither a scenario nor `vary`, p_h runs from 0.5 to 0.9 unless `set` fixes it. Learners train for
+    `learn_steps` slots (10,000). See `StudyOptions` for the other arguments.
+    """
+    loaded = files.load(scenario)
+    if (
+        scenario is None
+        and options.get("vary") is None
+        and keys.canonical("p_h", loaded) not in named_keys(loaded, options)
+    ):
+        options["vary"] = {"p_h": paper.P_H}
+    return run_request(request_for("sweep", loaded, realizations, horizon, learn_steps, options), options)
+
+
+def learn(
+    scenario: ScenarioLike = None,
+    *,
+    steps: str | Iterable[int] | None = None,
+    realizations: int = 2000,
+    horizon: int = 100,
+    **options: Unpack[StudyOptions],
+) -> Result:
+    """Value against slots of learning. Each learner trains once, and is frozen and scored at each mark.
+
+    `steps` defaults to 10, 20, 50, 100, ... 200,000. Each row's point has "steps", and a learner's row
+    also has the spread between single learners. The other arguments are those of `sweep`.
+    """
+    loaded = files.load(scenario)
+    if "learn_steps" in named_keys(loaded, options):
+        raise InputError("learn_steps has no meaning in a learning curve. Give the marks with --steps.")
+    request = request_for("learn", loaded, realizations, horizon, None, options)
+    return run_request(replace(request, steps=paper.STEPS if steps is None else steps), options)
+
+
+def reproduce(
+    out: PathLike | None = None,
+    *,
+    realizations: int = 2000,
+    seed: int = 0,
+    confidence: float = 0.9,
+    milp: int | Literal["check"] = 0,
+    **options: Unpack[RunOptions],
+) -> Reproduction:
+    """Compute the figures of Blasco, Gündüz and Dohler (2013), and judge the paper's claims.
+
+    `out` gets each figure as PNG, PDF and CSV, and `report.md`. `milp` has CBC check figure 3a.
+    """
+    refuse_unknown("reproduce", options, RunOptions)
+    studies = {name: prepare(request) for name, request in paper.requests(realizations, seed, confidence, milp).items()}
+    checked = studies["figure3a"].description
+    settings = {key: checked["settings"][key] for key in ("realizations", "confidence", "milp")}
+
+    def work(place: Place) -> Reproduction:
+        figures = {}
+        for number, (name, prepared) in enumerate(studies.items(), 1):
+            place.listener.say(f"[{number}/{len(studies)}] {paper.TITLES[name]}")
+            figures[name] = run_study(prepared, place, name)
+        return Reproduction(FrozenDict(figures), judge(figures), FrozenDict(settings), checked["seed"])
+
+    return run_job(work, {"command": "reproduce", "seed": checked["seed"], "settings": settings}, out, options)

@@ -1,0 +1,118 @@
+"""Exact solutions, and the tools for a policy or an agent of your own."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from fastmc.methods.iteration import TOLERANCE
+from fastmc.model import checks, limits
+from fastmc.model.errors import InputError
+from fastmc.model.files import ScenarioLike
+from fastmc.model.keys import Value
+from fastmc.model.policies import PolicyLike, checked
+from fastmc.model.scenario import cautions
+from fastmc.model.tables import Model
+from fastmc.model.text import PathLike
+from fastmc.studies import export, simulation, solution
+from fastmc.studies.export import DiscreteDPArrays
+from fastmc.studies.planning import MAX_SEED
+from fastmc.studies.simulation import Simulation
+from fastmc.studies.solution import Evaluation, Solution
+from fastmc_kernels.layout import LANES
+
+from .execution import compute, run_job, scenario_with, warn
+from .options import RunOptions
+
+if TYPE_CHECKING:
+    from fastmc.studies.environment import HarvestEnv
+
+
+def _horizon(horizon: int) -> int:
+    return checks.whole("horizon", horizon, 0, limits.MAX_HORIZON)
+
+
+def solve(
+    scenario: ScenarioLike = None,
+    *,
+    set: Mapping[str, Value] | None = None,
+    tolerance: float = TOLERANCE,
+    long_run: bool | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Solution:
+    """The optimal policy, and its value and greedy's over the infinite horizon, without sampling.
+
+    `tolerance` bounds the error relative to the largest value. `long_run` asks for the long-run shares;
+    None gives them up to 250,000 states. `out` gets the results, a map of the policy, and the policy as
+    CSV and as a C header. Raises `RunError` if the solver does not converge.
+    """
+    loaded = scenario_with(scenario, set)
+    tolerance = checks.number("--tolerance", tolerance, 1e-14, 0.1)
+    solution.require_solvable(loaded)
+    warn(cautions(loaded))
+    options = RunOptions(threads=threads, force=force, progress=progress)
+    description = solution.description(loaded, tolerance)
+    return run_job(lambda place: solution.solve_scenario(loaded, tolerance, long_run), description, out, options)
+
+
+def evaluate(
+    scenario: ScenarioLike,
+    policy: PolicyLike,
+    *,
+    horizon: int = 100,
+    long_run: bool | None = None,
+    threads: int | None = None,
+) -> Evaluation:
+    """A policy's exact value, over the infinite horizon and over slots 0..horizon.
+
+    `policy` is an array of one action a state, a function from a `State` to an action, or a CSV file.
+    """
+    model, horizon = Model(scenario_with(scenario, None)), _horizon(horizon)
+    solution.require_solvable(model.scenario)
+    actions = checked("policy", model, policy)
+    return compute(lambda: solution.evaluate_policy(model, actions, horizon, long_run), {"threads": threads})
+
+
+def simulate(
+    scenario: ScenarioLike = None,
+    policy: PolicyLike = "online",
+    *,
+    realizations: int = 2000,
+    horizon: int = 100,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Simulation:
+    """The realizations that `sweep` scores with this seed, and a policy's trajectories on them.
+
+    `policy` is "online", "greedy", or as in `evaluate`.
+    """
+    model, horizon = Model(scenario_with(scenario, None)), _horizon(horizon)
+    count = checks.whole("realizations", realizations, 1, limits.MAX_REALIZATIONS)
+    seed = checks.whole("seed", seed, 0, MAX_SEED)
+    needed = simulation.BYTES_A_SLOT * (count + LANES) * (horizon + 1)
+    limits.require_memory(needed, f"Keeping {count:,} trajectories", "Lower realizations or horizon.")
+    solution.require_solvable(model.scenario)
+    chosen = policy if isinstance(policy, str) and policy in ("online", "greedy") else checked("policy", model, policy)
+    return compute(lambda: simulation.simulate_policy(model, chosen, count, horizon, seed), {"threads": threads})
+
+
+def to_discrete_dp(scenario: ScenarioLike = None) -> DiscreteDPArrays:
+    """The sparse arrays for `quantecon.markov.DiscreteDP(*arrays)`. States are in `Solution`'s order."""
+    return export.discrete_dp_arrays(Model(scenario_with(scenario, None)))
+
+
+def make_env(scenario: ScenarioLike = None, *, horizon: int = 100) -> "HarvestEnv":
+    """The scenario as a Gymnasium environment, whose episodes are slots 0..horizon."""
+    loaded, horizon = scenario_with(scenario, None), _horizon(horizon)
+    try:
+        from gymnasium.envs.registration import EnvSpec
+    except ImportError:
+        raise InputError(
+            "make_env needs Gymnasium. Install it with: pip install gymnasium (fastmc's `gym` extra)."
+        ) from None
+    from fastmc.studies.environment import HarvestEnv
+
+    environment = HarvestEnv(loaded, horizon)
+    environment.spec = EnvSpec("fastmc/Harvest-v0", "fastmc:make_env", kwargs={"scenario": loaded, "horizon": horizon})
+    return environment

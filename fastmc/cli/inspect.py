@@ -1,0 +1,23 @@
+"""`fastmc inspect`."""
+
+from typing import Any
+
+import click
+
+import fastmc
+
+from . import options
+from .output import show
+
+
+@click.command("inspect")
+@click.argument("trace")
+@options.column
+@options.reading
+@options.output
+def command(trace: str, column: str | None, form: str, quiet: bool, **given: Any) -> None:
+    """Show what is read from a measured file.
+
+    TRACE is delimited text, .xlsx or .npy. The options override the reader's guesses.
+    """
+    show(fastmc.inspect(trace, column, options.read_options(given)), form, quiet)

@@ -1,0 +1,160 @@
+"""The options that several commands share, and their translation into keyword arguments."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from fastmc.model import keys
+from fastmc.model.errors import InputError
+
+F = TypeVar("F", bound=Callable[..., Any])
+READING = (
+    "encoding",
+    "delimiter",
+    "decimal",
+    "header_line",
+    "first_line",
+    "last_line",
+    "sheet",
+    "missing",
+    "keep_markers",
+    "bad_lines_as_gaps",
+)
+
+
+class Count(click.ParamType):
+    """A whole number, which may be written 1e6."""
+
+    name = "n"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        number = keys.parse_value(str(value))
+        if isinstance(number, int) or (isinstance(number, float) and number.is_integer() and abs(number) < 2**53):
+            return int(number)
+        self.fail(f"{value!r} is not a whole number. Write it as 2000 or 1e6.", param, ctx)
+
+
+def group(*options: Callable[[F], F]) -> Callable[[F], F]:
+    def decorate(function: F) -> F:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Any] | None:
+    pairs: dict[str, Any] = {}
+    for text in given:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals and value):
+            example = "battery.capacity=5:9" if option.name == "vary" else "battery.capacity=7"
+            raise InputError(f"--{option.name} {text!r} needs a key and a value, as in {example}.")
+        if key in pairs:
+            raise InputError(f"--{option.name} {key} is given twice. Give it once.")
+        pairs[key] = value if option.name == "vary" else keys.parse_value(value)
+    return pairs or None
+
+
+def _policies(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    """A policy is named after its file or, where that would be ambiguous, its path."""
+    from fastmc.methods.registry import METHODS
+
+    stems = [Path(path).stem for path in given]
+    return {
+        stem if stems.count(stem) == 1 and stem not in METHODS else path: path
+        for stem, path in zip(stems, given, strict=True)
+    }
+
+
+def _milp(context: click.Context, option: click.Parameter, given: str | None) -> Any:
+    return "check" if given is None else keys.parse_value(given.lower())
+
+
+def count(name: str, default: int | None, text: str) -> Callable[[F], F]:
+    return click.option(name, type=Count(), default=default, show_default=default is not None, help=text)
+
+
+scenario = click.argument("scenario", required=False)
+setting = click.option("--set", multiple=True, callback=_pairs, metavar="KEY=VALUE", help="Change one value.")
+force = click.option("--force", is_flag=True, help="Replace another job's results in --out.")
+threads = count("--threads", None, "Default: all the cores allowed.")
+horizon = count("--horizon", 100, "The last slot: there are horizon + 1 decisions.")
+milp = click.option(
+    "--milp",
+    metavar="N|all",
+    callback=_milp,
+    help="Realizations a point that CBC solves. Default: a few, as a check.",
+)
+output = group(
+    click.option("--format", "form", type=click.Choice(["table", "json", "csv"]), default="table", show_default=True),
+    click.option("--quiet", is_flag=True, help="No progress and no notes; warnings still show."),
+)
+sampling = group(
+    count("--seed", 0, "The same seed gives the same bits."),
+    click.option("--confidence", type=float, default=0.9, show_default=True, help="Of the intervals."),
+)
+running = group(
+    force, threads, click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."), output
+)
+choosing = group(
+    click.option(
+        "--vary",
+        multiple=True,
+        callback=_pairs,
+        metavar="KEY=VALUES",
+        help="Values as 5,7,9 or 5:9 or 0.5:0.9:0.1. Repeat for a grid.",
+    ),
+    setting,
+    click.option(
+        "--methods",
+        metavar="A,B",
+        help="Of lp, offline, online, q-learning, r-learning, post-decision, model-based, greedy.",
+    ),
+    click.option(
+        "--policy",
+        "policies",
+        multiple=True,
+        callback=_policies,
+        metavar="FILE",
+        help="Also score this policy's CSV file.",
+    ),
+)
+study = group(
+    sampling,
+    click.option("--epsilon", type=float, help="Q- and R-learning's chance of exploring.  [default: 0.07]"),
+    click.option("--alpha", type=float, help="Their learning rate.  [default: 0.5]"),
+    click.option("--alpha-decay", type=float, metavar="W", help="Use visits ** -W as the learning rate."),
+    click.option("--beta", type=float, help="R-learning's rate for the gain.  [default: 0.5]"),
+    milp,
+    click.option("--milp-seconds", type=float, help="CBC's limit a realization.  [default: 20; 3 in the check]"),
+    click.option("--out", metavar="DIR", help="Save results and a figure here, and resume if interrupted."),
+    running,
+)
+column = click.option("--column", metavar="NAME|NUMBER", help="A number counts from 1.")
+fitting = group(
+    count("--levels", 4, "Levels of the fitted chain."),
+    count("--period", 1, "Slots in a cycle, such as 24 for hourly sunlight."),
+    count("--every", 1, "Samples a slot. Energy and bits add up; gains are averaged."),
+)
+reading = group(
+    click.option("--missing", multiple=True, metavar="MARKER", help="Another number or word that means no value."),
+    click.option("--keep-markers", is_flag=True, help="Read -999 and its like as values."),
+    click.option("--bad-lines-as-gaps", is_flag=True, help="Count a line that cannot be read as missing."),
+    click.option("--encoding", help="Such as utf-8, cp1252 or cp932."),
+    click.option("--delimiter", help="comma, semicolon, tab, space, pipe, none, or a mark."),
+    click.option("--decimal", help="point or comma."),
+    count("--header-line", None, "The line of column names, from 1; 0 for none."),
+    count("--first-line", None, "The first line of data."),
+    count("--last-line", None, "The last line of data."),
+    click.option("--sheet", metavar="NAME|NUMBER", help="Of an .xlsx workbook."),
+)
+
+
+def read_options(given: dict[str, Any]) -> Any:
+    """Take the reader's options out of a command's arguments."""
+    from fastmc.traces.options import ReadOptions
+
+    return ReadOptions(**{name: given.pop(name) for name in READING})

@@ -1,0 +1,37 @@
+"""Results go to standard output, and everything else to standard error."""
+
+import shutil
+import sys
+import textwrap
+from typing import Any
+
+
+def tell(message: str) -> None:
+    text = "".join(character if character.isprintable() or character == "\n" else " " for character in message)
+    if sys.stderr.isatty():
+        width = min(shutil.get_terminal_size().columns, 100)
+        lines = (
+            textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in text.split("\n")
+        )
+        text = "\n".join(lines)
+    print(text, file=sys.stderr, flush=True)
+
+
+def show(result: Any, form: str, quiet: bool, out: str | None = None) -> None:
+    from fastmc.report import data, rendering
+    from fastmc.report.result_table import agreement_line
+
+    if form == "json":
+        sys.stdout.write(data.json_text(result.to_dict()))
+    else:
+        sys.stdout.write(rendering.as_csv(result) if form == "csv" else rendering.table(result) + "\n")
+    sys.stdout.flush()
+    if quiet:
+        return
+    for part in getattr(result, "figures", {"": result}).values():
+        if hasattr(part, "milp") and (line := agreement_line(part.milp)):
+            tell(line)
+    for note in getattr(result, "notes", ()):
+        tell(f"Note: {note}")
+    if out:
+        tell(f"Saved in {out}")

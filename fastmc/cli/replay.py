@@ -1,0 +1,33 @@
+"""`fastmc replay`."""
+
+from typing import Any
+
+import click
+
+import fastmc
+
+from . import options
+from .output import show
+
+
+@click.command("replay")
+@click.argument("scenario")
+@click.argument("trace")
+@options.column
+@click.option("--scale", type=float, required=True, help="Energy units in one sample that reads 1.")
+@options.fitting
+@click.option("--db", is_flag=True, help="The column is in dB.")
+@click.option("--train", type=float, default=0.5, show_default=True, help="The share to fit and train on.")
+@options.choosing
+@options.count("--realizations", 200, "Draws of the packets and the channel.")
+@options.count("--learn-steps", None, "Default: once through the training part.")
+@options.study
+@options.reading
+def command(form: str, quiet: bool, **given: Any) -> None:
+    """Score every method on a measured harvest.
+
+    The first part of TRACE fits the harvest chain and trains the learners. The rest is replayed, with
+    packets and channel drawn from SCENARIO. Slots in gaps are skipped.
+    """
+    read = options.read_options(given)
+    show(fastmc.replay(read=read, progress=not quiet, **given), form, quiet, given["out"])

@@ -1,0 +1,57 @@
+"""What a job is: points of many realizations each, computed in chunks whose summaries merge."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+Summary = dict[str, Any]  # JSON data
+
+
+class Chunk(NamedTuple):
+    """Realizations `first` .. `first + size - 1` of a point, or as many of them as exist.
+
+    `size` is a power of two and divides `first`, so chunks are the nodes of one binary tree.
+    """
+
+    point: int
+    first: int
+    size: int
+
+    def halves(self) -> tuple["Chunk", "Chunk"]:
+        half = self.size // 2
+        return Chunk(self.point, self.first, half), Chunk(self.point, self.first + half, half)
+
+    def parent(self) -> "Chunk":
+        return Chunk(self.point, self.first - self.first % (2 * self.size), 2 * self.size)
+
+
+class Job(Protocol):
+    """A job pickles small, and its summaries depend on nothing but the job and the chunk."""
+
+    @property
+    def points(self) -> int: ...
+
+    @property
+    def realizations(self) -> int: ...
+
+    def seconds(self, point: int, first: int) -> float:
+        """A rough cost on one core of a point's realization number `first`."""
+
+    def compute(self, chunk: Chunk) -> Summary:
+        """The chunk's summary, worked out in this process."""
+
+    def merge(self, point: int, left: Summary, right: Summary) -> Summary:
+        """A chunk's summary from those of its halves, with the very bits that `compute` gives."""
+
+
+class Listener:
+    """Hears how a job is going. This one is deaf."""
+
+    def say(self, message: str) -> None: ...
+
+    def advance(self, share_done: float) -> None: ...
+
+    def close(self) -> None: ...
+
+
+# Starts a chunk, and returns a function that waits for its summary.
+Begin = Callable[[Chunk], Callable[[], Summary]]

@@ -1,0 +1,159 @@
+"""The offline program for one realization, solved by CBC. Worker processes run this, without Numba.
+
+maximise    the sum over slots n and actions k of worth[n][k] * x[n][k]
+subject to  spent[n] = the sum over k of spend[n][k] * x[n][k] <= b[n]
+            b[n + 1] <= b[n] - spent[n] + harvest[n],  0 <= b[n] <= capacity,  b[0] given
+            x binary, and at most one action a slot
+"""
+
+import ctypes
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+# CBC's tolerances are absolute, so the objective is scaled until its largest weight is about this.
+LARGEST_WEIGHT = 1000.0
+
+
+class Program(NamedTuple):
+    worth: list[list[float]]  # [slot][action - 1]: discount ** slot * bits
+    spend: list[list[int]]
+    harvest: list[int]
+    battery: int
+    capacity: int
+
+
+class Answer(NamedTuple):
+    """`status` is solved, timed_out, failed, or unavailable if CBC cannot be loaded."""
+
+    status: str
+    offline: float | None = None
+    lp: float | None = None
+    detail: str = ""
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Relaxations print from C, whatever `verbose` says."""
+    sys.stdout.flush()
+    saved, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
+    try:
+        yield
+    finally:
+        with suppress(OSError, TypeError):  # Windows has no one C library to flush.
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+        os.close(nowhere)
+
+
+def _new_model() -> Any:
+    import mip
+    from mip.cbc import cbc_set_parameter
+
+    model = mip.Model(sense=mip.MAXIMIZE, solver_name=mip.CBC)
+    model.verbose, model.threads, model.max_mip_gap = 0, 1, 0
+    # With whole battery levels, Gomory and rounding cuts close the gap by themselves, and these
+    # other devices only cost time. Building is a twentieth of a solve, so no model is reused.
+    model.preprocess = model.clique = 0
+    for device in ("heur", "probing", "zerohalf"):
+        cbc_set_parameter(model.solver, device, "off")
+    return model
+
+
+def _build(model: Any, program: Program) -> list[list[Any]]:
+    import mip
+
+    choices = []
+    battery = model.add_var(lb=program.battery, ub=program.battery)
+    for spend, harvest in zip(program.spend, program.harvest, strict=True):
+        costs = [min(cost, program.capacity + 1) for cost in spend]
+        choices.append(x := [model.add_var(var_type=mip.BINARY) for _ in spend])
+        following = model.add_var(ub=program.capacity, var_type=mip.INTEGER)
+        model.add_constr(mip.LinExpr([*x, battery], [*costs, -1], 0, "<"))
+        model.add_constr(mip.LinExpr([*x, battery, following], [*costs, -1, 1], -harvest, "<"))
+        if len(x) > 1:
+            model.add_constr(mip.LinExpr(x, [1] * len(x), -1, "<"))
+        battery = following
+    return choices
+
+
+def _set_objective(program: Program, choices: list[list[Any]], relaxed: bool) -> float:
+    """Weigh the actions that the battery could ever pay for, and return the scale of the weights."""
+    most, weights = program.battery, []
+    for x, worths, spend, harvest in zip(choices, program.worth, program.spend, program.harvest, strict=True):
+        for choice, worth, cost in zip(x, worths, spend, strict=True):
+            possible = cost <= most or (relaxed and most > 0)
+            # A cost past the capacity was cut to capacity + 1, and its worth is cut in proportion.
+            weights.append(worth * min(1, (program.capacity + 1) / max(cost, 1)) if possible else 0.0)
+            choice.ub = int(possible)
+        most = min(most + harvest, program.capacity)
+    scale = LARGEST_WEIGHT / (max(weights) or LARGEST_WEIGHT)
+    for choice, weight in zip((choice for x in choices for choice in x), weights, strict=True):
+        choice.obj = weight * scale
+    return scale
+
+
+def _replayed(program: Program, choices: list[list[Any]]) -> float | None:
+    """The value of the rounded schedule, or None if the battery cannot pay for it.
+
+    The battery's rule is spelt out here on purpose: this is the check on the kernels.
+    """
+    battery, value = program.battery, 0.0
+    for x, worths, spend, harvest in zip(choices, program.worth, program.spend, program.harvest, strict=True):
+        taken = [action for action, choice in enumerate(x) if choice.x > 0.5]
+        spent = sum(spend[action] for action in taken)
+        if len(taken) > 1 or spent > battery:
+            return None
+        value += sum(worths[action] for action in taken)
+        battery = min(battery - spent + harvest, program.capacity)
+    return value
+
+
+def _solve(program: Program, seconds: float) -> Answer:
+    try:
+        from mip import OptimizationStatus as Status
+
+        model = _new_model()
+    except Exception as error:
+        return Answer("unavailable", detail=f"{type(error).__name__}: {error}")
+    choices = _build(model, program)
+    scale = _set_objective(program, choices, relaxed=True)
+    lp = model.objective_value / scale if model.optimize(max_seconds=seconds, relax=True) == Status.OPTIMAL else None
+    _set_objective(program, choices, relaxed=False)
+    began = time.monotonic()
+    status = model.optimize(max_seconds=seconds)
+    if status == Status.OPTIMAL:
+        value = _replayed(program, choices)
+        return (
+            Answer("failed", detail="its schedule was not affordable") if value is None else Answer("solved", value, lp)
+        )
+    # Dropping everything is feasible, so "infeasible" after the time limit is a time-out too.
+    if status in (Status.FEASIBLE, Status.NO_SOLUTION_FOUND) or time.monotonic() - began >= seconds:
+        return Answer("timed_out", lp=lp)
+    return Answer("failed", detail=f"it ended with the status {status.name}")
+
+
+def solve_all(programs: Sequence[Program], seconds: float) -> list[Answer]:
+    with _silenced():
+        return [_solve(program, seconds) for program in programs]
+
+
+def start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, end if the parent is killed, and load CBC before the first program."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+    with _silenced(), suppress(Exception):
+        _new_model()

@@ -1,0 +1,45 @@
+"""Results as JSON and CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from fastmc.studies.results import FORMAT, ROW_FIELDS, SPREAD_FIELDS, Result
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def json_text(document: Mapping[str, Any]) -> str:
+    """Strict JSON, with a line for each key and for each row."""
+
+    def compact(value: Any) -> str:
+        return json.dumps(value, allow_nan=False)
+
+    def entry(value: Any) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            return "[\n  " + ",\n  ".join(map(compact, value)) + "\n ]"
+        return compact(value)
+
+    return "{\n" + ",\n".join(f" {compact(key)}: {entry(value)}" for key, value in document.items()) + "\n}\n"
+
+
+def _cell(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS) else value
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def result_csv(result: Result) -> str:
+    keys = list(result.rows[0].point)
+    names = [name for name in ROW_FIELDS + (SPREAD_FIELDS if result.command == "learn" else ()) if name != "point"]
+    rows = ([*row.point.values(), *(getattr(row, name) for name in names), FORMAT] for row in result.rows)
+    return csv_text([*keys, *names, "format"], rows)

@@ -1,0 +1,117 @@
+"""The reproduction's report: the paper's claims beside our figures."""
+
+from collections import Counter
+
+from fastmc.studies.claims import RULE, Claim
+from fastmc.studies.estimates import Estimate
+from fastmc.studies.paper import TITLES, Reproduction
+
+from . import words
+
+
+def _ours(estimate: Estimate) -> str:
+    if estimate.value is None:
+        return "undefined"
+    known = estimate.low is not None and estimate.high is not None
+    return f"{estimate.value:.1%}" + (
+        f" ({100 * (estimate.low or 0):.1f} to {100 * (estimate.high or 0):.1f})" if known else ""
+    )
+
+
+def _range(claim: Claim) -> str:
+    low, high = (None if end is None else f"{end:.0%}" for end in (claim.range_low, claim.range_high))
+    return f"{low} to {high}" if low and high else f"from {low}" if low else f"up to {high}"
+
+
+def _tally(reproduction: Reproduction) -> str:
+    count = Counter(claim.verdict for claim in reproduction.claims)
+    return (
+        f"Of {len(reproduction.claims)} claims, {count['holds']} hold, {count['does not hold']} do not hold, "
+        f"and {count['undecided']} {'is' if count['undecided'] == 1 else 'are'} undecided."
+    )
+
+
+def claims_table(reproduction: Reproduction) -> str:
+    body = [
+        [claim.figure, claim.claim, claim.paper, _ours(Estimate(claim.ours.value)), claim.verdict]
+        for claim in reproduction.claims
+    ]
+    return "\n".join(
+        [
+            *words.columns(["fig", "claim", "paper", "ours", "verdict"], body, (0, 1, 4)),
+            "",
+            _tally(reproduction),
+        ]
+    )
+
+
+def _findings(reproduction: Reproduction) -> list[str]:
+    figures = reproduction.figures
+    greedy = [
+        row.vs_online or 0 for name in ("figure3a", "figure3b") for row in figures[name].rows if row.method == "greedy"
+    ]
+    constant = figures["figure2"].row("q-learning", {"epsilon": 0.07, "steps": 200_000})
+    decayed = figures["alpha-decay"].ratio("q-learning", "online", {"steps": 200_000})
+    low, high = ((value or 0) / (constant.online_exact or 1) for value in (constant.p05, constant.p95))
+
+    def scarce(method: str) -> str:
+        return _ours(figures["scarce"].ratio(method, "online", {"steps": 200}))
+
+    return [
+        f"1. **Greedy against online at discount 0.9.** Over the {len(greedy)} points of figures 3a and 3b, greedy has "
+        f"from {min(greedy):.2%} to {max(greedy):.2%} of online. `fastmc solve` shows why: with the stated parameters, "
+        "sending whenever it can is the optimal online policy. The paper's 60% cannot come from the model as described.",
+        f"2. **A constant alpha of 0.5 does not converge.** After 200,000 slots, Q-learning has {constant.vs_online or 0:.1%} "
+        f"of online on average. Single learners range from {low:.1%} to {high:.1%} (5th to 95th percentile), so one run "
+        f"can show the paper's figure while the mean does not. With `--alpha-decay 0.6` the mean is {_ours(decayed)}.",
+        f"3. **Where planning pays.** In a scenario with rare large packets, greedy has {scarce('greedy')} of online. "
+        f"After 200 slots, Q-learning has {scarce('q-learning')}, post-decision {scarce('post-decision')} and "
+        f"model-based {scarce('model-based')}. The last two know the costs and the battery's rule, and Q-learning does not.",
+    ]
+
+
+def markdown(reproduction: Reproduction) -> str:
+    first = reproduction.figures["figure2"]
+    software = ", ".join(f"{name} {version}" for name, version in first.versions.items())
+    lines = [
+        "# Reproduction of Blasco, Gündüz and Dohler (2013)",
+        "",
+        'P. Blasco, D. Gündüz and M. Dohler, "A Learning Theoretic Approach to Energy Harvesting Communication System '
+        'Optimization", IEEE Transactions on Wireless Communications, 2013.',
+        "",
+        f"Written by `fastmc reproduce`, with {first.settings['realizations']:,} realizations a point, horizon "
+        f"{first.settings['horizon']}, seed {reproduction.seed} and {words.confidence(first)} intervals ({software}). "
+        "The paper does not state the start distribution, the first Q, the tie rule or beta. Here they are uniform, 0, "
+        f"a fair coin and {first.settings['beta']}.",
+        "",
+        "## Findings",
+        "",
+        *_findings(reproduction),
+        "",
+        "## Claims",
+        "",
+        f"{_tally(reproduction)} {RULE}",
+        "",
+        "| figure | claim | paper | range | ours (interval) | verdict |",
+        "|---|---|---|---|---|---|",
+        *(
+            f"| {claim.figure} | {claim.claim} | {claim.paper} | {_range(claim)} | {_ours(claim.ours)} | "
+            + (f"**{claim.verdict}** |" if claim.verdict == "does not hold" else f"{claim.verdict} |")
+            for claim in reproduction.claims
+        ),
+        "",
+        "## Figures",
+        "",
+        "Below discount 1, each band's upper end includes the bound on the slots past the horizon, as in the paper. "
+        "The data files keep `ci_high` and `tail_bound` apart.",
+    ]
+    for name, title in TITLES.items():
+        lines += [
+            "",
+            f"### {title}",
+            "",
+            f"![{title}]({name}.png)",
+            "",
+            f"[PDF]({name}.pdf), [data]({name}.csv)",
+        ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,137 @@
+"""A sweep, learning curve or replay as text: a line for each point, and a column for each method."""
+
+from collections.abc import Callable, Sequence
+
+from fastmc.studies.agreement import AGREE_WITHIN, MilpReport
+from fastmc.studies.results import Result, Row
+
+from . import words
+from .words import WIDTH, columns, plain, wrapped
+
+Cells = Callable[[Sequence[Row]], list[str]]
+NAME_WIDTH = 24
+LABEL_WIDTH = 44
+
+
+def _with_intervals(pairs: Sequence[tuple[float | None, float | None]], places: int | None = None) -> list[str]:
+    """(figure, top of its interval) as "figure ±half", with the signs in line."""
+    halves = [None if value is None or high is None else high - value for value, high in pairs]
+    largest = max((abs(value) for value, _ in pairs if value is not None), default=0)
+    if places is None:
+        places = words.decimals(largest, min(filter(None, halves), default=None))
+    form, short = (f".{places}f",) * 2 if largest < 1e10 and places < 8 else (".4e", ".1e")
+    tails = ["" if half is None else f" ±{half:{short}}" for half in halves]
+    width = max(map(len, tails))
+    return [
+        ("-" if value is None else f"{value:{form}}") + tail.ljust(width)
+        for (value, _), tail in zip(pairs, tails, strict=True)
+    ]
+
+
+def _means(rows: Sequence[Row]) -> list[str]:
+    return _with_intervals([(row.mean, row.ci_high) for row in rows])
+
+
+def _ratios(rows: Sequence[Row]) -> list[str]:
+    def percent(ratio: float | None) -> float | None:
+        return None if ratio is None else 100 * ratio
+
+    return _with_intervals([(percent(row.vs_online), percent(row.vs_online_high)) for row in rows], 2)
+
+
+def _spreads(rows: Sequence[Row]) -> list[str]:
+    return [
+        " ".join(f"{100 * (p or 0) / row.online_exact:5.1f}" for p in (row.p05, row.p50, row.p95))
+        if row.online_exact
+        else "-"
+        for row in rows
+    ]
+
+
+def _name(method: str) -> str:
+    name = words.printable(method)
+    return name if len(name) <= NAME_WIDTH else f"{name[:13]}...{name[-8:]}"
+
+
+def _matrix(rows: Sequence[Row], keys: Sequence[str], cells: Cells) -> list[str]:
+    """Methods that do not fit beside each other go on in a further block."""
+    table: dict[tuple[str, ...], dict[str, str]] = {}
+    for row, cell in zip(rows, cells(rows), strict=True):
+        table.setdefault(tuple(plain(row.point[key]) for key in keys), {})[row.method] = cell
+    methods = list(dict.fromkeys(row.method for row in rows))
+    header, labels, lines = list(keys), list(table), list[str]()
+    if max(map(len, columns(header, labels))) > LABEL_WIDTH:
+        lines = [
+            wrapped(f"{number}: " + ", ".join(f"{key}={value}" for key, value in zip(keys, label, strict=True)))
+            for number, label in enumerate(labels, 1)
+        ]
+        header, labels = ["point"], [(str(number),) for number in range(1, len(labels) + 1)]
+    widths = {
+        name: 2 + max(len(_name(name)), *(len(line.get(name, "")) for line in table.values())) for name in methods
+    }
+    room = WIDTH - max(map(len, columns(header, labels, ())))
+    while methods:
+        count = max(1, sum(sum(map(widths.__getitem__, methods[: n + 1])) <= room for n in range(len(methods))))
+        shown, methods = methods[:count], methods[count:]
+        body = [
+            [*label, *(line.get(name, "") for name in shown)]
+            for label, line in zip(labels, table.values(), strict=True)
+        ]
+        lines += [*columns([*header, *map(_name, shown)], body, ()), ""]
+    return lines
+
+
+def _section(rows: Sequence[Row], keys: Sequence[str], title: str, ratio_title: str) -> list[str]:
+    relative = [row for row in rows if row.method != "online" and row.vs_online is not None]
+    if not keys:
+        body = [[_name(row.method), mean] for row, mean in zip(rows, _means(rows), strict=True)]
+        if relative:
+            body = [[*line, ratio] for line, ratio in zip(body, _ratios(rows), strict=True)]
+        return [wrapped(title), *columns(["method", "mean", "% of online"][: len(body[0])], body), ""]
+    lines = [wrapped(title), *_matrix(rows, keys, _means)]
+    return [*lines, ratio_title, *_matrix(relative, keys, _ratios)] if relative else lines
+
+
+def result_table(result: Result) -> str:
+    settings, discounts = result.settings, words.discounts(result)
+    count = settings["realizations"]
+    intervals = f"± is the {words.confidence(result)} interval" if count > 1 else "no intervals"
+    lines = [
+        f"{count:,} realization{'s' * (count > 1)}, horizon {settings['horizon']:,}, seed {result.seed}; {intervals}",
+        "",
+    ]
+    title = words.quantity(discounts) + (
+        f" at discount {plain(discounts[0])}" if len(discounts) == 1 and discounts[0] < 1 else ""
+    )
+    keys, ratio_title = list(settings["vary"]), "% of online, on the same realizations"
+    if result.command != "learn":
+        lines += _section(result.rows, keys, title, ratio_title)
+    else:
+        learners = [row for row in result.rows if row.learners]
+        others = [row for row in result.rows if not row.learners and row.point["steps"] == settings["steps"][0]]
+        if others:
+            lines += _section(others, keys, title, ratio_title)
+        lines += _section(learners, [*keys, "steps"], f"{title}, by slots of learning", ratio_title)
+        sample = min(row.learners or 0 for row in learners)
+        lines += [f"Single learners as % of online: 5th, 50th and 95th percentiles of {sample:,}"]
+        lines += _matrix(learners, [*keys, "steps"], _spreads)
+    tail = max(row.tail_bound or 0 for row in result.rows)
+    if tail > 1e-9 * max(row.mean for row in result.rows):
+        lines.append(f"Slots past the horizon could add at most {tail:{',.0f' if tail >= 100 else '.2g'}} bits.")
+    if {"post-decision", "model-based"} & {row.method for row in result.rows}:
+        lines.append(
+            wrapped(
+                "post-decision and model-based know the costs and the battery's rule; q-learning and r-learning do not."
+            )
+        )
+    return "\n".join(lines).rstrip()
+
+
+def agreement_line(report: MilpReport) -> str | None:
+    if not report.solved + report.timed_out:
+        return None
+    timed_out = f" {report.timed_out:,} timed out, and the kernels' values stand there." if report.timed_out else ""
+    if not report.solved:
+        return f"CBC proved no optimum:{timed_out}"
+    verdict = "agrees with" if report.max_gap <= AGREE_WITHIN else "DISAGREES with"
+    return f"CBC {verdict} the kernels on {report.solved:,} realization{'s' * (report.solved > 1)} (largest gap {report.max_gap:.1g}).{timed_out}"

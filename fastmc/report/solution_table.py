@@ -1,0 +1,119 @@
+"""An exact solution as text, with its policy in words."""
+
+import textwrap
+from itertools import groupby, product
+
+import numpy as np
+
+from fastmc.methods.greedy import greedy_policy
+from fastmc.model.tables import Model
+from fastmc.studies.solution import LONG_RUN_STATES, Solution
+from fastmc_kernels.layout import Array
+
+from .words import WIDTH, columns, plain, quantity, wrapped
+
+LISTED_CHAIN_STATES = 40
+LISTED_RUNS = 24
+LISTED_PACKETS = 16
+
+
+def _share(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1%}"
+
+
+def _sends(actions: Array, portions: int) -> str:
+    """Such as "2-3, 5" or, with portions, "1/4 at 1-2, all at 3-5"."""
+    parts, level = [], 0
+    for action, run in groupby(actions.tolist()):
+        first, level = level, level + len(list(run))
+        if action:
+            levels = str(first) if level == first + 1 else f"{first}-{level - 1}"
+            how_much = "" if portions == 1 else "all_at_" if action == portions else f"{action}/{portions}_at_"
+            parts.append(how_much + levels)
+    return ", ".join(parts) or "never"
+
+
+def _listing(solution: Solution, actions: Array) -> list[str]:
+    scenario = solution.scenario
+
+    def names(values: object) -> list[str]:
+        shown = [f"{value:.5g}" for value in np.asarray(values, float)]
+        return shown if len(set(shown)) == len(shown) else [f"{name} [{i}]" for i, name in enumerate(shown)]
+
+    harvests, packets, gains = (names(chain.values) for chain in (scenario.harvest, scenario.packet, scenario.channel))
+    states = product(*map(range, scenario.shape[:3]))
+    body = [[harvests[h], packets[p], gains[c], plain(scenario.cost[p][c])] for h, p, c in states]
+    header, *labels = columns(["harvest", "packet", "channel", "cost"], body, ())
+    lines = [f"{header}  sends at battery levels"]
+    for label, row in zip(labels, actions, strict=True):
+        start, indent = label + "  ", " " * (len(label) + 2)
+        sends = _sends(row, scenario.portions)
+        text = textwrap.fill(sends, WIDTH, initial_indent=start, subsequent_indent=indent, break_on_hyphens=False)
+        lines.append(text.replace("_", " "))  # The underscores kept each phrase on one line.
+    return lines
+
+
+def _summary(solution: Solution, actions: Array, greedy: Array) -> list[str]:
+    scenario = solution.scenario
+    body = []
+    for p in np.unique(np.linspace(0, len(scenario.packet) - 1, LISTED_PACKETS).round().astype(int)):
+        ours, theirs = (
+            table.reshape(scenario.shape)[:, p].reshape(-1, scenario.capacity + 1) for table in (actions, greedy)
+        )
+        sending = (ours > 0).any(axis=1)
+        firsts = (ours > 0).argmax(axis=1)[sending]
+        span = f"{firsts.min()} to {firsts.max()}" if sending.any() else "never"
+        body.append(
+            [
+                f"{scenario.packet.values[p]:.5g}",
+                _share((ours > 0).mean()),
+                _share((ours < theirs).mean()),
+                span,
+            ]
+        )
+    header = ["packet", "states that send", "that hold back", "lowest battery that sends"]
+    return [*columns(header, body, ()), "The whole policy is in --format csv, and --out DIR draws it."]
+
+
+def solution_table(solution: Solution) -> str:
+    scenario = solution.scenario
+    objective = quantity([scenario.discount]) + (
+        f" at discount {plain(scenario.discount)}" if scenario.discount < 1 else ""
+    )
+    header = ["policy", "value", "% of optimal"]
+    body = [
+        [
+            name,
+            f"{value:.8g}",
+            f"{100 * value / solution.value:.2f}" if solution.value > solution.error_bound else "-",
+        ]
+        for name, value in (("optimal", solution.value), ("greedy", solution.greedy_value))
+    ]
+    footer = [f"The long-run shares are left out above {LONG_RUN_STATES:,} states; --long-run adds them."]
+    if solution.long_run and solution.greedy_long_run:
+        header += ["packets sent", "battery empty", "harvest lost"]
+        for line, shares in zip(body, (solution.long_run, solution.greedy_long_run), strict=True):
+            line += map(_share, (shares.sent, shares.empty, shares.lost))
+        footer = ["The last three columns are long-run shares."]
+    elif scenario.states <= LONG_RUN_STATES:
+        footer = []
+
+    greedy = greedy_policy(Model(scenario))[0, : scenario.states].reshape(scenario.chain_states, -1)
+    actions = solution.policy.reshape(greedy.shape)
+    held = int((actions < greedy).sum())
+    verdict = f"holds back in {held:,} of {scenario.states:,} states" if held else "is greedy: it sends whenever it can"
+    small = scenario.chain_states <= LISTED_CHAIN_STATES and (np.diff(actions) != 0).sum(axis=1).max() <= LISTED_RUNS
+    return "\n".join(
+        [
+            f"{objective}, over the infinite horizon",
+            wrapped(
+                f"{scenario.states:,} states, {solution.iterations:,} iterations, error at most {solution.error_bound:.1e}"
+            ),
+            "",
+            *columns(header, body),
+            *footer,
+            "",
+            f"The optimal policy {verdict}.",
+            *(_listing(solution, actions) if small else _summary(solution, actions, greedy)),
+        ]
+    )

@@ -1,0 +1,84 @@
+"""The files of an output folder: writing them, and reading results back."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from fastmc.jobs.folder import CHECKPOINT_FILE, RESULTS_FILE
+from fastmc.model.errors import InputError
+from fastmc.model.files import check_format
+from fastmc.model.text import PathLike, read_text, write_whole
+from fastmc.studies.paper import TITLES, Reproduction, reproduction_from_dict
+from fastmc.studies.results import FORMAT, result_from_dict
+from fastmc.studies.solution import Solution, solution_from_dict
+
+from . import data, paper_report, policy_files
+from .rendering import Stored, as_csv, figure
+
+MAX_BYTES = 2 * 2**30
+PICTURES = ("png", "pdf")
+COMMON = (RESULTS_FILE, "results.csv")
+FIGURE = tuple(f"figure.{kind}" for kind in PICTURES)
+OUTPUTS = {
+    **dict.fromkeys(("sweep", "learn", "replay"), COMMON + FIGURE),
+    "solve": (*COMMON, *FIGURE, "policy.csv", "policy.h"),
+    "reproduce": (
+        *COMMON,
+        "report.md",
+        *(f"{name}.{kind}" for name in TITLES for kind in (*PICTURES, "csv")),
+    ),
+}
+READERS: dict[str, Callable[[Any], Stored]] = {
+    **dict.fromkeys(("sweep", "learn", "replay"), result_from_dict),
+    "solve": solution_from_dict,
+    "reproduce": reproduction_from_dict,
+}
+
+
+def save_figures(result: Stored, folder: Path) -> list[Path]:
+    from .style import encoded
+
+    written = []
+    for name in TITLES if isinstance(result, Reproduction) else [None]:
+        drawn = figure(result, name)
+        for kind in PICTURES:
+            written.append(folder / f"{name or 'figure'}.{kind}")
+            write_whole(written[-1], encoded(drawn, kind))
+            drawn.set_layout_engine("none")  # Laying out is half of a save, and once is enough.
+    return written
+
+
+def save(result: Stored, folder: Path) -> None:
+    write_whole(folder / RESULTS_FILE, data.json_text(result.to_dict()))
+    write_whole(folder / "results.csv", as_csv(result))
+    if isinstance(result, Solution):
+        write_whole(folder / "policy.csv", policy_files.policy_csv(result, values=False))
+        write_whole(folder / "policy.h", policy_files.c_header(result))
+    if isinstance(result, Reproduction):
+        write_whole(folder / "report.md", paper_report.markdown(result))
+        for name, part in result.figures.items():
+            write_whole(folder / f"{name}.csv", as_csv(part))
+    save_figures(result, folder)
+
+
+def load(path: PathLike) -> Stored:
+    file = Path(path)
+    if file.is_dir():
+        file /= RESULTS_FILE
+        if not file.exists():
+            unfinished = (file.parent / CHECKPOINT_FILE).exists()
+            remedy = (
+                "Its job is unfinished: run that command again." if unfinished else "Give a folder that --out wrote."
+            )
+            raise InputError(f"{path} has no {RESULTS_FILE}. {remedy}")
+    text = read_text(file, "results file", MAX_BYTES)
+    try:
+        document = json.loads(text)
+        check_format(document["format"], FORMAT)
+        return READERS[document["command"]](document)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{file} is not a sound fastmc results file: {cause}. Run its command again.") from None

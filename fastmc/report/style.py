@@ -1,0 +1,96 @@
+"""The look of every figure. Importing this loads Matplotlib, but never pyplot, so no display is needed."""
+
+import io
+import warnings
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from .words import printable
+
+SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 9,
+    "figure.labelsize": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "legend.handlelength": 3.2,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "grid.color": "0.92",
+    "axes.axisbelow": True,
+    "text.usetex": False,
+    "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+}
+DPI = 200
+
+
+class Look(NamedTuple):
+    label: str
+    colour: str
+    marker: str
+    dashes: Any
+    width: float = 1.2
+    size: float = 4.5
+    hollow: bool = False
+
+
+# Okabe and Ito's colours. Markers and dashes differ too, for print in grey. Online is broad with large
+# hollow markers and greedy thin with small crosses, so both show where they coincide.
+LOOKS = {
+    "lp": Look("LP bound", "#777777", "v", (0, (1, 1.5))),
+    "offline": Look("Offline", "#0072B2", "s", (0, (6, 2))),
+    "online": Look("Online", "#56B4E9", "o", "-", 2.8, 8, hollow=True),
+    "q-learning": Look("Q-learning", "#D55E00", "^", "-"),
+    "r-learning": Look("R-learning", "#D55E00", "D", "-", size=4),
+    "post-decision": Look("Post-decision", "#009E73", "P", (0, (5, 1.5, 1, 1.5)), size=5),
+    "model-based": Look("Model-based", "#CC79A7", "*", (0, (3, 1)), size=6.5),
+    "greedy": Look("Greedy", "#000000", "x", (0, (3, 3)), 1.0, 4),
+}
+OWN_COLOURS = ("#E69F00", "#332288", "#882255", "#999933")
+OWN_MARKERS = ("p", "<", ">", "h", "d")
+# For several curves of one learner.
+VARIANT_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)))
+
+
+def literal(text: str) -> str:
+    """A user's text, safe from Matplotlib's maths, and from legends that hide a leading underscore."""
+    plain = printable(text).replace("$", r"\$")
+    return " " + plain if plain.startswith("_") else plain
+
+
+def looks(methods: list[str]) -> dict[str, Look]:
+    own = [name for name in methods if name not in LOOKS]
+    return LOOKS | {
+        name: Look(literal(name), OWN_COLOURS[i % len(OWN_COLOURS)], OWN_MARKERS[i % len(OWN_MARKERS)], "-.")
+        for i, name in enumerate(own)
+    }
+
+
+def styled() -> AbstractContextManager[None]:
+    return matplotlib.rc_context(SETTINGS)
+
+
+def encoded(figure: Figure, kind: str) -> bytes:
+    """The figure as a file's bytes. They hold no date, so the same results give the same file."""
+    file = io.BytesIO()
+    metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    with styled(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format=kind, dpi=DPI, metadata=metadata)
+    return file.getvalue()
+
+
+class NotebookFigure(Figure):
+    """Shows itself in a notebook even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return encoded(self, "png")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return NotebookFigure(figsize=(width, height), layout="constrained")

@@ -1,0 +1,71 @@
+"""What was read from a trace, and what was fitted to it, as text."""
+
+import numpy as np
+
+from fastmc.studies.fit import Fit
+from fastmc.traces.reading import Trace
+
+from .words import columns, printable, wrapped
+
+UNITS = {"harvest": "energy units a slot", "packet": "bits", "channel": "power gain"}
+
+
+def trace_table(trace: Trace) -> str:
+    table = trace.table
+    facts = {
+        "encoding": table.encoding,
+        "sheet": table.sheet,
+        "delimiter": table.delimiter,
+        "decimal mark": {".": "point", ",": "comma"}.get(table.decimal or ""),
+        "header": table.header_line and f"on line {table.header_line:,}",
+    }
+    found = ", ".join(f"{name} {value}" for name, value in facts.items() if value)
+    lines = [
+        printable(trace.path),
+        wrapped(
+            printable(
+                f"{trace.rows:,} rows on lines {table.first_line:,} to {table.last_line:,} ({found or table.kind})"
+            )
+        ),
+        "",
+    ]
+    if any(trace.columns):
+        names = [printable(f"{number:>3} {name}") for number, name in enumerate(trace.columns, 1)]
+        half = -(-len(names) // 2) if len(names) > 12 and max(map(len, names)) < 40 else len(names)
+        lines += [
+            "Columns:",
+            *(f"{name:<40}{''.join(names[half + i : half + i + 1])}".rstrip() for i, name in enumerate(names[:half])),
+        ]
+    else:
+        lines.append(f"{len(trace.columns):,} column{'s' * (len(trace.columns) > 1)}, with no names.")
+    if trace.column is None:
+        return "\n".join([*lines, "", "Choose one with --column NAME or --column NUMBER."])
+    figures = {"rows": trace.rows, "valid": trace.valid, "missing": trace.missing, "gaps": trace.gaps}
+    figures |= {"sum": trace.sum, "min": trace.min, "max": trace.max}  # type: ignore[dict-item]
+    body = [[name, "-" if value is None else f"{value:,.13g}"] for name, value in figures.items()]
+    title = printable(f"Column {trace.column}" + (f", {trace.name}" if trace.name else ""))
+    return "\n".join([*lines, "", title, *columns(body[0], body[1:])])
+
+
+def fit_table(fit: Fit) -> str:
+    valid = fit.amounts[~np.isnan(fit.amounts)]
+    seen = np.bincount(np.searchsorted(fit.edges, valid, side="right"), minlength=len(fit.levels)) / len(valid)
+    modelled = fit.long_run.reshape(fit.period, -1).sum(axis=0)
+    starts = ["0", *(f"{edge:.4g}" for edge in fit.edges)]
+    body = [
+        [str(level), f"{value:.6g}", starts[level], f"{seen[level]:.1%}", f"{modelled[level]:.1%}"]
+        for level, value in enumerate(fit.levels)
+    ]
+    phases = f" ({fit.period} phases of {len(fit.levels)} levels)" if fit.period > 1 else ""
+    apart = f" ({fit.chain_mean / fit.trace_mean - 1:+.1%})" if fit.trace_mean else ""
+    return "\n".join(
+        [
+            wrapped(
+                f"A {fit.chain} chain of {len(fit.long_run)} states{phases}, from {len(valid):,} slots of {printable(fit.source)}"
+            ),
+            "",
+            *columns(["level", "value", "amounts from", "share of trace", "share of chain"], body, ()),
+            "",
+            f"Mean, in {UNITS[fit.chain]}: trace {fit.trace_mean:.4g}, chain {fit.chain_mean:.4g}{apart}",
+        ]
+    )

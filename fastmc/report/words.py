@@ -1,0 +1,60 @@
+"""Names, units and numbers as tables and figures show them."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from fastmc.model import keys
+from fastmc.studies.results import Result
+
+WIDTH = 80
+
+
+def quantity(discounts: Iterable[float]) -> str:
+    kinds = {discount == 1 for discount in discounts}
+    if len(kinds) > 1:
+        return "Discounted data (bits), or at discount 1 throughput (bits/slot)"
+    return "Throughput (bits/slot)" if True in kinds else "Discounted data (bits)"
+
+
+def discounts(result: Result) -> list[float]:
+    for key, values in result.settings["vary"].items():
+        if keys.canonical(key, result.scenario) == "objective.discount":
+            return list(values)
+    return [result.scenario.discount]
+
+
+def confidence(result: Result) -> str:
+    return f"{result.settings['confidence'] * 100:.10g}%"
+
+
+def printable(text: str) -> str:
+    """A user's text with no character that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def plain(value: object) -> str:
+    """A setting's value, as short as it can be without losing a digit."""
+    if isinstance(value, float):
+        return f"{value:g}" if float(f"{value:g}") == value else repr(value)
+    return f"{value:,}" if isinstance(value, int) and value > 9999 else str(value)
+
+
+def decimals(largest: float, finest: float | None) -> int:
+    """Places that show two digits of the finest interval, and at most six of the largest figure."""
+    most = 5 - math.floor(math.log10(largest)) if largest > 0 else 0
+    return max(0, min(most, 1 - math.floor(math.log10(finest))) if finest else most)
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, WIDTH, break_on_hyphens=False)
+
+
+def columns(header: Sequence[str], body: Sequence[Sequence[str]], left: Iterable[int] = (0,)) -> list[str]:
+    """Lines of aligned cells: flush right, but for the columns in `left`."""
+    widths = [max(map(len, cells)) for cells in zip(header, *body, strict=True)]
+    flush = ["<" if index in set(left) else ">" for index in range(len(widths))]
+    return [
+        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(line, flush, widths, strict=True)).rstrip()
+        for line in (header, *body)
+    ]

@@ -1,0 +1,47 @@
+"""Student-t intervals for means, and for ratios of means taken on the same realizations."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A figure and its interval. With one realization there is no interval, and no ratio is taken to 0."""
+
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+
+
+@lru_cache(maxsize=8)
+def t_quantile(confidence: float, realizations: int) -> float:
+    from scipy.special import stdtrit
+
+    return -float(stdtrit(realizations - 1, (1 - confidence) / 2))
+
+
+def around(value: float, variance: float | None, confidence: float, realizations: int) -> Estimate:
+    """`variance` is that of one realization."""
+    if variance is None:
+        return Estimate(value)
+    half = t_quantile(confidence, realizations) * math.sqrt(max(variance, 0) / realizations)
+    return Estimate(value, value - half, value + half)
+
+
+def paired_ratio(
+    means: tuple[float, float],
+    moments: tuple[float, float, float] | None,
+    confidence: float,
+    realizations: int,
+) -> Estimate:
+    """mean(a) / mean(b) by the delta method. `moments` are var(a), cov(a, b) and var(b)."""
+    if means[1] == 0:
+        return Estimate(None)
+    ratio = means[0] / means[1]
+    variance = None
+    if moments is not None:
+        variance = (moments[0] - 2 * ratio * moments[1] + ratio * ratio * moments[2]) / means[1] / means[1]
+    return (
+        around(ratio, variance, confidence, realizations) if math.isfinite(ratio + (variance or 0)) else Estimate(None)
+    )

@@ -1,0 +1,81 @@
+"""The points of a study: a scenario, the values that are set, and the grid of those that vary."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fastmc.model import checks, keys
+from fastmc.model.errors import InputError
+from fastmc.model.keys import Value
+from fastmc.model.learning import Learning
+from fastmc.model.limits import MAX_POINTS
+from fastmc.model.scenario import Scenario
+
+Varied = Mapping[str, str | Iterable[Value]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The last key varies fastest."""
+
+    scenario: Scenario
+    learning: Learning
+    vary: Mapping[str, tuple[Value, ...]]
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.vary.values()))
+
+    def point(self, index: int) -> dict[str, Value]:
+        point = {}
+        for key, values in reversed(list(self.vary.items())):
+            index, position = divmod(index, len(values))
+            point[key] = values[position]
+        return dict(reversed(point.items()))
+
+    def at(self, index: int) -> tuple[Scenario, Learning]:
+        point = self.point(index)
+        try:
+            return keys.apply(self.scenario, self.learning, point)
+        except InputError as error:
+            raise InputError(f"At {label(point)}: {error}") from None
+
+
+def label(point: Mapping[str, Value]) -> str:
+    return ", ".join(f"{key}={checks.shown(value)}" for key, value in point.items())
+
+
+def values_of(option: str, given: str | Iterable[Any]) -> tuple[Value, ...]:
+    """Plain values, from a list or from text such as 5:9."""
+    if isinstance(given, str):
+        given = keys.parse_values(option, given)
+    if isinstance(given, range) and len(given[: MAX_POINTS + 1]) > MAX_POINTS:
+        raise InputError(f"{option} has over {MAX_POINTS:,} values, the limit. Use a larger step.")
+    values = [value.item() if hasattr(value, "item") else value for value in checks.sequence(option, given, "values")]
+    if not values or not all(isinstance(value, int | float | str) for value in values):
+        raise InputError(f"{option} needs at least one value, and each must be a number or a word.")
+    return tuple(dict.fromkeys(values))
+
+
+def make_grid(scenario: Scenario, fixed: Iterable[tuple[str, Any]], vary: Varied) -> Grid:
+    """Set what is fixed, once it is known that no two keys name the same thing."""
+    settings = list(fixed)
+    named: dict[str, str] = {}
+    for key in (*(key for key, _ in settings), *vary):
+        name = keys.canonical(key, scenario)
+        if name in named:
+            twice = f"{key} is given twice" if named[name] == key else f"{named[name]} and {key} are the same thing"
+            raise InputError(f"{twice}. Set it or vary it, once.")
+        named[name] = key
+    axes = {key: values_of(f"--vary {key}", values) for key, values in vary.items()}
+    if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(f"The grid has {size:,} points, and the limit is {MAX_POINTS:,}. Give --vary fewer values.")
+    try:
+        return Grid(*keys.apply(scenario, Learning(), dict(settings)), axes)
+    except InputError as error:
+        # What is set may be sound only together with what varies, as a start with a larger capacity.
+        try:
+            first = {key: values[0] for key, values in axes.items()}
+            return Grid(*keys.apply(scenario, Learning(), {**dict(settings), **first}), axes)
+        except InputError:
+            raise error from None

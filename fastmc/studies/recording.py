@@ -1,0 +1,35 @@
+"""A measured harvest, as the kernels replay it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastmc.model.tables import Model
+from fastmc_kernels.layout import Array, Chains
+
+SEEN = 0.95  # The slots that carry this share of the weight are those that a discount sees.
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """int64 [slot, (fitted state, energy units)], without the gaps."""
+
+    training: Array
+    scoring: Array
+
+    def chains(self, model: Model) -> tuple[Chains, Chains]:
+        """The model's chains with the harvest replaced: for scoring, and for training."""
+        most = np.array([len(model.scenario.harvest), model.scenario.capacity])
+        scoring, training = (np.minimum(part, most).astype(np.int32) for part in (self.scoring, self.training))
+        return model.chains._replace(trace=scoring), model.chains._replace(trace=training)
+
+    def cautions(self, discount: float) -> list[str]:
+        slots = len(self.scoring)
+        if discount ** (slots / 2) >= 1 - SEEN:
+            return []
+        seen = math.ceil(math.log(1 - SEEN, discount)) if discount else 1
+        return [
+            f"The discount hides most of the trace: at {discount:g}, the first {seen:,} of its {slots:,} slots "
+            f"carry {SEEN:.0%} of the weight. Add --set objective.discount=1 to weigh all slots alike."
+        ]

@@ -1,0 +1,157 @@
+"""The result of a sweep, a learning curve or a replay."""
+
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from functools import cache
+from typing import Any, NoReturn
+
+from fastmc.jobs.engine import library_versions
+from fastmc.model import files
+from fastmc.model.errors import InputError
+from fastmc.model.keys import Value
+from fastmc.model.scenario import Scenario
+from fastmc.model.version import __version__
+
+from .agreement import MilpReport
+from .estimates import Estimate, paired_ratio
+from .grid import label
+
+FORMAT = 1
+
+
+class FrozenDict(dict[str, Any]):
+    """A dict that refuses changes. Unlike a mapping proxy, it pickles and goes into JSON and data frames."""
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise TypeError("A result cannot be changed. Copy this with dict().")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
+
+
+def frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return FrozenDict({key: frozen(entry) for key, entry in value.items()})
+    return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+
+def thawed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: thawed(entry) for key, entry in value.items()}
+    return list(map(thawed, value)) if isinstance(value, tuple) else value
+
+
+@cache
+def versions() -> Mapping[str, str | None]:
+    libraries = library_versions("numba", "numpy", "scipy", "mip")
+    return FrozenDict({"fastmc": __version__, "python": platform.python_version(), **libraries})
+
+
+@dataclass(frozen=True)
+class Row:
+    """One method at one point. A figure that is undefined is None.
+
+    `vs_online` is this mean over online's. `tail_bound` is the most that the slots past the horizon
+    could add. For a learner in `learn`, `p05`, `p50` and `p95` are percentiles of the exact scores of
+    the first `learners` learners' policies, and `online_exact` is the same score for online.
+    """
+
+    point: Mapping[str, Value]
+    method: str
+    mean: float
+    std_error: float | None
+    ci_low: float | None
+    ci_high: float | None
+    tail_bound: float | None
+    vs_online: float | None
+    vs_online_low: float | None
+    vs_online_high: float | None
+    p05: float | None = None
+    p50: float | None = None
+    p95: float | None = None
+    learners: int | None = None
+    online_exact: float | None = None
+    # Of one realization's score with each method's at this point. Empty if there is one realization.
+    covariance: Mapping[str, float] = field(default_factory=FrozenDict, repr=False)
+
+
+SPREAD_FIELDS = ("p05", "p50", "p95", "learners", "online_exact")
+ROW_FIELDS = tuple(f.name for f in fields(Row) if f.name not in (*SPREAD_FIELDS, "covariance"))
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """Rows in the order of the grid, and all that is needed to compute them again.
+
+    `scenario` has the `set` values applied. `notes` explain figures that may surprise.
+    """
+
+    command: str
+    rows: tuple[Row, ...]
+    milp: MilpReport
+    notes: tuple[str, ...]
+    scenario: Scenario
+    settings: Mapping[str, Any]
+    seed: int
+    versions: Mapping[str, str | None]
+
+    def __repr__(self) -> str:
+        return f"<fastmc.Result of {self.command}: {len(self.rows):,} rows; print(fastmc.table(result)) shows them>"
+
+    def row(self, method: str, point: Mapping[str, Value] | None = None) -> Row:
+        """The one row of a method whose point has these values."""
+        wanted = dict(point or {})
+        found = [row for row in self.rows if row.method == method and wanted.items() <= row.point.items()]
+        if len(found) != 1:
+            methods = ", ".join(dict.fromkeys(row.method for row in self.rows))
+            raise InputError(
+                f"{len(found)} rows are of {method}{' at ' * bool(wanted)}{label(wanted)}. Name one of the methods "
+                f"({methods}) and a point such as {dict(self.rows[0].point)}."
+            )
+        return found[0]
+
+    def ratio(self, method: str, base: str, point: Mapping[str, Value] | None = None) -> Estimate:
+        """The mean of `method` over that of `base`, with its paired interval."""
+        a, b = self.row(method, point), self.row(base, point)
+        moments = (a.covariance[method], a.covariance[base], b.covariance[base]) if a.covariance else None
+        return paired_ratio((a.mean, b.mean), moments, self.settings["confidence"], self.settings["realizations"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--format json` prints."""
+        names = ROW_FIELDS + (SPREAD_FIELDS if self.command == "learn" else ())
+        return {
+            "format": FORMAT,
+            "command": self.command,
+            "rows": [{name: getattr(row, name) for name in names} | {"point": dict(row.point)} for row in self.rows],
+            "milp": asdict(self.milp),
+            "notes": list(self.notes),
+            "scenario": files.to_dict(self.scenario),
+            "settings": thawed(self.settings),
+            "seed": self.seed,
+            "versions": dict(self.versions),
+            "covariances": [dict(row.covariance) for row in self.rows],
+        }
+
+
+def result_from_dict(document: Mapping[str, Any]) -> Result:
+    known = ROW_FIELDS + SPREAD_FIELDS
+    rows = tuple(
+        Row(
+            **{name: frozen(value) for name, value in row.items() if name in known},
+            covariance=frozen(covariance),
+        )
+        for row, covariance in zip(document["rows"], document["covariances"], strict=True)
+    )
+    return Result(
+        document["command"],
+        rows,
+        MilpReport(**document["milp"]),
+        tuple(document["notes"]),
+        files.from_dict(document["scenario"]),
+        frozen(document["settings"]),
+        document["seed"],
+        frozen(document["versions"]),
+    )

@@ -1,0 +1,156 @@
+"""The exact solution of a scenario over the infinite horizon."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmc.methods import evaluation, iteration
+from fastmc.methods.equation import Equation, state_values
+from fastmc.methods.evaluation import LongRun
+from fastmc.methods.greedy import greedy_policy
+from fastmc.model import files
+from fastmc.model.errors import FastmcWarning, RunError
+from fastmc.model.limits import require_memory
+from fastmc.model.policies import as_batch
+from fastmc.model.scenario import Scenario
+from fastmc.model.tables import Model
+from fastmc_kernels.layout import Array
+
+from .results import FORMAT, frozen, versions
+
+# The shares take six more solves at discount 1, which past this size are most of the time.
+LONG_RUN_STATES = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The optimal and the greedy policy's values: discounted bits or, at discount 1, bits a slot.
+
+    `values` and `policy` have one entry a state, and reshape to `scenario.shape`. `value` is their mean
+    over the start. No value is further than `error_bound` from the truth.
+    """
+
+    value: float
+    greedy_value: float
+    values: NDArray[np.float64] = field(repr=False)
+    policy: NDArray[np.int16] = field(repr=False)
+    iterations: int
+    error_bound: float
+    long_run: LongRun | None
+    greedy_long_run: LongRun | None
+    scenario: Scenario = field(repr=False)
+    tolerance: float = field(repr=False)
+    versions: Mapping[str, str | None] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--format json` prints."""
+        return {
+            "format": FORMAT,
+            "command": "solve",
+            "value": self.value,
+            "greedy_value": self.greedy_value,
+            "iterations": self.iterations,
+            "error_bound": self.error_bound,
+            "long_run": self.long_run and asdict(self.long_run),
+            "greedy_long_run": self.greedy_long_run and asdict(self.greedy_long_run),
+            **description(self.scenario, self.tolerance),
+            "versions": dict(self.versions),
+            "values": self.values.tolist(),
+            "policy": self.policy.tolist(),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A policy's exact figures.
+
+    `value` and `values` are over the infinite horizon, as in `Solution`. `horizon_value` is the expected
+    score over slots 0..horizon: what the policy's mean in a sweep tends to.
+    """
+
+    value: float
+    horizon_value: float
+    horizon: int
+    values: NDArray[np.float64] = field(repr=False)
+    policy: NDArray[np.int16] = field(repr=False)
+    error_bound: float
+    long_run: LongRun | None
+
+
+def description(scenario: Scenario, tolerance: float) -> dict[str, Any]:
+    return {"command": "solve", "settings": {"tolerance": tolerance}, "scenario": files.to_dict(scenario)}
+
+
+def read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def solution_from_dict(document: Mapping[str, Any]) -> Solution:
+    scenario = files.from_dict(document["scenario"])
+    shares = [document[key] and LongRun(**document[key]) for key in ("long_run", "greedy_long_run")]
+    return Solution(
+        document["value"],
+        document["greedy_value"],
+        read_only(np.array(document["values"], np.float64).reshape(scenario.states)),
+        read_only(np.array(document["policy"], np.int16).reshape(scenario.states)),
+        document["iterations"],
+        document["error_bound"],
+        shares[0],
+        shares[1],
+        scenario,
+        document["settings"]["tolerance"],
+        frozen(document["versions"]),
+    )
+
+
+def require_solvable(scenario: Scenario) -> None:
+    needed = iteration.solver_memory(scenario) + 12 * scenario.states
+    require_memory(needed, f"Solving {scenario.states:,} states", "Lower battery.capacity, or use smaller chains.")
+
+
+def _shares(model: Model, policy: Array, wanted: bool | None) -> LongRun | None:
+    if not (model.scenario.states <= LONG_RUN_STATES if wanted is None else wanted):
+        return None
+    try:
+        return evaluation.long_run(model, policy)
+    except RunError as error:
+        warnings.warn(f"The long-run shares are left out. {error}", FastmcWarning, stacklevel=1)
+        return None
+
+
+def solve_scenario(scenario: Scenario, tolerance: float, long_run: bool | None) -> Solution:
+    model = Model(scenario)
+    equation = Equation(model, scenario.discount, model.bits)
+    point, greedy = iteration.solve(equation, tolerance), greedy_policy(model)[0]
+    values, shares = state_values(equation, point), _shares(model, point.policy, long_run)
+    if np.array_equal(point.policy, greedy):
+        greedy_values, greedy_error, greedy_shares = values, 0.0, shares
+    else:
+        greedy_values, greedy_error = evaluation.policy_values(model, greedy, tolerance)
+        greedy_shares = _shares(model, greedy, long_run)
+    return Solution(
+        model.at_start(values),
+        model.at_start(greedy_values),
+        read_only(values),
+        read_only(point.policy[: scenario.states]),
+        point.iterations,
+        max(point.error_bound, greedy_error),
+        shares,
+        greedy_shares,
+        scenario,
+        tolerance,
+        versions(),
+    )
+
+
+def evaluate_policy(model: Model, actions: Array, horizon: int, long_run: bool | None) -> Evaluation:
+    policies = as_batch(model, actions)
+    values, error = evaluation.policy_values(model, policies[0], iteration.TOLERANCE)
+    score = float(evaluation.expected_scores(model, policies, horizon)[0])
+    shares = _shares(model, policies[0], long_run)
+    return Evaluation(model.at_start(values), score, horizon, read_only(values), read_only(actions), error, shares)
