@@ -71,13 +71,11 @@ def fit(
     result, warnings = fit_scenario(loaded, name, found, slots, levels, period)
     warn([*warnings, *cautions(result.scenario)])
     if out is not None:
+        starts = ", ".join(f"{edge:.6g}" for edge in (0, *result.edges))
         comments = [
-            f"The {name} chain was fitted to {result.source},",
-            f"with scale {scale or 1:g}{', from dB' * in_db}, {every} sample{'s' * (every > 1)} a slot and period {period}.",
-            f"Its state is phase * {len(result.levels)} + level. Levels begin at 0, {', '.join(f'{e:.6g}' for e in result.edges)}".rstrip(
-                ", "
-            )
-            + ".",
+            f"The {name} chain was fitted to {result.source}{', in dB' * in_db}.",
+            f"Scale: {scale or 1:g}. Samples a slot: {every}. Period: {period}.",
+            f"Its state is phase * {len(result.levels)} + level, and the levels begin at {starts}.",
         ]
         write_new(out, files.to_toml(result.scenario, comments), force=force)
     if figure is not None:

@@ -36,7 +36,7 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
     cells = LANES * model.scenario.states * model.tables.actions
     learners = kernels.Learners(
         q=aligned((count, cells), np.float64),
-        visits=np.zeros((count if decay else 0, cells), np.int64),
+        visits=np.zeros((count, cells) if decay else 0, np.int64),
         rho=np.zeros((count, LANES)),
         battery=np.empty((count, LANES), np.int32),
         walks=np.empty((count, WALK_ROWS, LANES), np.uint32),

@@ -31,18 +31,18 @@ def _tally(reproduction: Reproduction) -> str:
     )
 
 
+def _decayed(reproduction: Reproduction) -> str:
+    return _ours(reproduction.figures["alpha-decay"].ratio("q-learning", "online", {"steps": 200_000}))
+
+
 def claims_table(reproduction: Reproduction) -> str:
     body = [
         [claim.figure, claim.claim, claim.paper, _ours(Estimate(claim.ours.value)), claim.verdict]
         for claim in reproduction.claims
     ]
-    return "\n".join(
-        [
-            *words.columns(["fig", "claim", "paper", "ours", "verdict"], body, (0, 1, 4)),
-            "",
-            _tally(reproduction),
-        ]
-    )
+    decayed = f"With --alpha-decay 0.6, Q-learning has {_decayed(reproduction)} of online after 200,000 slots."
+    table = words.columns(["fig", "claim", "paper", "ours", "verdict"], body, (0, 1, 4))
+    return "\n".join([*table, "", _tally(reproduction), words.wrapped(decayed)])
 
 
 def _findings(reproduction: Reproduction) -> list[str]:
@@ -51,22 +51,24 @@ def _findings(reproduction: Reproduction) -> list[str]:
         row.vs_online or 0 for name in ("figure3a", "figure3b") for row in figures[name].rows if row.method == "greedy"
     ]
     constant = figures["figure2"].row("q-learning", {"epsilon": 0.07, "steps": 200_000})
-    decayed = figures["alpha-decay"].ratio("q-learning", "online", {"steps": 200_000})
     low, high = ((value or 0) / (constant.online_exact or 1) for value in (constant.p05, constant.p95))
 
     def scarce(method: str) -> str:
         return _ours(figures["scarce"].ratio(method, "online", {"steps": 200}))
 
     return [
-        f"1. **Greedy against online at discount 0.9.** Over the {len(greedy)} points of figures 3a and 3b, greedy has "
-        f"from {min(greedy):.2%} to {max(greedy):.2%} of online. `fastmc solve` shows why: with the stated parameters, "
-        "sending whenever it can is the optimal online policy. The paper's 60% cannot come from the model as described.",
-        f"2. **A constant alpha of 0.5 does not converge.** After 200,000 slots, Q-learning has {constant.vs_online or 0:.1%} "
-        f"of online on average. Single learners range from {low:.1%} to {high:.1%} (5th to 95th percentile), so one run "
-        f"can show the paper's figure while the mean does not. With `--alpha-decay 0.6` the mean is {_ours(decayed)}.",
-        f"3. **Where planning pays.** In a scenario with rare large packets, greedy has {scarce('greedy')} of online. "
-        f"After 200 slots, Q-learning has {scarce('q-learning')}, post-decision {scarce('post-decision')} and "
-        f"model-based {scarce('model-based')}. The last two know the costs and the battery's rule, and Q-learning does not.",
+        f"1. **Greedy against online at discount 0.9.** Over the {len(greedy)} points of figures 3a and 3b, "
+        f"greedy has from {min(greedy):.2%} to {max(greedy):.2%} of online. `fastmc solve` shows why: with the "
+        "stated parameters, sending whenever it can is the optimal online policy. The paper's 60% cannot come "
+        "from the model as described.",
+        "2. **A constant alpha of 0.5 does not converge.** After 200,000 slots, Q-learning has "
+        f"{constant.vs_online or 0:.1%} of online on average. Single learners range from {low:.1%} to {high:.1%} "
+        "(5th to 95th percentile), so one run can show the paper's figure while the mean does not. With "
+        f"`--alpha-decay 0.6` the mean is {_decayed(reproduction)}.",
+        f"3. **Where planning pays.** In a scenario with rare large packets, greedy has {scarce('greedy')} of "
+        f"online. After 200 slots, Q-learning has {scarce('q-learning')}, post-decision "
+        f"{scarce('post-decision')} and model-based {scarce('model-based')}. The last two know the costs and "
+        "the battery's rule, and Q-learning does not.",
     ]
 
 

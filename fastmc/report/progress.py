@@ -46,7 +46,7 @@ class Progress(Listener):
             self._began, self._began_at = now, share_done
         if share_done >= 1:
             self.close()
-        elif now >= self._next:
+        elif now >= self._next and (self._terminal or share_done > self._began_at):
             line = f"{int(share_done * 100):3d}% done"
             if share_done > self._began_at:
                 line += (

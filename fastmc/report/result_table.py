@@ -134,4 +134,5 @@ def agreement_line(report: MilpReport) -> str | None:
     if not report.solved:
         return f"CBC proved no optimum:{timed_out}"
     verdict = "agrees with" if report.max_gap <= AGREE_WITHIN else "DISAGREES with"
-    return f"CBC {verdict} the kernels on {report.solved:,} realization{'s' * (report.solved > 1)} (largest gap {report.max_gap:.1g}).{timed_out}"
+    count = f"{report.solved:,} realization{'s' * (report.solved > 1)}"
+    return f"CBC {verdict} the kernels on {count} (largest gap {report.max_gap:.1g}).{timed_out}"

@@ -107,7 +107,8 @@ def solution_table(solution: Solution) -> str:
         [
             f"{objective}, over the infinite horizon",
             wrapped(
-                f"{scenario.states:,} states, {solution.iterations:,} iterations, error at most {solution.error_bound:.1e}"
+                f"{scenario.states:,} states, {solution.iterations:,} iterations, "
+                f"error at most {solution.error_bound:.1e}"
             ),
             "",
             *columns(header, body),

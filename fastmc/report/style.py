@@ -26,7 +26,7 @@ SETTINGS: dict[Any, Any] = {
     "text.usetex": False,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
 }
-DPI = 200
+DPI = 150
 
 
 class Look(NamedTuple):

@@ -61,7 +61,8 @@ def fit_table(fit: Fit) -> str:
     return "\n".join(
         [
             wrapped(
-                f"A {fit.chain} chain of {len(fit.long_run)} states{phases}, from {len(valid):,} slots of {printable(fit.source)}"
+                f"A {fit.chain} chain of {len(fit.long_run)} states{phases}, "
+                f"from {len(valid):,} slots of {printable(fit.source)}"
             ),
             "",
             *columns(["level", "value", "amounts from", "share of trace", "share of chain"], body, ()),

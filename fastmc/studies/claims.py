@@ -16,7 +16,8 @@ RULE = (
     f"{SLACK * 100:g} point: half for the paper's rounding, and half for the choices that it leaves unstated. "
     'A claim "holds" if our whole interval is inside its range, "does not hold" if our whole interval is outside, '
     'and is "undecided" otherwise. Ratios have paired intervals. For an average or a difference over points, '
-    "the intervals' ends are combined, which errs on the wide side."
+    "the intervals' ends are combined, which errs on the wide side. The early lead is the "
+    "average at 200, 1,000 and 10,000 slots."
 )
 
 
@@ -83,10 +84,8 @@ def _learning(figures: Mapping[str, Result]) -> Iterator[Claim]:
 
     yield _about("2", "Q-learning / online, 200 slots", 0.85, learnt(0.07, 200))
     yield _about("2", "Q-learning / online, 200,000 slots", 0.99, learnt(0.07, 200_000))
-    decayed = figures["alpha-decay"].ratio("q-learning", "online", {"steps": 200_000})
-    yield _within("2", "the same with alpha-decay 0.6 (ours)", "99% or more", decayed, low=0.99)
     leads = [_difference(learnt(0.07, steps), learnt(0.001, steps)) for steps in (200, 1_000, 10_000)]
-    yield _within("2", "epsilon 0.07 leads 0.001, 200 to 10,000 slots", "above 0", _average(leads), low=0)
+    yield _within("2", "early lead of epsilon 0.07 over 0.001", "above 0", _average(leads), low=0)
 
 
 def _discounted(by_harvest: Result, by_capacity: Result) -> Iterator[Claim]:
@@ -99,9 +98,9 @@ def _discounted(by_harvest: Result, by_capacity: Result) -> Iterator[Claim]:
 
     yield _about("3b", "online / offline, on average", 0.99, _average(_ratios(by_capacity, "online", "offline")))
     least = _combined(min, _ratios(by_capacity, "q-learning", "online"))
-    yield _within("3b", "Q-learning / online, at its least", "91% or more", least, low=0.91 - SLACK)
+    yield _within("3b", "Q-learning / online, at its least", "91% up", least, low=0.91 - SLACK)
     gains = (_gain(by_capacity, method) for method in ("lp", "offline", "online", "q-learning"))
-    yield _within("3b", "capacity 5 to 9: least gain but greedy's", "above 0", _combined(min, gains), low=0)
+    yield _within("3b", "capacity 5 to 9: others' least gain", "above 0", _combined(min, gains), low=0)
     yield _within("3b", "capacity 5 to 9: greedy's gain", "none", _gain(by_capacity, "greedy"), -SLACK, SLACK)
 
 

@@ -18,7 +18,7 @@ from .results import FORMAT, FrozenDict, Result, frozen, result_from_dict, thawe
 P_H = (0.5, 0.6, 0.7, 0.8, 0.9)
 # 10, 20, 50, 100, ... 200,000
 STEPS = tuple(digit * 10**power for power in range(1, 6) for digit in (1, 2, 5))[:-1]
-PAPER_STEPS = (*STEPS, 300_000)
+PAPER_STEPS = (*STEPS, 250_000)
 THROUGHPUT = [("objective.discount", 1)]
 
 # Rare large packets are worth saving for, so planning beats greedy.
@@ -52,7 +52,7 @@ def requests(realizations: int, seed: int, confidence: float, milp: str | int) -
         "figure2": request(vary={"epsilon": (0.07, 0.001)}, steps=PAPER_STEPS),
         "figure3a": request(vary={"p_h": P_H}, milp=milp),
         "figure3b": request(vary={"battery.capacity": range(5, 10)}),
-        "figure4a": request(THROUGHPUT, steps=PAPER_STEPS),
+        "figure4a": request(THROUGHPUT, steps=STEPS),
         "figure4b": request(THROUGHPUT, vary={"p_h": P_H}),
         "alpha-decay": request([("alpha_decay", 0.6)], steps=STEPS, methods=("online", "q-learning")),
         "scarce": request(steps=STEPS[:10], scenario=SCARCE, methods=learners, horizon=300),

@@ -34,7 +34,7 @@ class _Sorted:
 
     def spread(self, edges: Floats) -> float:
         """The squared error within levels, less a constant."""
-        return -float(np.diff(np.unique(self.cuts(edges))) @ self.centres(edges) ** 2)
+        return -float(np.dot(np.diff(np.unique(self.cuts(edges))), self.centres(edges) ** 2))
 
 
 def _between(centres: Floats) -> Floats:

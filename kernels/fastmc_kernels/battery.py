@@ -5,7 +5,7 @@ from typing import Any
 from numba.extending import register_jitable
 
 from .jit import inline
-from .lanes import Vector, lane_numbers, load, maximum, minimum, where
+from .lanes import Vector, at, lane_numbers, load, maximum, minimum, where
 from .layout import LANES, MARGIN, Array, Tables
 
 
@@ -24,7 +24,7 @@ def value_after(values: Array, row: int, first: int, spent: int, harvest: int, c
     """
     neighbours = load(values, (row, MARGIN + next_battery(first, spent, harvest, capacity)))
     full = next_battery(lane_numbers() + first, spent, harvest, capacity) == capacity
-    return where(full, values[row, MARGIN + capacity], neighbours)
+    return where(full, at(values, (row, MARGIN + capacity)), neighbours)
 
 
 @inline
@@ -33,11 +33,13 @@ def best_value(
 ) -> Vector:
     """The most of `weight * bits + discount * values[row, next level]` over the affordable actions."""
     best = discount * value_after(values, row, first, 0, harvest, tables.capacity)
-    entry = x + tables.chain_states
-    while entry < tables.actions * tables.chain_states and tables.spend[entry] < first + LANES:
-        spent = tables.spend[entry]
-        later = value_after(values, row, first, spent, harvest, tables.capacity)
-        value = weight * tables.bits[entry] + discount * later
-        best = where(lane_numbers() + first >= spent, maximum(best, value), best)
+    entry = x
+    for _ in range(1, tables.actions):
         entry += tables.chain_states
+        spent = at(tables.spend, entry)
+        if spent >= first + LANES:
+            break
+        later = value_after(values, row, first, spent, harvest, tables.capacity)
+        value = weight * at(tables.bits, entry) + discount * later
+        best = where(lane_numbers() + first >= spent, maximum(best, value), best)
     return best

@@ -23,18 +23,24 @@ from .battery import best_value, next_battery, value_after
 from .jit import as_int, inline, inner, parallel, serial
 from .lanes import (
     Vector,
+    at,
     convert,
     lane_numbers,
     lane_of,
     load,
     maximum,
     minimum,
+    prefetch,
     spread,
     stopped,
     store,
     where,
 )
 from .layout import LANES, MARGIN, Array, Matrices, Rule, Tables
+
+# A tile takes two cache lines from each row, a pattern that processors do not foresee. Once the values
+# outgrow the second-level cache, asking for the lines ahead halves a sweep's time.
+PREFETCH_FROM = 2**17
 
 
 @inline
@@ -54,17 +60,39 @@ def _policy_value(tables: Tables, rule: Rule, policy: Array, x: int, first: int,
     return value
 
 
+@inline
+def _row(tile: Array, index: int) -> Vector:
+    return load(tile, (0, index * LANES))  # As an offset, so that the compiler knows the row's length.
+
+
 @inner
-def _expect_along(matrices: Matrices, first_row: int, size: int, stride: int, source: Array, target: Array) -> None:
-    """One chain's product on a tile [x, lane], where a step in that chain's state moves x by `stride`."""
+def _expect_along(matrices: Matrices, first_row: int, size: int, source: Array, target: Array) -> None:
+    """One chain's product on a tile, from source[state, rest] to target[rest, state].
+
+    Each product moves its chain's axis to the back, so three of them restore the order.
+    """
+    rest = len(source) // size
+    zero = spread(0.0, np.float64)
     for state in range(size):
         entries = range(matrices.row_starts[first_row + state], matrices.row_starts[first_row + state + 1])
-        for outer in range(0, len(source), size * stride):
-            for origin in range(outer, outer + stride):
-                mean = spread(0.0, np.float64)
-                for entry in entries:
-                    mean += matrices.probabilities[entry] * load(source, origin + matrices.columns[entry] * stride)
-                store(target, origin + state * stride, mean)
+        # Four sums at a time share each entry's look-up, and keep the adders busy.
+        for k in range(0, rest - 3, 4):
+            a = b = c = d = zero
+            for entry in entries:
+                chance, row = at(matrices.probabilities, entry), at(matrices.columns, entry) * rest + k
+                a += chance * _row(source, row)
+                b += chance * _row(source, row + 1)
+                c += chance * _row(source, row + 2)
+                d += chance * _row(source, row + 3)
+            store(target, k * size + state, a)
+            store(target, (k + 1) * size + state, b)
+            store(target, (k + 2) * size + state, c)
+            store(target, (k + 3) * size + state, d)
+        for k in range(rest - rest % 4, rest):
+            a = zero
+            for entry in entries:
+                a += matrices.probabilities[entry] * _row(source, matrices.columns[entry] * rest + k)
+            store(target, k * size + state, a)
 
 
 @inner
@@ -88,13 +116,16 @@ def sweep_tiles(
         if stopped(stop):
             return
         for x in range(tables.chain_states):
+            if old.size > PREFETCH_FROM:
+                prefetch(old, (x, MARGIN + minimum(first + 2 * LANES, count * LANES)))
+                prefetch(new, (x, MARGIN + first))
             if len(policy):
                 store(here, x, _policy_value(tables, rule, policy, x, first, old))
             else:
                 store(here, x, best_value(tables, x, tables.harvest[x], first, old, x, 1.0, rule.discount))
-        _expect_along(matrices, harvests + packets, channels, as_int(1), here, there)
-        _expect_along(matrices, harvests, packets, channels, there, here)
-        _expect_along(matrices, as_int(0), harvests, packets * channels, here, there)
+        _expect_along(matrices, as_int(0), harvests, here, there)
+        _expect_along(matrices, harvests, packets, there, here)
+        _expect_along(matrices, harvests + packets, channels, here, there)
         for x in range(tables.chain_states):
             value = load(there, x)
             if rule.damping < 1:

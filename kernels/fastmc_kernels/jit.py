@@ -11,9 +11,11 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any, TypeVar, cast
 
+import numba
 import numpy as np
 from numba import njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 from .launch import control
 from .source import KERNELS, digest
@@ -22,6 +24,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 INNER: dict[str, Any] = {**COMMON, "_nrt": False, "no_cpython_wrapper": True}
 LOCK_SECONDS = 120
+# Before it loads a cached kernel, Numba imports all that it could need to compile one, SciPy's BLAS included:
+# a third of its start-up. Ours need only its runtime. That is tested for these versions alone.
+LEAN_LOADING = {(0, 68)}
 
 # Numba compiles a callee anew for each literal, and `prange` counts unsigned. This makes both plain integers.
 as_int: Callable[[Any], int] = cast(Any, np.int64)
@@ -44,7 +49,10 @@ class SourceCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            if numba.version_info.short not in LEAN_LOADING:
+                return super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # A damaged entry is compiled again.
             return None
 

@@ -16,7 +16,7 @@ from numba import prange
 
 from .battery import best_value
 from .jit import as_int, inline, inner, parallel
-from .lanes import Vector, lane_numbers, load, maximum, minimum, spread, stopped, store, total, where
+from .lanes import Vector, at, lane_numbers, load, maximum, minimum, spread, stopped, store, total, where
 from .layout import LANES, MARGIN, Array, Paths, Tables
 
 
@@ -43,7 +43,7 @@ def _optimum_share(
             weight, states, harvests = weights[slot], paths.states[block, slot], paths.harvest[block, slot]
             for first in range(0, tables.capacity + 1, LANES):
                 for turn in range(turns):
-                    x, harvest = states[lane + turn], harvests[lane + turn]
+                    x, harvest = at(states, lane + turn), at(harvests, lane + turn)
                     best = best_value(tables, x, harvest, first, values, old + turn, weight, 1.0)
                     store(values, (new + turn, MARGIN + first), best)
             old, new = new, old
@@ -91,8 +91,8 @@ def _bound_share(
             for first in range(0, capacity + 1, LANES):
                 levels = lane_numbers() + first
                 for turn in range(turns):
-                    x, harvest, row = states[lane + turn], harvests[lane + turn], old + turn
-                    cost, rate = tables.spend[whole + x], weight * rates[x]
+                    x, harvest, row = at(states, lane + turn), at(harvests, lane + turn), old + turn
+                    cost, rate = at(tables.spend, whole + x), weight * at(rates, x)
                     handed = where(levels < harvest, load(slopes, (row, MARGIN + first)), 0.0)
                     if cost == 0 and first == 0:
                         handed += where(levels == 0, spread(weight * tables.bits[whole + x], np.float64), 0.0)

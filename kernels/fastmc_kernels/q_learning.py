@@ -51,7 +51,9 @@ class Rates(NamedTuple):
 
 class Learners(NamedTuple):
     q: Array  # float64 [block, lane * state * action]
-    visits: Array  # int64, shaped like q; it has no rows if alpha is constant
+    # int64, shaped like q. For a constant alpha it has one axis, which is known when compiling: the loop
+    # then holds no call of pow, around which every register would be saved.
+    visits: Array
     rho: Array  # float64 [block, lane]
     battery: Array  # int32 [block, lane]
     walks: Array  # uint32 [block, WALK_ROWS, lane]
@@ -83,9 +85,9 @@ def _decayed_alpha(rates: Rates, visits: Array, block: int, cells: Vector, slot:
 
 
 @inline
-def _first_cell(tables: Tables, x: Vector, battery: Vector) -> Vector:
-    """Where each lane's Q[s, 0] is in its block."""
-    return ((lane_numbers() * tables.chain_states + x) * (tables.capacity + 1) + battery) * tables.actions
+def _place(tables: Tables, x: Vector, battery: Vector) -> Vector:
+    """Each lane's state among all of the block's: its Q[s, 0] is at this times the number of actions."""
+    return (lane_numbers() * tables.chain_states + x) * (tables.capacity + 1) + battery
 
 
 @inline
@@ -95,7 +97,7 @@ def _affords(tables: Tables, x: Vector, battery: Vector, action: int) -> Vector:
 
 @inline
 def _best_q(tables: Tables, q: Array, block: int, x: Vector, battery: Vector) -> Vector:
-    cell = _first_cell(tables, x, battery)
+    cell = _place(tables, x, battery) * tables.actions
     best = gather(q, block, cell)
     for action in range(1, tables.actions):
         best = where(_affords(tables, x, battery, action), maximum(best, gather(q, block, cell + action)), best)
@@ -105,7 +107,7 @@ def _best_q(tables: Tables, q: Array, block: int, x: Vector, battery: Vector) ->
 @inline
 def _pick(tables: Tables, q: Array, block: int, x: Vector, battery: Vector, least: Vector, word: Vector) -> Vector:
     """A uniform pick among the affordable actions whose Q is at least `least`."""
-    cell = _first_cell(tables, x, battery)
+    cell = _place(tables, x, battery) * tables.actions
     count = picked = spread(0, np.int32)
     for action in range(tables.actions):
         count += convert(_affords(tables, x, battery, action) & (gather(q, block, cell + action) >= least), np.int32)
@@ -166,7 +168,7 @@ def _learn_any(
         best = _best_q(tables, q, block, x, battery)
         least = where((chance >> 1) < rates.explore_below, -np.inf, best)
         action = _pick(tables, q, block, x, battery, least, word)
-        cell, entry = _first_cell(tables, x, battery) + action, action * tables.chain_states + x
+        cell, entry = _place(tables, x, battery) * tables.actions + action, action * tables.chain_states + x
         bits = take(tables.bits, entry)
 
         battery = next_battery(battery, take(tables.spend, entry), harvest, tables.capacity)
@@ -174,7 +176,7 @@ def _learn_any(
         x, harvest = observe(chains, walk, slot)
         best_next, taken = _best_q(tables, q, block, x, battery), gather(q, block, cell)
 
-        if rates.decay:
+        if learners.visits.ndim == 2:
             alpha = _decayed_alpha(rates, learners.visits, block, cell, slot)
         scatter(q, block, cell, updated_q(taken, bits, rho, best_next, alpha, training.discount))
         rho = updated_rho(rho, taken, bits, best, best_next, rates.beta)
@@ -195,7 +197,7 @@ def _learn_two(
     walk, battery, stream = _resume(chains, training, learners, block)
     q, rho, alpha = learners.q, load(learners.rho, block), spread(rates.alpha, np.float64)
     x, harvest = observe(chains, walk, training.done)
-    cell, cost = _first_cell(tables, x, battery), take(tables.spend, x + tables.chain_states)
+    cell, cost = _place(tables, x, battery) * 2, take(tables.spend, x + tables.chain_states)
     drop, send = gather_pairs(q, block, cell)
     for slot in range(training.done + 1, training.until + 1):
         if stopped(stop):
@@ -209,11 +211,11 @@ def _learn_two(
         battery = next_battery(battery, where(sends, cost, 0), harvest, tables.capacity)
         walk = step_walk(chains, walk, slot)
         x, harvest = observe(chains, walk, slot)
-        next_cell, cost = _first_cell(tables, x, battery), take(tables.spend, x + tables.chain_states)
+        next_cell, cost = _place(tables, x, battery) * 2, take(tables.spend, x + tables.chain_states)
         next_drop, next_send = gather_pairs(q, block, next_cell)
         best_next = where(cost <= battery, maximum(next_drop, next_send), next_drop)
 
-        if rates.decay:
+        if learners.visits.ndim == 2:
             alpha = _decayed_alpha(rates, learners.visits, block, cell + convert(sends, np.int32), slot)
         learnt = updated_q(taken, bits, rho, best_next, alpha, training.discount)
         if rates.beta:

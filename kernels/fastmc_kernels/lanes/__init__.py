@@ -17,10 +17,11 @@ from .arithmetic import (
     total,
     where,
 )
-from .memory import gather, gather_pairs, load, scatter, scatter_pairs, stopped, store, take
+from .memory import at, gather, gather_pairs, load, prefetch, scatter, scatter_pairs, stopped, store, take
 
 __all__ = [
     "Vector",
+    "at",
     "convert",
     "gather",
     "gather_pairs",
@@ -29,6 +30,7 @@ __all__ = [
     "load",
     "maximum",
     "minimum",
+    "prefetch",
     "rotate_left",
     "scatter",
     "scatter_pairs",

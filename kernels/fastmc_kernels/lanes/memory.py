@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ..layout import LANES
+from ..layout import CACHE_LINE, LANES
 from .arithmetic import INT32, Lanes, primitive, shuffle
 
 INT64 = ir.IntType(64)
@@ -28,7 +28,7 @@ class Memory:
         self.element = context.get_data_type(array_type.dtype)
         self.alignment = array_type.dtype.bitwidth // 8
         if isinstance(place_type, types.BaseTuple):
-            indices = list(zip(cgutils.unpack_tuple(builder, values[1]), place_type.types, strict=True))
+            indices = list(zip(cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True))
         else:
             indices = [(values[1], place_type)]
         self.base = INT64(0)
@@ -82,6 +82,12 @@ def load(typing: Any, array: Any, place: Any) -> Any:
 
 
 @primitive
+def at(typing: Any, array: Any, place: Any) -> Any:
+    """One element: `array[place]`, without the four instructions an axis that allow for a negative index."""
+    return array.dtype(array, place), lambda *call: Memory(*call).read(INT64(0), 1)
+
+
+@primitive
 def store(typing: Any, array: Any, place: Any, vector: Any) -> Any:
     signature = types.none(array, place, Lanes(array.dtype))
     return signature, lambda *call: Memory(*call).write(INT64(0), LANES, call[-1][2])
@@ -125,8 +131,8 @@ def scatter_pairs(typing: Any, array: Any, place: Any, offsets: Any, first: Any,
         picks = [lane // 2 * 2 + lane % 2 * LANES for lane in range(LANES)]
         woven = [shuffle(builder, values[3], values[4], [pick + side for pick in picks]) for side in (0, 1)]
         for lane, offset in enumerate(memory.offsets(values[2])):
-            pairs, at = woven[lane % 2], lane // 2 * 2
-            memory.write(offset, 2, shuffle(builder, pairs, pairs, [at, at + 1]))
+            pairs, start = woven[lane % 2], lane // 2 * 2
+            memory.write(offset, 2, shuffle(builder, pairs, pairs, [start, start + 1]))
 
     return types.none(array, place, offsets, Lanes(array.dtype), Lanes(array.dtype)), emit
 
@@ -134,6 +140,19 @@ def scatter_pairs(typing: Any, array: Any, place: Any, offsets: Any, first: Any,
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+@primitive
+def prefetch(typing: Any, array: Any, place: Any) -> Any:
+    """Ask for the cache lines of LANES floats."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start = builder.bitcast(Memory(context, builder, signature, values).start, cgutils.voidptr_t)
+        for offset in range(0, 8 * LANES, CACHE_LINE):
+            line = builder.gep(start, [INT64(offset)])
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), line, INT32(0), INT32(2), INT32(1))
+
+    return types.none(array, place), emit
 
 
 def _halves(builder: Any, vector: Any) -> list[Any]:
@@ -175,7 +194,8 @@ def take(typing: Any, table: Any, indices: Any) -> Any:
         else:
             return memory.gather(values[1])
         result = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
-        with builder.if_else(builder.icmp_signed("==", memory.array.nitems, INT64(LANES))) as (small, large):
+        fits = builder.icmp_signed("==", memory.array.nitems, INT64(LANES))
+        with builder.if_else(fits, likely=True) as (small, large):
             with small:
                 builder.store(permute(builder, memory.read(INT64(0), LANES), values[1]), result)
             with large:

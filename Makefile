@@ -1,0 +1,41 @@
+# Everything is installed into .venv. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: sweep test check bench bench-smoke
+
+sweep: .venv/.base
+	$(BIN)/fastmc sweep --realizations 2000 --horizon 100
+
+test: .venv/.test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+check: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.peers
+	$(BIN)/pytest bench --benchmark-json .benchmarks/full.json
+	$(BIN)/python -m bench.render .benchmarks/full.json
+
+bench-smoke: .venv/.test
+	$(BIN)/pytest bench --tiny --benchmark-quiet
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fastmc needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	@echo "Installing into .venv. The first time, this takes a few minutes."
+	$(BIN)/python -m pip install --quiet -e .
+	@touch $@
+
+.venv/.test: .venv/.base
+	$(BIN)/python -m pip install --quiet -e ".[test]"
+	@touch $@
+
+.venv/.peers: .venv/.test
+	$(BIN)/python -m pip install --quiet -e ".[peers]"
+	@touch $@

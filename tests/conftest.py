@@ -1,0 +1,33 @@
+import json
+from typing import NamedTuple
+
+import pytest
+
+from fastmc.cli.main import main
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+    def refused(self, *words):
+        assert (self.status, self.out) == (2, ""), self.err
+        assert self.err.startswith("Error: ") and self.err.count("\n") == 1, self.err
+        assert all(word in self.err for word in words), self.err
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """The command line, in this process and in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        return Ran(main([str(argument) for argument in arguments]), *capsys.readouterr())
+
+    return run

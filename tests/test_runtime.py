@@ -1,0 +1,134 @@
+"""How Numba really behaves: its cache, its threading layers, other processors, and start-up."""
+
+import os
+import platform
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import fastmc
+import fastmc_kernels
+from cases import in_new_process, shipped
+
+SCORE = f"""
+import fastmc
+def score(**options):
+    result = fastmc.sweep({str(shipped("scarce"))!r}, realizations=333, learn_steps=300, progress=True, **options)
+    return [row.mean for row in result.rows]
+"""
+
+
+def expected(**options):
+    return str([row.mean for row in fastmc.sweep(shipped("scarce"), realizations=333, learn_steps=300, **options).rows])
+
+
+def loaded(script):
+    ran = in_new_process(f"import sys\n{script}\nprint(*sys.modules)")
+    assert ran.returncode == 0, ran.stderr
+    return set(ran.stdout.split())
+
+
+def test_help_and_refusals_load_nothing_heavy():
+    heavy = {"numba", "scipy", "matplotlib", "mip", "pyarrow", "distributed"}
+    assert not (heavy | {"numpy"}) & loaded("from fastmc.cli.main import main; main(['--help'])")
+    assert not heavy & loaded("from fastmc.cli.main import main; assert main(['sweep', '--set', 'p_h=2']) == 2")
+    assert heavy & loaded("import fastmc; fastmc.sweep(realizations=2)") == {"numba", "scipy"}
+
+
+def test_a_second_process_compiles_nothing():
+    script = f"""
+import fastmc
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    for portions in (1, 2):
+        fastmc.learn(set={{"packet.portions": portions}}, steps=[9], realizations=20, alpha_decay=0.6,
+                     methods="lp,offline,q-learning,post-decision,model-based")
+    fastmc.sweep(realizations=20)
+    fastmc.solve({str(shipped("large"))!r}, threads=2, long_run=False)
+print(len(compiled.buffer))
+"""
+    in_new_process(script)
+    assert in_new_process(script).stdout == "0\n"
+
+
+@pytest.mark.parametrize("layer", ["omp", "workqueue"])
+def test_python_threads_may_launch_at_once_on_any_number_of_threads(layer):
+    script = f"""{SCORE}
+import numba
+from concurrent.futures import ThreadPoolExecutor
+try:
+    numba.get_num_threads()
+except ValueError:
+    raise SystemExit("absent")
+print(*{{str(means) for means in ThreadPoolExecutor(5).map(lambda n: score(threads=n % 5 + 1), range(10))}})
+"""
+    ran = in_new_process(script, env={"NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": "5"})
+    if ran.stderr.endswith("absent\n"):
+        pytest.skip(f"Numba's {layer} layer is not on this machine")
+    assert ran.stdout.strip() == expected(), ran.stderr
+
+
+@pytest.mark.parametrize("features", ["", "+avx,+avx2,+fma"])
+def test_other_processors_give_the_same_bits(features, tmp_path):
+    from llvmlite.binding import get_host_cpu_features
+
+    if features and (platform.machine() != "x86_64" or not get_host_cpu_features().get("avx2")):
+        pytest.skip("this machine cannot run AVX2")
+    env = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
+    assert in_new_process(SCORE + "print(score())", env=env).stdout.strip() == expected()
+
+
+def test_the_cache_notices_a_change_in_another_file_and_survives_damage(tmp_path):
+    copy = tmp_path / "fastmc_kernels"
+    shutil.copytree(fastmc_kernels.__path__[0], copy, ignore=shutil.ignore_patterns("__pycache__"))
+    script = SCORE + "print(score(methods='greedy'))"
+    env = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, "-c", script]
+    rivals = [subprocess.Popen(command, env=os.environ | env, stdout=subprocess.PIPE, text=True) for _ in range(2)]
+    assert [rival.communicate()[0].strip() for rival in rivals] == [expected(methods="greedy")] * 2
+    assert "Compiling" not in in_new_process(script, env=env).stderr
+
+    for pattern in ("moments*.nbi", "rollouts*.nbc"):
+        next(tmp_path.rglob(pattern)).write_bytes(b"torn")
+    assert in_new_process(script, env=env).stdout.strip() == expected(methods="greedy")
+
+    (copy / "battery.py").write_text((copy / "battery.py").read_text().replace("battery - spent +", "battery +"))
+    changed = in_new_process(script, env=env)
+    assert "Compiling" in changed.stderr and changed.stdout.strip() not in ("", expected(methods="greedy"))
+
+
+def test_it_runs_with_no_writable_cache():
+    script = f"""
+from numba.core import caching
+def refuse(self):
+    raise PermissionError
+caching._CacheLocator.ensure_cache_path = refuse
+{SCORE}
+print(score(methods="greedy"))
+"""
+    ran = in_new_process(script)
+    assert ran.stdout.strip() == expected(methods="greedy") and "Compiling" in ran.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the fault is GNU OpenMP's")
+def test_a_forked_child_works_or_says_why_not():
+    script = f"""{SCORE}
+import multiprocessing
+score()
+try:
+    print(multiprocessing.get_context("fork").Pool(1).apply_async(score).get(60))
+except fastmc.RunError as error:
+    print(error)
+"""
+    said = in_new_process(script).stdout
+    assert "'spawn'" in said or said.strip() == expected()
+
+
+def test_the_default_threads_follow_the_allowed_cores(monkeypatch):
+    from fastmc.api.execution import compute
+    from fastmc_kernels.launch import control
+
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    assert compute(lambda: control().threads, {}) == 1
