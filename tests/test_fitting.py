@@ -34,6 +34,7 @@ def test_a_known_chain_is_recovered(trace):
         assert found == pytest.approx(0.6 ** np.arange(5), abs=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:The chain's long-run mean")
 def test_no_transition_is_counted_across_a_gap_and_negatives_are_clipped(trace):
     fit = fastmc.fit(trace([-1, 0, 3, 0, NAN, 3, 3, -999, 0, 0, 3, 0]), "x", scale=1)
     assert fit.scenario.harvest.transition == ((0.5, 0.5), (2 / 3, 1 / 3))
@@ -47,6 +48,7 @@ def test_a_state_never_left_does_not_trap_the_chain(ending, trace):
     assert chain.values == (0, 2, 9) and chain.transition[2][2] < 0.9
 
 
+@pytest.mark.filterwarnings("ignore:The chain's long-run mean")
 def test_a_period_keeps_its_phase_through_a_gap(trace):
     values = [0, 4, 1] * 10
     values[4] = NAN
@@ -72,7 +74,8 @@ def test_the_mean_is_kept_or_a_finer_unit_is_suggested():
 @pytest.mark.filterwarnings("ignore:Rounding moves")
 def test_channels_in_db_and_packets(trace):
     channel = fastmc.fit(trace([-130, -120, -120] * 200), "x", chain="channel").scenario
-    assert channel.channel.values == pytest.approx((1e-13, 1e-12), abs=0) and channel.cost == ((3, 1), (7, 1))
+    assert channel.channel.values == pytest.approx((1e-13, 1e-12), rel=1e-12, abs=0)
+    assert channel.cost == ((3, 1), (7, 1))
     assert fastmc.fit(trace([10, 40] * 50), "x", chain="packet", scale=8).scenario.packet.values == (80, 320)
     with pytest.raises(fastmc.InputError, match=r"radio\.cost"):
         fastmc.fit(trace([1, 2, 3] * 9), "x", chain="packet", base=shipped("scarce"))

@@ -101,8 +101,8 @@ def test_workers_load_no_numba_and_need_no_main_guard(tmp_path):
         "import fastmc\nfrom fastmc.methods.milp_pool import Pool\n"
         "print(fastmc.sweep(set={'p_h': 0.5}, horizon=9, milp=3).milp.solved)\n"
         "pool = Pool(1)\npool.warm_up()\n"
-        'print(pool._executor.submit(eval, \'[m for m in __import__("sys").modules if "numba" in m or "kernels" in m]\')'
-        ".result())\npool.close()\n"
+        "def loaded():\n    import sys\n    return [m for m in sys.modules if 'numba' in m or 'kernels' in m]\n"
+        "print(pool._executor.submit(loaded).result())\npool.close()\n"
     )
     ran = in_new_process(f"import runpy\nrunpy.run_path({str(tmp_path / 'script.py')!r}, run_name='__main__')")
     assert ran.stdout.split() == ["3", "[]"], ran.stderr

@@ -7,13 +7,11 @@ from typing import Any
 
 
 def tell(message: str) -> None:
-    text = "".join(character if character.isprintable() or character == "\n" else " " for character in message)
+    """One line, whatever a user's file is called. A terminal gets it wrapped."""
+    text = "".join(character if character.isprintable() else " " for character in message)
     if sys.stderr.isatty():
         width = min(shutil.get_terminal_size().columns, 100)
-        lines = (
-            textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in text.split("\n")
-        )
-        text = "\n".join(lines)
+        text = textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
     print(text, file=sys.stderr, flush=True)
 
 

@@ -14,7 +14,7 @@ COMPUTING = (KERNELS, *(PACKAGE / name for name in ("model", "methods", "studies
 
 
 def engine() -> dict[str, Any]:
-    return {"fastmc": __version__, "revision": REVISION, "source": digest(*COMPUTING)}
+    return {"revision": REVISION, "fastmc": __version__, "source": digest(*COMPUTING)}
 
 
 def computes_alike(other: Any) -> bool:

@@ -150,7 +150,11 @@ def policy_gain(equation: Equation, policy: Array, tolerance: float, least_scale
         noise, width = 1e-15 * np.abs(values).max(), (high - low)[classes].max()
         if width / 2 <= max(tolerance * max(high[classes].max(), least_scale), noise):
             break
-        values += np.where(inside, solve(np.where(inside, change - gain[: slot.size], 0.0)), 0.0)
+        correction = solve(np.where(inside, change - gain[: slot.size], 0.0))[inside]
+        # An error in a class's gain comes back as a constant 1e10 times its size, which would drown the values.
+        offsets = np.full(count, np.inf)
+        np.minimum.at(offsets, classes, correction)
+        values[inside] += correction - offsets[classes]
     else:
         raise RunError("The solver did not converge on a policy's long-run mean: the chains mix too slowly.")
 
