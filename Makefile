@@ -20,7 +20,7 @@ bench: .venv/.peers
 	$(BIN)/pytest bench --benchmark-json .benchmarks/full.json
 	$(BIN)/python -m bench.render .benchmarks/full.json
 
-bench-smoke: .venv/.test
+bench-smoke: .venv/.peers
 	$(BIN)/pytest bench --tiny --benchmark-quiet
 
 $(BIN)/python:

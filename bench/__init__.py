@@ -1,0 +1,1 @@
+"""Benchmarks: fastmc and its peers, side by side. `make bench` runs them."""

@@ -1,0 +1,14 @@
+import numba
+import pytest
+
+from .race import Track
+
+
+def pytest_addoption(parser):
+    parser.addoption("--tiny", action="store_true", help="Run each benchmark once, at a size that measures nothing.")
+
+
+@pytest.fixture
+def track(benchmark, request):
+    numba.get_num_threads()  # The thread pool must count the cores before a race pins the process.
+    return Track(benchmark, request.config.getoption("--tiny"))

@@ -1,0 +1,63 @@
+"""Q-learning against three peers, and the other learners' cost."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+from .peers import numba_loop, scalar_c
+from .peers.plain import frozen, plain
+from .race import Rival, timed
+from .work import assert_same_mean, point, policy_scores, trained
+
+WORK = "Q-learning, 2,000 learners"
+
+
+@pytest.fixture
+def size(track):
+    return track.size((2000, 10_000), (64, 100))
+
+
+def race(track, size, name, theirs, must, aim):
+    setup, steps = point(), size[0] * size[1]
+    ours = partial(trained, setup, "q-learning", *size)
+    assert_same_mean(policy_scores(setup, ours()), policy_scores(setup, frozen(plain(setup.model), theirs())))
+    track.race("peers", WORK, ours, Rival(name, theirs, steps, must, aim), units=steps, unit="a step", pinned=True)
+
+
+def test_plain_numba(track, size):
+    race(track, size, "a plain Numba loop", partial(numba_loop.learn, plain(point().model), *size), 7, 12)
+
+
+def test_jax(track, size):
+    pytest.importorskip("jax")
+    from .peers import jax_scan
+
+    race(track, size, "JAX, `vmap` over `scan`", jax_scan.compiled(plain(point().model), *size), 25, 50)
+
+
+def test_scalar_c(track, size, tmp_path):
+    setup = point()
+    builds = [scalar_c.built(tmp_path, width, vectorise) for width in scalar_c.WIDTHS for vectorise in (True, False)]
+    trials = [[timed(partial(scalar_c.learn, b, setup.model, 64, size[1])) for b in builds] for _ in range(9)]
+    theirs = partial(scalar_c.learn, builds[np.min(trials, axis=0).argmin()], setup.model, *size)
+    q, policies = theirs(), trained(setup, "q-learning", *size)[:, : setup.model.scenario.states]
+    assert (frozen(plain(setup.model), q) == policies)[q[..., 0] != q[..., 1]].all()
+    race(track, size, "the same algorithm in scalar C", theirs, 1, 2)
+
+
+def test_cycles(track, size, tmp_path):
+    ours, cycles = partial(trained, point(), "q-learning", *size), track.size(10**8, 10**3)
+    clock = Rival("the clock", partial(scalar_c.spin, scalar_c.built(tmp_path, 1), cycles), cycles, ceiling=True)
+    ours()
+    track.race("cycles", WORK, ours, clock, units=size[0] * size[1], rounds=41, pinned=True)
+
+
+@pytest.mark.parametrize(("method", "steps"), [("post-decision", 1000), ("model-based", 200)])
+def test_other_learners(track, size, method, steps):
+    setup = point()
+    ours = partial(trained, setup, method, size[0], steps)
+    q_learning = partial(trained, setup, "q-learning", *size)
+    assert policy_scores(setup, ours()).mean() > policy_scores(setup, q_learning()).mean()
+    rival = Rival("q-learning, 10,000 slots", q_learning, size[0])
+    track.race("learners", f"{method}, {steps:,} slots", ours, rival, units=size[0], unit="a learner", pinned=True)

@@ -1,0 +1,60 @@
+"""Each kernel on two threads against one."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+from fastmc.methods import iteration, paths
+from fastmc.methods.equation import Equation
+
+from .race import Rival
+from .work import BATCH, LARGE, on_threads, point, scored, trained
+
+
+def repeated(times, run):
+    for _ in range(times):
+        answer = run()
+    return answer
+
+
+def race(track, name, run, rounds=21):
+    one, two = on_threads(1, run), on_threads(2, run)
+    assert np.array_equal(one(), two())
+    track.race("threads", name, two, Rival("one thread", one, 1, 1.8, 1.95), rounds=rounds)
+
+
+def test_drawing(track):
+    draw = partial(paths.draw, point(), 0, track.size(2 * BATCH, 32))
+    race(track, "Drawing", lambda: repeated(track.size(100, 1), draw).paths.battery)
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "times"),
+    [("Rollouts", "greedy", 80), ("Offline optimum", "offline", 15), ("LP bound", "lp", 15)],
+)
+def test_scoring(track, name, method, times):
+    setup = point()
+    batch = paths.draw(setup, 0, track.size(2 * BATCH, 32))
+    race(track, name, partial(repeated, track.size(times, 1), partial(scored, setup, method, batch)))
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "steps", "changes"),
+    [
+        ("Q-learning", "q-learning", 20_000, {}),
+        ("Q-learning with portions", "q-learning", 4000, {"packet.portions": 4}),
+        ("R-learning", "r-learning", 20_000, {"objective.discount": 1}),
+        ("Post-decision", "post-decision", 3000, {}),
+        ("Model-based", "model-based", 5000, {}),
+    ],
+)
+def test_learning(track, name, method, steps, changes):
+    race(track, name, partial(trained, point(**changes), method, *track.size((2000, steps), (32, 10))))
+
+
+@pytest.mark.parametrize(("capacity", "rounds"), [(199, 21), (3999, 5)])
+def test_bellman(track, capacity, rounds):
+    model = point(LARGE, **{"battery.capacity": track.size(capacity, 70)}).model
+    solve = partial(iteration.solve, Equation(model, model.scenario.discount, model.bits), 1e-6)
+    race(track, f"Bellman, {model.scenario.states:,} states", lambda: solve().later, rounds)
