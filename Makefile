@@ -17,11 +17,14 @@ check: .venv/.test
 	$(BIN)/lint-imports
 
 bench: .venv/.peers
+	@mkdir -p .benchmarks
 	$(BIN)/pytest bench --benchmark-json .benchmarks/full.json
 	$(BIN)/python -m bench.render .benchmarks/full.json
 
 bench-smoke: .venv/.peers
-	$(BIN)/pytest bench --tiny --benchmark-quiet
+	@mkdir -p .benchmarks
+	$(BIN)/pytest bench --tiny --benchmark-quiet --benchmark-json .benchmarks/tiny.json
+	$(BIN)/python -m bench.render .benchmarks/tiny.json --into .benchmarks/tiny
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fastmc needs Python 3.11 or later: make PYTHON=python3.11")'
