@@ -58,7 +58,7 @@ def scheduler(task: Row) -> str:
     workers = BUSY * task["length"] / task["seconds"]
     return (
         f"A task costs the scheduler and the client {duration(task['seconds'])} of processor time together. In a long "
-        f"job it keeps a worker busy for about {task['length']:g} s. At {BUSY:.0%} of one core, they can therefore feed "
+        f"job it keeps a worker busy for about {task['length']:g} s. At {BUSY:.0%} of one core, they can feed "
         f"{BUSY:g} {tables.TIMES} {task['length']:g} s / {duration(task['seconds'])} ≈ {workers:,.0f} workers: as many "
         f"cores at one thread a worker, and about {float(f'{32 * workers:.2g}'):,.0f} cores at 32."
     )

@@ -83,7 +83,8 @@ def client():
 
 
 def test_cluster(track, client):
-    results, job = [], partial(fastmc.sweep, realizations=track.size(640_000, 64))
+    a_minute = track.size(60, 0) * 20_000 / timed(partial(fastmc.sweep, realizations=track.size(20_000, 16), threads=2))
+    results, job = [], partial(fastmc.sweep, realizations=max(int(a_minute), 64))
     local = Rival("two local threads", lambda: results.append(job(threads=2)), must=1.15, ceiling=True)
     track.race(
         "commands", "Two one-thread Dask workers", lambda: results.append(job(scheduler=client)), local, rounds=2

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from . import instructions
 from .peers import numba_loop, scalar_c
 from .peers.plain import frozen, plain
 from .race import Rival, timed
@@ -51,6 +52,12 @@ def test_cycles(track, size, tmp_path):
     clock = Rival("the clock", partial(scalar_c.spin, scalar_c.built(tmp_path, 1), cycles), cycles, ceiling=True)
     ours()
     track.race("cycles", WORK, ours, clock, units=size[0] * size[1], rounds=41, pinned=True)
+
+
+def test_the_fewest_cycles(track, tmp_path):
+    if not (tools := instructions.tools()):
+        pytest.skip("needs gdb and llvm-mca")
+    track.record("floor", **track.once(partial(instructions.floor, *tools, tmp_path))._asdict())
 
 
 @pytest.mark.parametrize(("method", "steps"), [("post-decision", 1000), ("model-based", 200)])

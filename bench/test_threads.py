@@ -2,8 +2,10 @@
 
 from functools import partial
 
+import numba
 import numpy as np
 import pytest
+from numba import njit, prange
 
 from fastmc.methods import iteration, paths
 from fastmc.methods.equation import Equation
@@ -22,6 +24,28 @@ def race(track, name, run, rounds=21):
     one, two = on_threads(1, run), on_threads(2, run)
     assert np.array_equal(one(), two())
     track.race("threads", name, two, Rival("one thread", one, 1, 1.8, 1.95), rounds=rounds)
+
+
+@njit(parallel=True)
+def arithmetic(rows, times):
+    for row in prange(len(rows)):
+        own = rows[row].copy()
+        for _ in range(times):
+            for i in range(len(own)):
+                own[i] = own[i] * 0.5 + 1.0
+        rows[row] = own
+
+
+def test_the_machine_itself(track):
+    """Two halves that share nothing, within the first-level cache."""
+
+    def on(threads):
+        numba.set_num_threads(threads)
+        arithmetic(np.ones((2, 512)), track.size(10**6, 1))
+
+    on(2)
+    one, two = partial(on, 1), partial(on, 2)
+    track.race("threads", "No fastmc: plain arithmetic, in two halves", two, Rival("one thread", one), rounds=21)
 
 
 def test_drawing(track):

@@ -121,6 +121,17 @@ def test_offline_is_the_best_schedule_and_lp_the_linear_program(seed):
         assert lp[i] == pytest.approx(node.linear_program(battery, path), rel=1e-7, abs=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_both_layouts_of_the_offline_recursions_agree(seed, monkeypatch):
+    setup, _ = prepared(random_scenario(seed, [0.95, 1][seed % 2], capacity=seed % 16), horizon=60)
+    found = []
+    for passes in (-1, 10**6):
+        monkeypatch.setattr("fastmc.methods.offline.SMALL_PASSES", passes)
+        found.append([scores(setup, method)[:SIZE] for method in ("offline", "lp")])
+    assert found[0][0].tolist() == found[1][0].tolist()
+    assert found[0][1] == pytest.approx(found[1][1], rel=1e-13)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_on_every_realization_lp_beats_offline_beats_each_policy(seed):
     setup, _ = prepared(random_scenario(seed, [0.95, 1][seed % 2]), horizon=80)

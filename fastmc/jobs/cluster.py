@@ -101,7 +101,7 @@ def _task(job: Job, chunks: list[Chunk], threads: int | None, versions: dict[str
 
 def _stop(token: str) -> None:
     if running := _running.get(token):
-        running.stop[0] = 1
+        running.stop()
 
 
 def _bundles(ledger: Ledger, threads: int, seconds: float) -> Iterator[list[Chunk]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastmc.model.tables import Model
 from fastmc_kernels.launch import launch, workers
-from fastmc_kernels.layout import LANES, Array, aligned, row_width
+from fastmc_kernels.layout import LANES, Array, aligned, row_width, tile_rows
 
 from . import iteration
 from .equation import Equation, state_values
@@ -36,7 +36,7 @@ def expected_scores(model: Model, policies: Array, horizon: int) -> Array:
     starts = np.zeros(scenario.shape)
     starts[model.start_states] = 1 / starts[model.start_states].size
     values = aligned((threads, 2, scenario.chain_states, row_width(scenario.capacity)), np.float64)
-    tiles = aligned((threads, 2, scenario.chain_states, LANES), np.float64)
+    tiles = aligned((threads, tile_rows(scenario.shape), LANES), np.float64)
     totals = np.empty(len(policies))
     problem = model.tables, model.matrices, scenario.discount, horizon, starts.ravel()
     launch(expected_totals, *problem, policies, values, tiles, totals)

@@ -14,7 +14,7 @@ from fastmc.model.errors import RunError
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model, padded
 from fastmc_kernels.launch import launch, workers
-from fastmc_kernels.layout import LANES, MARGIN, Array, Rule, aligned, blocks, row_width
+from fastmc_kernels.layout import LANES, MARGIN, Array, Rule, aligned, blocks, row_width, tile_rows
 
 from .equation import Equation, FixedPoint
 
@@ -65,7 +65,7 @@ class _Sweeps:
         threads = workers(tiles) if tiles * scenario.chain_states >= SHARED_FROM else 1
         self.kernel = bellman.iterate_together if threads > 1 else bellman.iterate
         self.values = aligned((2, scenario.chain_states, row_width(scenario.capacity)), np.float64)
-        self.tiles = aligned((threads, 2, scenario.chain_states, LANES), np.float64, zero=False)
+        self.tiles = aligned((threads, tile_rows(scenario.shape), LANES), np.float64, zero=False)
         self.bounds = np.empty((2, scenario.chain_states))
         self.latest, self.bracketed = self.values[:, :, MARGIN : MARGIN + scenario.capacity + 1]
         self.count = 0

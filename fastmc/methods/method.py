@@ -51,7 +51,7 @@ class Footprint(NamedTuple):
 class Method:
     """A method has either `score` or, if it learns, `train`.
 
-    `score(setup, batch, totals)` fills in each realization's weighted sum of bits.
+    `score(setup, batch, totals)` fills in each realization's weighted sum of bits. `totals` has whole blocks.
     `train(setup, first, size, marks)` yields the frozen policies of `size` learners at each mark.
     `footprint(scenario, horizon, marks)` tells what that costs.
     `objection(scenario)` says why the method cannot run there, if it cannot.

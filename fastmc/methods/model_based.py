@@ -8,7 +8,7 @@ from fastmc.model.errors import RunError
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import sparse_rows
 from fastmc_kernels.launch import launch, workers
-from fastmc_kernels.layout import LANES, WALK_ROWS, Array, aligned, blocks, row_width
+from fastmc_kernels.layout import LANES, WALK_ROWS, Array, aligned, blocks, row_width, tile_rows
 
 from .iteration import damping
 from .method import Footprint, Method, Setup
@@ -31,7 +31,7 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
         converged=np.zeros(size, np.bool_),
         estimates=np.empty((threads, entries + LANES)),
         values=aligned((threads, 2, scenario.chain_states, row_width(scenario.capacity)), np.float64),
-        tiles=aligned((threads, 2, scenario.chain_states, LANES), np.float64),
+        tiles=aligned((threads, tile_rows(scenario.shape), LANES), np.float64),
         bounds=np.empty((threads, 2, scenario.chain_states + LANES)),
     )
     planning = kernels.Planning(PRIOR, damping(scenario.discount), TOLERANCE, MAX_SWEEPS)

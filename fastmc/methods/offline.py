@@ -5,10 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastmc.model.scenario import Scenario
+from fastmc.model.tables import Model
 from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import LANES, Array, aligned, blocks, row_width
 
 from .method import Batch, Footprint, Method, Setup
+
+SMALL_PASSES = 80  # Up to this many rows a slot, a realization in each lane is faster than a level in each.
+
+
+def is_small(model: Model) -> bool:
+    """Whether `offline_small` suits: it passes over the levels once for each distinct harvest and spend."""
+    tables = model.tables
+    if tables.capacity >= LANES:
+        return False
+    amounts = {*tables.harvest.tolist()} - {0}, {*tables.spend.tolist()} - {0}
+    return sum(map(len, amounts)) * (tables.capacity + 1) <= SMALL_PASSES
+
+
+def small_scratch(capacity: int, size: int) -> Array:
+    return aligned((workers(blocks(size)), 2 * (capacity + 1) * LANES), np.float64, zero=False)
 
 
 def turns(capacity: int) -> int:
@@ -29,11 +45,14 @@ def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footpri
 
 
 def score(setup: Setup, batch: Batch, totals: Array) -> None:
-    from fastmc_kernels.offline import optimum
+    from fastmc_kernels import offline, offline_small
 
-    model = setup.model
-    space = scratch(model.scenario.capacity, batch.size, 2)
-    launch(optimum, model.tables, batch.paths, model.weights(setup.horizon), space, totals[: batch.size])
+    model, capacity = setup.model, setup.model.scenario.capacity
+    problem = model.tables, batch.paths, model.weights(setup.horizon)
+    if is_small(model):
+        launch(offline_small.optimum, *problem, small_scratch(capacity, batch.size), totals)
+    else:
+        launch(offline.optimum, *problem, scratch(capacity, batch.size, 2), totals[: batch.size])
 
 
 METHOD = Method(footprint, score)

@@ -14,7 +14,7 @@ BAR_WIDTH = 30
 
 
 def duration(seconds: float) -> str:
-    whole = round(seconds)
+    whole = max(round(seconds), 1)
     if whole < 60:
         return f"{whole} s"
     return f"{whole // 60} min {whole % 60} s" if whole < 3600 else f"{whole // 3600} h {whole // 60 % 60} min"

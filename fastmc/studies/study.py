@@ -197,10 +197,10 @@ def ask_cbc(
     wait = solver(milp_pool.programs(setup, batch, count), seconds)
     ours = {}
     for name in ("offline", "lp"):
-        score, totals = METHODS[name].score, np.empty(count)
+        score, totals = METHODS[name].score, np.empty(blocks(count) * LANES)
         assert score is not None
         score(setup, batch._replace(size=count), totals)
-        ours[name] = totals.tolist()
+        ours[name] = totals[:count].tolist()
 
     def finish() -> tuple[MilpReport, dict[str, list[float]]]:
         answers = wait()

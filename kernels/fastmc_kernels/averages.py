@@ -10,8 +10,8 @@ subtracted, so no digits cancel.
 """
 
 from .jit import inner, serial
-from .lanes import stopped
 from .layout import Array
+from .sharing import stopped
 
 ROUNDS = 72  # 2**72 slots: beyond the mixing time of any chain whose rows float64 can hold
 NEGLIGIBLE = 1e-18
@@ -57,7 +57,7 @@ def average_ahead(
     discount: float,
     rewards: Array,
     spare: Array,
-    stop: Array,
+    signals: Array,
 ) -> None:
     """Replace rewards[0], one a chain state, by its discounted average. The other three rows are scratch.
 
@@ -65,7 +65,7 @@ def average_ahead(
     """
     weight, moving = discount, 7  # one bit for each matrix whose powers still change
     for _ in range(ROUNDS):
-        if weight < NEGLIGIBLE or stopped(stop):
+        if weight < NEGLIGIBLE or stopped(signals):
             return
         stride = rewards.shape[1]
         for axis in range(3):

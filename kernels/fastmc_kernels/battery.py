@@ -23,6 +23,8 @@ def value_after(values: Array, row: int, first: int, spent: int, harvest: int, c
     `spent` hold no meaning, and at least one lane must be able to.
     """
     neighbours = load(values, (row, MARGIN + next_battery(first, spent, harvest, capacity)))
+    if first + LANES - 1 - spent + harvest <= capacity:
+        return neighbours
     full = next_battery(lane_numbers() + first, spent, harvest, capacity) == capacity
     return where(full, at(values, (row, MARGIN + capacity)), neighbours)
 
@@ -41,5 +43,7 @@ def best_value(
             break
         later = value_after(values, row, first, spent, harvest, tables.capacity)
         value = weight * at(tables.bits, entry) + discount * later
-        best = where(lane_numbers() + first >= spent, maximum(best, value), best)
+        if spent > first:
+            value = where(lane_numbers() + first >= spent, value, best)
+        best = maximum(best, value)
     return best

@@ -16,6 +16,8 @@ differences *within* rows to settle, however slowly the chains mix, whatever the
 many closed classes they have.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import prange
 
@@ -32,15 +34,23 @@ from .lanes import (
     minimum,
     prefetch,
     spread,
-    stopped,
     store,
     where,
 )
 from .layout import LANES, MARGIN, Array, Matrices, Rule, Tables
+from .sharing import stopped
 
 # A tile takes two cache lines from each row, a pattern that processors do not foresee. Once the values
 # outgrow the second-level cache, asking for the lines ahead halves a sweep's time.
 PREFETCH_FROM = 2**17
+
+
+class Strided(NamedTuple):
+    """Where vector [state, k] of a product stands in an array: at cell start + state * .state + k * .k."""
+
+    start: int
+    state: int
+    k: int
 
 
 @inline
@@ -60,39 +70,25 @@ def _policy_value(tables: Tables, rule: Rule, policy: Array, x: int, first: int,
     return value
 
 
-@inline
-def _row(tile: Array, index: int) -> Vector:
-    return load(tile, (0, index * LANES))  # As an offset, so that the compiler knows the row's length.
-
-
 @inner
-def _expect_along(matrices: Matrices, first_row: int, size: int, source: Array, target: Array) -> None:
-    """One chain's product on a tile, from source[state, rest] to target[rest, state].
-
-    Each product moves its chain's axis to the back, so three of them restore the order.
-    """
-    rest = len(source) // size
-    zero = spread(0.0, np.float64)
-    for state in range(size):
-        entries = range(matrices.row_starts[first_row + state], matrices.row_starts[first_row + state + 1])
-        # Four sums at a time share each entry's look-up, and keep the adders busy.
-        for k in range(0, rest - 3, 4):
-            a = b = c = d = zero
-            for entry in entries:
-                chance, row = at(matrices.probabilities, entry), at(matrices.columns, entry) * rest + k
-                a += chance * _row(source, row)
-                b += chance * _row(source, row + 1)
-                c += chance * _row(source, row + 2)
-                d += chance * _row(source, row + 3)
-            store(target, k * size + state, a)
-            store(target, (k + 1) * size + state, b)
-            store(target, (k + 2) * size + state, c)
-            store(target, (k + 3) * size + state, d)
-        for k in range(rest - rest % 4, rest):
-            a = zero
-            for entry in entries:
-                a += matrices.probabilities[entry] * _row(source, matrices.columns[entry] * rest + k)
-            store(target, k * size + state, a)
+def _expect_along(
+    matrices: Matrices, axis: int, rest: int, tile: Array, source: Strided, target: Array, to: Strided
+) -> None:
+    """One chain's product: to[state, k] = the sum over next states of their chance * source[next state, k]."""
+    starts, size = matrices.row_starts, at(matrices.sizes, axis)
+    first_row = (axis > 0) * at(matrices.sizes, 0) + (axis > 1) * at(matrices.sizes, 1)
+    # Two sums at a time share each entry's look-up; more would not fit AVX2's registers.
+    for k in range(0, rest, 2):
+        other = min(k + 1, rest - 1)
+        one, two = source.start + k * source.k, source.start + other * source.k
+        for state in range(size):
+            a = b = spread(0.0, np.float64)
+            for entry in range(at(starts, first_row + state), at(starts, first_row + state + 1)):
+                chance, row = at(matrices.probabilities, entry), at(matrices.columns, entry) * source.state
+                a += chance * load(tile, (0, row + one))
+                b += chance * load(tile, (0, row + two))
+            store(target, (0, to.start + state * to.state + k * to.k), a)
+            store(target, (0, to.start + state * to.state + other * to.k), b)
 
 
 @inner
@@ -103,34 +99,41 @@ def sweep_tiles(
     policy: Array,
     old: Array,
     new: Array,
-    tiles: Array,
+    tile: Array,
     share: int,
     shares: int,
-    stop: Array,
+    signals: Array,
 ) -> None:
     """new = old + damping * (T old - old), on one share of the tiles. An empty policy maximises."""
     harvests, packets, channels = matrices.sizes[0], matrices.sizes[1], matrices.sizes[2]
     count = tables.capacity // LANES + 1
-    here, there = tiles[0], tiles[1]
+    # The rows of one harvest state go through their two products while they are in the first-level cache.
+    # A spare row after them keeps the last product's sources off one cache set.
+    rows, row, width = packets * channels, as_int(LANES), new.shape[1]
+    part = (rows + 1) * row
+    spare = harvests * part
     for first in range(count * share // shares * LANES, count * (share + 1) // shares * LANES, LANES):
-        if stopped(stop):
+        if stopped(signals):
             return
-        for x in range(tables.chain_states):
-            if old.size > PREFETCH_FROM:
-                prefetch(old, (x, MARGIN + minimum(first + 2 * LANES, count * LANES)))
-                prefetch(new, (x, MARGIN + first))
-            if len(policy):
-                store(here, x, _policy_value(tables, rule, policy, x, first, old))
-            else:
-                store(here, x, best_value(tables, x, tables.harvest[x], first, old, x, 1.0, rule.discount))
-        _expect_along(matrices, as_int(0), harvests, here, there)
-        _expect_along(matrices, harvests, packets, there, here)
-        _expect_along(matrices, harvests + packets, channels, here, there)
-        for x in range(tables.chain_states):
-            value = load(there, x)
-            if rule.damping < 1:
-                value = rule.damping * value + (1 - rule.damping) * load(old, (x, MARGIN + first))
-            store(new, (x, MARGIN + first), value)
+        for harvest in range(harvests):
+            here = harvest * part
+            for x in range(harvest * rows, (harvest + 1) * rows):
+                if old.size > PREFETCH_FROM:
+                    prefetch(old, (x, MARGIN + minimum(first + 2 * LANES, count * LANES)))
+                    prefetch(new, (x, MARGIN + first))
+                if len(policy):
+                    value = _policy_value(tables, rule, policy, x, first, old)
+                else:
+                    value = best_value(tables, x, at(tables.harvest, x), first, old, x, 1.0, rule.discount)
+                store(tile, x + harvest, value)
+            by_packet, by_channel = Strided(here, channels * row, row), Strided(here, row, channels * row)
+            _expect_along(matrices, as_int(1), channels, tile, by_packet, tile, Strided(spare, channels * row, row))
+            _expect_along(matrices, as_int(2), packets, tile, Strided(spare, row, channels * row), tile, by_channel)
+        to = Strided(MARGIN + first, rows * width, width)
+        _expect_along(matrices, as_int(0), rows, tile, Strided(as_int(0), part, row), new, to)
+        for x in range(tables.chain_states if rule.damping < 1 else 0):
+            place = x, MARGIN + first
+            store(new, place, rule.damping * load(new, place) + (1 - rule.damping) * load(old, place))
 
 
 @inner
@@ -140,14 +143,14 @@ def sweep_alone(
     rule: Rule,
     policy: Array,
     values: Array,
-    tiles: Array,
+    tile: Array,
     sweeps: int,
-    stop: Array,
+    signals: Array,
 ) -> None:
     """Sweep from values[0] to values[1] and back, `sweeps` times in all."""
     for sweep in range(sweeps):
         old, new = values[sweep % 2], values[1 - sweep % 2]
-        sweep_tiles(tables, matrices, rule, policy, old, new, tiles, as_int(0), as_int(1), stop)
+        sweep_tiles(tables, matrices, rule, policy, old, new, tile, as_int(0), as_int(1), signals)
 
 
 @inner
@@ -205,10 +208,10 @@ def iterate(
     values: Array,
     tiles: Array,
     sweeps: int,
-    stop: Array,
+    signals: Array,
 ) -> None:
-    """`values` is float64 [2, x, row width], and `tiles` is scratch: float64 [worker, 2, x, lane]."""
-    sweep_alone(tables, matrices, rule, policy, values, tiles[0], sweeps, stop)
+    """`values` is float64 [2, x, row width], and `tiles` is scratch: float64 [worker, row, lane]."""
+    sweep_alone(tables, matrices, rule, policy, values, tiles[0], sweeps, signals)
 
 
 @parallel
@@ -220,20 +223,20 @@ def iterate_together(
     values: Array,
     tiles: Array,
     sweeps: int,
-    stop: Array,
+    signals: Array,
 ) -> None:
     """As `iterate`, with the tiles shared among threads. The bits are the same."""
     for sweep in range(sweeps):
         old, new = values[sweep % 2], values[1 - sweep % 2]
         for worker in prange(len(tiles)):
-            sweep_tiles(tables, matrices, rule, policy, old, new, tiles[worker], as_int(worker), len(tiles), stop)
+            sweep_tiles(tables, matrices, rule, policy, old, new, tiles[worker], as_int(worker), len(tiles), signals)
 
 
 @serial
-def measure(capacity: int, rule: Rule, values: Array, bounds: Array, stop: Array) -> tuple[float, float, float]:
+def measure(capacity: int, rule: Rule, values: Array, bounds: Array, signals: Array) -> tuple[float, float, float]:
     return bracket(capacity, rule, values, bounds)
 
 
 @serial
-def choose(tables: Tables, discount: float, tie: float, values: Array, policy: Array, stop: Array) -> None:
+def choose(tables: Tables, discount: float, tie: float, values: Array, policy: Array, signals: Array) -> None:
     choose_actions(tables, discount, tie, values, policy)

@@ -8,8 +8,9 @@ import numpy as np
 from numba import prange
 
 from .jit import as_int, inline, inner, parallel
-from .lanes import Vector, convert, load, spread, stopped, store, take, where
-from .layout import LANES, REALIZATION, TRAINING, Array, Chains, Paths, Training
+from .lanes import Vector, convert, load, spread, store, take_few, where
+from .layout import LANES, REALIZATION, THREADS, TRAINING, Array, Chains, Paths, Training
+from .sharing import claimed, stopped
 from .streams import Stream, below, load_stream, next_word, open_streams, save_stream
 
 Walk = tuple[Stream, Vector, Vector, Vector]  # the stream, and the harvest, packet and channel states
@@ -24,7 +25,7 @@ def alias_draw(table: Array, shift: int, state: Vector, word: Vector) -> Vector:
     """
     low = (spread(1, np.uint32) << shift) - 1
     column = word & low
-    entry = take(table, (state << shift) | column)
+    entry = take_few(table, 1 << 2 * shift, (state << shift) | column)
     return where((word | low) < entry, column, entry & low)
 
 
@@ -70,7 +71,7 @@ def observe(chains: Chains, walk: Walk, slot: int) -> tuple[Vector, Vector]:
     state = convert((harvest * chains.sizes[1] + packet) * chains.sizes[2] + channel, np.int32)
     if len(chains.trace):
         return state, spread(chains.trace[slot % len(chains.trace), 1], np.int32)
-    return state, take(chains.energy, harvest)
+    return state, take_few(chains.energy, chains.sizes[0], harvest)
 
 
 @inner
@@ -108,8 +109,9 @@ def _draw_block(chains: Chains, seed: np.uint64, first: int, paths: Paths, block
 
 
 @parallel
-def draw(chains: Chains, seed: np.uint64, first: int, paths: Paths, stop: Array) -> None:
+def draw(chains: Chains, seed: np.uint64, first: int, paths: Paths, signals: Array) -> None:
     """Fill `paths` with the realizations from number `first` on."""
-    for block in prange(len(paths.states)):
-        if not stopped(stop):
-            _draw_block(chains, seed, first, paths, as_int(block))
+    for _ in prange(signals[THREADS]):
+        for block in claimed(signals, len(paths.states)):
+            if not stopped(signals):
+                _draw_block(chains, seed, first, paths, block)

@@ -4,8 +4,9 @@ from numba import prange
 
 from .battery import next_battery
 from .bellman import sweep_alone
-from .jit import as_int, inner, parallel
+from .jit import inner, parallel
 from .layout import MARGIN, Array, Matrices, Rule, Tables
+from .sharing import claimed
 
 
 @inner
@@ -18,10 +19,10 @@ def _expect(
     policy: Array,
     values: Array,
     tiles: Array,
-    stop: Array,
+    signals: Array,
 ) -> float:
     values[0] = 0.0
-    sweep_alone(tables, matrices, Rule(discount, 1.0, 0.0), policy, values, tiles, horizon, stop)
+    sweep_alone(tables, matrices, Rule(discount, 1.0, 0.0), policy, values, tiles, horizon, signals)
     later, mean = values[horizon % 2], 0.0
     for x in range(tables.chain_states):
         for battery in range(tables.capacity + 1):
@@ -43,14 +44,14 @@ def expected_totals(
     values: Array,
     tiles: Array,
     totals: Array,
-    stop: Array,
+    signals: Array,
 ) -> None:
     """totals[i] = the expected sum of discount**n * bits over slots 0..horizon, under policies[i].
 
     `starts` is the chance of each state at slot 0. `values` and `tiles` are a sweep's, one a worker.
     """
     for worker in prange(len(values)):
-        for i in range(as_int(worker), len(totals), len(values)):
+        for i in claimed(signals, len(totals)):
             totals[i] = _expect(
-                tables, matrices, discount, horizon, starts, policies[i], values[worker], tiles[worker], stop
+                tables, matrices, discount, horizon, starts, policies[i], values[worker], tiles[worker], signals
             )

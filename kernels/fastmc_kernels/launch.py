@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .layout import Array
+from .layout import CLAIMED, SIGNALS, STOP, THREADS, Array
 
 T = TypeVar("T")
 POLL_SECONDS = 0.05
@@ -39,12 +39,15 @@ class Control:
 
     threads: int = 1
     on_compile: Callable[[], None] = lambda: None
-    stop: Array = field(default_factory=lambda: np.zeros(1, np.int32))
+    signals: Array = field(default_factory=lambda: np.zeros(SIGNALS, np.int32))
     on_stop: list[Callable[[], None]] = field(default_factory=list)  # clean-up that may not wait
     kernel_seconds: float = 0.0
 
+    def stop(self) -> None:
+        self.signals[STOP] = 1
+
     def check(self) -> None:
-        if self.stop[0]:
+        if self.signals[STOP]:
             raise Stopped
 
 
@@ -77,7 +80,7 @@ def workers(items: int) -> int:
 
 
 def launch(kernel: Callable[..., T], *arguments: Any) -> T:
-    """Call a kernel, with the stop flag as its last argument."""
+    """Call a kernel, with the signals as its last argument."""
     if _forked_from_openmp:
         raise ForkError(
             "fastmc cannot run in a process forked from one that has used OpenMP threads. "
@@ -91,8 +94,9 @@ def launch(kernel: Callable[..., T], *arguments: Any) -> T:
 
             numba.set_num_threads(threads)
             _thread.threads = threads
+        settings.signals[THREADS], settings.signals[CLAIMED] = threads, 0
         began = time.perf_counter()
-        result = kernel(*arguments, settings.stop)
+        result = kernel(*arguments, settings.signals)
         settings.kernel_seconds += time.perf_counter() - began
     settings.check()
     return result
@@ -118,7 +122,7 @@ def supervise(work: Callable[[], T], settings: Control) -> T:
         while not finished.wait(POLL_SECONDS):
             pass
     except BaseException:
-        settings.stop[0] = 1
+        settings.stop()
         for clean_up in settings.on_stop:
             clean_up()
         finished.wait(GRACE_SECONDS)

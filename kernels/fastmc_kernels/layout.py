@@ -20,6 +20,9 @@ CACHE_LINE = 64
 
 # What a random stream is for.
 REALIZATION, TRAINING, EXPLORATION, FREEZING = range(4)
+# Places in `signals`, the int32 array that is every kernel's last argument. The one that threads write
+# is two cache lines from those that they read.
+STOP, THREADS, CLAIMED, SIGNALS = 0, 1, 32, 64
 
 
 class Tables(NamedTuple):
@@ -92,6 +95,11 @@ def blocks(realizations: int) -> int:
 def row_width(capacity: int) -> int:
     """Cells in a row of values: an odd number of vectors, so that rows spread over the cache's sets."""
     return ((blocks(capacity + 1) + 2) | 1) * LANES
+
+
+def tile_rows(shape: tuple[int, ...]) -> int:
+    """Vectors in a thread's scratch space for a Bellman sweep, for a scenario of this shape."""
+    return (shape[0] + 1) * (shape[1] * shape[2] + 1)
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zero: bool = True) -> Array:

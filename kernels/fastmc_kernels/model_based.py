@@ -13,8 +13,9 @@ from numba import prange
 from .bellman import bracket, choose_actions, sweep_alone
 from .chains import resume_training, save_walk, step_walk
 from .jit import as_int, inline, inner, parallel
-from .lanes import Vector, convert, gather, lane_numbers, scatter, stopped
+from .lanes import Vector, convert, gather, lane_numbers, scatter
 from .layout import LANES, Array, Chains, Matrices, Rule, Tables, Training
+from .sharing import claimed, stopped
 
 BURST = 8
 
@@ -33,7 +34,7 @@ class Learners(NamedTuple):
     # Scratch, one a worker:
     estimates: Array  # float64 [worker, entry]
     values: Array  # float64 [worker, 2, x, row width]
-    tiles: Array  # float64 [worker, 2, x, lane]
+    tiles: Array  # float64 [worker, row, lane]
     bounds: Array  # float64 [worker, 2, x]
 
 
@@ -45,7 +46,7 @@ def _count(counts: Array, block: int, first_entry: int, size: int, before: Vecto
 
 
 @inner
-def _observe_block(chains: Chains, training: Training, learners: Learners, block: int, stop: Array) -> None:
+def _observe_block(chains: Chains, training: Training, learners: Learners, block: int, signals: Array) -> None:
     harvests, packets, channels = (
         as_int(chains.sizes[0]),
         as_int(chains.sizes[1]),
@@ -53,7 +54,7 @@ def _observe_block(chains: Chains, training: Training, learners: Learners, block
     )
     walk, _ = resume_training(chains, training, learners.walks, block)
     for slot in range(training.done + 1, training.until + 1):
-        if stopped(stop):
+        if stopped(signals):
             return
         before, walk = walk, step_walk(chains, walk, slot)
         _count(learners.counts, block, as_int(0), harvests, before[1], walk[1])
@@ -72,7 +73,7 @@ def _plan(
     policy: Array,
     learner: int,
     worker: int,
-    stop: Array,
+    signals: Array,
 ) -> bool:
     counts, estimate, values = learners.counts[learner], learners.estimates[worker], learners.values[worker]
     for row in range(len(dense.row_starts) - 1):
@@ -86,9 +87,9 @@ def _plan(
     rule = Rule(discount, planning.damping, 0.0)
     values[0] = 0.0
     for _ in range(0, planning.max_sweeps, BURST):
-        sweep_alone(tables, model, rule, policy[:0], values, learners.tiles[worker], as_int(BURST), stop)
+        sweep_alone(tables, model, rule, policy[:0], values, learners.tiles[worker], as_int(BURST), signals)
         widest, ceiling, largest = bracket(tables.capacity, rule, values, learners.bounds[worker])
-        if widest <= planning.tolerance * ceiling + 1e-12 * largest or stopped(stop):
+        if widest <= planning.tolerance * ceiling + 1e-12 * largest or stopped(signals):
             choose_actions(tables, discount, widest, values[0], policy)
             return True
     return False
@@ -104,13 +105,13 @@ def _learn_share(
     learners: Learners,
     policies: Array,
     worker: int,
-    stop: Array,
+    signals: Array,
 ) -> None:
-    for block in range(worker, len(learners.walks), len(learners.values)):
-        _observe_block(chains, training, learners, block, stop)
+    for block in claimed(signals, len(learners.walks)):
+        _observe_block(chains, training, learners, block, signals)
         for learner in range(block * LANES, min((block + 1) * LANES, len(learners.converged))):
             learners.converged[learner] = _plan(
-                tables, dense, training.discount, planning, learners, policies[learner], learner, worker, stop
+                tables, dense, training.discount, planning, learners, policies[learner], learner, worker, signals
             )
 
 
@@ -123,8 +124,8 @@ def learn(
     planning: Planning,
     learners: Learners,
     policies: Array,
-    stop: Array,
+    signals: Array,
 ) -> None:
     """Train the learners on, and freeze them into `policies`. Of `dense` only the pattern is read."""
     for worker in prange(len(learners.values)):
-        _learn_share(tables, chains, dense, training, planning, learners, policies, as_int(worker), stop)
+        _learn_share(tables, chains, dense, training, planning, learners, policies, as_int(worker), signals)

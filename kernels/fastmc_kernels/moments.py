@@ -25,13 +25,13 @@ def _absorb(pairs: Array, left: Array, right: Array) -> None:
 
 
 @serial
-def merge(pairs: Array, left: Array, right: Array, stop: Array) -> None:
+def merge(pairs: Array, left: Array, right: Array, signals: Array) -> None:
     """Make `left` the summary of itself and its right neighbour."""
     _absorb(pairs, left, right)
 
 
 @serial
-def summarise(scores: Array, count: int, pairs: Array, stack: Array, stop: Array) -> None:
+def summarise(scores: Array, count: int, pairs: Array, stack: Array, signals: Array) -> None:
     """Put in stack[0] the summary of scores[:, :count]. The stack has a row for each level of the tree."""
     columns, depth = len(scores), 0
     for first in range(0, count, LANES):

@@ -8,7 +8,7 @@ merges `cost` copies of its weighted bits per unit into the sorted slopes. Both 
 whatever the cost.
 
 Lanes run over battery levels. A slot reads, shifted, what the slot before it wrote, and a processor
-stalls on that unless other work comes between, so small batteries take their realizations in turns.
+stalls on that unless other work comes between, so short rows take their realizations in turns.
 """
 
 import numpy as np
@@ -16,8 +16,9 @@ from numba import prange
 
 from .battery import best_value
 from .jit import as_int, inline, inner, parallel
-from .lanes import Vector, at, lane_numbers, load, maximum, minimum, spread, stopped, store, total, where
+from .lanes import Vector, at, lane_numbers, load, maximum, minimum, spread, store, total, where
 from .layout import LANES, MARGIN, Array, Paths, Tables
+from .sharing import claimed, stopped
 
 
 @inline
@@ -28,17 +29,16 @@ def _clear(values: Array, row: int, rows: int) -> None:
 
 @inner
 def _optimum_share(
-    tables: Tables, paths: Paths, weights: Array, scratch: Array, scores: Array, worker: int, stop: Array
+    tables: Tables, paths: Paths, weights: Array, scratch: Array, scores: Array, worker: int, signals: Array
 ) -> None:
     values = scratch[worker]
     turns = len(values) // 2
-    groups = -(-len(scores) // turns)
-    for group in range(groups * worker // len(scratch), groups * (worker + 1) // len(scratch)):
+    for group in claimed(signals, -(-len(scores) // turns)):
         block, lane = divmod(group * turns, LANES)
         old, new = 0, turns
         _clear(values, old, turns)
         for slot in range(len(weights) - 1, -1, -1):
-            if stopped(stop):
+            if stopped(signals):
                 return
             weight, states, harvests = weights[slot], paths.states[block, slot], paths.harvest[block, slot]
             for first in range(0, tables.capacity + 1, LANES):
@@ -52,10 +52,10 @@ def _optimum_share(
 
 
 @parallel
-def optimum(tables: Tables, paths: Paths, weights: Array, scratch: Array, scores: Array, stop: Array) -> None:
+def optimum(tables: Tables, paths: Paths, weights: Array, scratch: Array, scores: Array, signals: Array) -> None:
     """`scratch` is float64 [worker, 2 * turns, row width], where `turns` divides LANES."""
     for worker in prange(len(scratch)):
-        _optimum_share(tables, paths, weights, scratch, scores, as_int(worker), stop)
+        _optimum_share(tables, paths, weights, scratch, scores, as_int(worker), signals)
 
 
 @inline
@@ -73,19 +73,18 @@ def _bound_share(
     scratch: Array,
     scores: Array,
     worker: int,
-    stop: Array,
+    signals: Array,
 ) -> None:
     slopes = scratch[worker]
     turns = len(slopes) // 3
     earned = 2 * turns  # From this row on, each realization has a vector whose lanes sum to V(0).
     capacity, whole = tables.capacity, (tables.actions - 1) * tables.chain_states
-    groups = -(-len(scores) // turns)
-    for group in range(groups * worker // len(scratch), groups * (worker + 1) // len(scratch)):
+    for group in claimed(signals, -(-len(scores) // turns)):
         block, lane = divmod(group * turns, LANES)
         old, new = 0, turns
         _clear(slopes, old, 3 * turns)
         for slot in range(len(weights) - 1, -1, -1):
-            if stopped(stop):
+            if stopped(signals):
                 return
             weight, states, harvests = weights[slot], paths.states[block, slot], paths.harvest[block, slot]
             for first in range(0, capacity + 1, LANES):
@@ -112,8 +111,8 @@ def _bound_share(
 
 @parallel
 def bound(
-    tables: Tables, rates: Array, paths: Paths, weights: Array, scratch: Array, scores: Array, stop: Array
+    tables: Tables, rates: Array, paths: Paths, weights: Array, scratch: Array, scores: Array, signals: Array
 ) -> None:
     """`rates[x]` is bits per energy unit. `scratch` is float64 [worker, 3 * turns, row width]."""
     for worker in prange(len(scratch)):
-        _bound_share(tables, rates, paths, weights, scratch, scores, as_int(worker), stop)
+        _bound_share(tables, rates, paths, weights, scratch, scores, as_int(worker), signals)

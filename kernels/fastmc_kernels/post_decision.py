@@ -17,9 +17,10 @@ from numba import prange
 from .battery import best_value
 from .bellman import choose_actions
 from .chains import observe, resume_training, save_walk, step_walk
-from .jit import as_int, inner, parallel
-from .lanes import lane_of, load, stopped, store
-from .layout import LANES, MARGIN, Array, Chains, Tables, Training
+from .jit import inner, parallel
+from .lanes import lane_of, load, store
+from .layout import LANES, MARGIN, THREADS, Array, Chains, Tables, Training
+from .sharing import claimed, stopped
 
 
 class Learners(NamedTuple):
@@ -37,13 +38,13 @@ def _learn_block(
     learners: Learners,
     policies: Array,
     block: int,
-    stop: Array,
+    signals: Array,
 ) -> None:
     values, visits, seen = learners.values[block], learners.visits[block], learners.seen[block]
     target = len(values) - 1  # a spare row: x' may be x, whose row must not change while it is read
     walk, _ = resume_training(chains, training, learners.walks, block)
     for slot in range(training.done + 1, training.until + 1):
-        if stopped(stop):
+        if stopped(signals):
             return
         store(seen, 0, observe(chains, walk, slot - 1)[0])
         walk = step_walk(chains, walk, slot)
@@ -68,7 +69,10 @@ def _learn_block(
 
 
 @parallel
-def learn(tables: Tables, chains: Chains, training: Training, learners: Learners, policies: Array, stop: Array) -> None:
+def learn(
+    tables: Tables, chains: Chains, training: Training, learners: Learners, policies: Array, signals: Array
+) -> None:
     """Train the learners on, and freeze them into `policies`. A block of `values` has one spare row."""
-    for block in prange(len(learners.values)):
-        _learn_block(tables, chains, training, learners, policies, as_int(block), stop)
+    for _ in prange(signals[THREADS]):
+        for block in claimed(signals, len(learners.values)):
+            _learn_block(tables, chains, training, learners, policies, block, signals)

@@ -32,12 +32,12 @@ from .lanes import (
     scatter,
     scatter_pairs,
     spread,
-    stopped,
     store,
     take,
     where,
 )
-from .layout import EXPLORATION, FREEZING, LANES, Array, Chains, Tables, Training
+from .layout import EXPLORATION, FREEZING, LANES, THREADS, Array, Chains, Tables, Training
+from .sharing import claimed, stopped
 from .streams import Stream, below, load_stream, next_word, open_streams, save_stream
 
 
@@ -155,13 +155,13 @@ def _learn_any(
     rates: Rates,
     learners: Learners,
     block: int,
-    stop: Array,
+    signals: Array,
 ) -> None:
     walk, battery, stream = _resume(chains, training, learners, block)
     q, rho, alpha = learners.q, load(learners.rho, block), spread(rates.alpha, np.float64)
     x, harvest = observe(chains, walk, training.done)
     for slot in range(training.done + 1, training.until + 1):
-        if stopped(stop):
+        if stopped(signals):
             return
         stream, chance = next_word(stream)
         stream, word = next_word(stream)
@@ -191,7 +191,7 @@ def _learn_two(
     rates: Rates,
     learners: Learners,
     block: int,
-    stop: Array,
+    signals: Array,
 ) -> None:
     """Drop or send. A state's two values move as one pair, and stay in registers from slot to slot."""
     walk, battery, stream = _resume(chains, training, learners, block)
@@ -200,7 +200,7 @@ def _learn_two(
     cell, cost = _place(tables, x, battery) * 2, take(tables.spend, x + tables.chain_states)
     drop, send = gather_pairs(q, block, cell)
     for slot in range(training.done + 1, training.until + 1):
-        if stopped(stop):
+        if stopped(signals):
             return
         stream, word = next_word(stream)
         tossed = ((word >> 1) < rates.explore_below) | (drop == send)
@@ -235,12 +235,13 @@ def learn_two_actions(
     rates: Rates,
     learners: Learners,
     policies: Array,
-    stop: Array,
+    signals: Array,
 ) -> None:
     """Train the learners on, and freeze them into `policies`: int16 [learner, state]."""
-    for block in prange(len(learners.q)):
-        _learn_two(tables, chains, training, rates, learners, as_int(block), stop)
-        _freeze(tables, training, learners.q, policies, as_int(block))
+    for _ in prange(signals[THREADS]):
+        for block in claimed(signals, len(learners.q)):
+            _learn_two(tables, chains, training, rates, learners, block, signals)
+            _freeze(tables, training, learners.q, policies, block)
 
 
 @parallel
@@ -251,9 +252,10 @@ def learn_any_actions(
     rates: Rates,
     learners: Learners,
     policies: Array,
-    stop: Array,
+    signals: Array,
 ) -> None:
     """The same with portions. It is a kernel apart so that a run compiles only the loop it uses."""
-    for block in prange(len(learners.q)):
-        _learn_any(tables, chains, training, rates, learners, as_int(block), stop)
-        _freeze(tables, training, learners.q, policies, as_int(block))
+    for _ in prange(signals[THREADS]):
+        for block in claimed(signals, len(learners.q)):
+            _learn_any(tables, chains, training, rates, learners, block, signals)
+            _freeze(tables, training, learners.q, policies, block)

@@ -4,9 +4,10 @@ import numpy as np
 from numba import prange
 
 from .battery import next_battery
-from .jit import as_int, inner, parallel
-from .lanes import convert, gather, lane_numbers, load, spread, stopped, store, take
-from .layout import LANES, Array, Paths, Tables
+from .jit import inner, parallel
+from .lanes import convert, gather, lane_numbers, load, spread, store, take
+from .layout import LANES, THREADS, Array, Paths, Tables
+from .sharing import claimed, stopped
 
 
 @inner
@@ -33,13 +34,14 @@ def _roll_block(
 
 @parallel
 def roll_out(
-    tables: Tables, paths: Paths, weights: Array, policies: Array, scores: Array, record: Array, stop: Array
+    tables: Tables, paths: Paths, weights: Array, policies: Array, scores: Array, record: Array, signals: Array
 ) -> None:
     """scores[i] = the sum over slots of weight * bits sent.
 
     `policies` is int16 [realization, state], or has one row for all. Unless `record` is empty it gets
     the trajectories: int32 [(action, battery), block, slot, lane].
     """
-    for block in prange(len(paths.states)):
-        if not stopped(stop):
-            _roll_block(tables, paths, weights, policies, scores, record, as_int(block))
+    for _ in prange(signals[THREADS]):
+        for block in claimed(signals, len(paths.states)):
+            if not stopped(signals):
+                _roll_block(tables, paths, weights, policies, scores, record, block)

@@ -7,6 +7,7 @@ vector type, so the same source gives the same bits with AVX-512, AVX2, NEON or 
 
 from .arithmetic import (
     Vector,
+    any_lane,
     convert,
     lane_numbers,
     lane_of,
@@ -17,10 +18,11 @@ from .arithmetic import (
     total,
     where,
 )
-from .memory import at, gather, gather_pairs, load, prefetch, scatter, scatter_pairs, stopped, store, take
+from .memory import at, gather, gather_pairs, load, prefetch, scatter, scatter_pairs, store, take, take_few
 
 __all__ = [
     "Vector",
+    "any_lane",
     "at",
     "convert",
     "gather",
@@ -35,9 +37,9 @@ __all__ = [
     "scatter",
     "scatter_pairs",
     "spread",
-    "stopped",
     "store",
     "take",
+    "take_few",
     "total",
     "where",
 ]

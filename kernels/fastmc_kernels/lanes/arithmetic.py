@@ -149,6 +149,15 @@ def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
 
 
 @primitive
+def any_lane(typing: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = ir.IntType(LANES)
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+
+    return types.boolean(mask), emit
+
+
+@primitive
 def spread(typing: Any, scalar: Any, dtype: Any) -> Any:
     """A scalar in every lane, as the NumPy type `dtype`."""
     kind = Lanes(dtype.instance_type)

@@ -4,7 +4,7 @@ A *place* is an index or a tuple of indices; those left off the end are 0. The o
 scatter count elements from the place. Every access here honours NUMBA_BOUNDSCHECK.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -15,6 +15,14 @@ from ..layout import CACHE_LINE, LANES
 from .arithmetic import INT32, Lanes, primitive, shuffle
 
 INT64 = ir.IntType(64)
+
+
+class WholeStore(ir.StoreInstr):
+    """LLVM would turn `store(where(mask, new, load()))` into a masked store, which AMD runs ten times slower."""
+
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("store ", "store volatile ", 1)
 
 
 class Memory:
@@ -50,7 +58,9 @@ class Memory:
         return self.builder.load(self.pointer(offset, count), align=self.alignment)
 
     def write(self, offset: Any, count: int, value: Any) -> None:
-        self.builder.store(value, self.pointer(offset, count), align=self.alignment)
+        instruction = self.builder.store(value, self.pointer(offset, count), align=self.alignment)
+        if count == LANES:
+            instruction.__class__ = WholeStore
 
     def offsets(self, vector: Any) -> Iterator[Any]:
         """The lanes one by one. Plain loads beat the gather instructions on most processors."""
@@ -169,6 +179,13 @@ def _permute_avx512(builder: Any, table: Any, indices: Any) -> Any:
     return _join(builder, [_call(builder, name, low.type, low, picks, high) for picks in wide])
 
 
+def _permute_four(builder: Any, table: Any, indices: Any) -> Any:
+    floats = ir.VectorType(ir.FloatType(), 8)
+    twice = builder.bitcast(shuffle(builder, table, table, [0, 1, 2, 3] * 2), floats)
+    parts = [_call(builder, "llvm.x86.avx.vpermilvar.ps.256", floats, twice, h) for h in _halves(builder, indices)]
+    return builder.bitcast(_join(builder, parts), indices.type)
+
+
 def _permute_avx2(builder: Any, table: Any, indices: Any) -> Any:
     parts = []
     for picks in _halves(builder, indices):
@@ -177,40 +194,57 @@ def _permute_avx2(builder: Any, table: Any, indices: Any) -> Any:
     return _join(builder, parts)
 
 
+def _features(context: Any) -> set[str]:
+    return set(context.codegen().magic_tuple()[2].split(","))
+
+
+def _either(builder: Any, condition: Any, usual: Callable[[], Any], other: Callable[[], Any]) -> Any:
+    ends = []
+    with builder.if_else(condition, likely=True) as branches:
+        for branch, emit in zip(branches, (usual, other), strict=True):
+            with branch:
+                ends.append((emit(), builder.block))
+    result = builder.phi(ends[0][0].type)
+    for end in ends:
+        result.add_incoming(*end)
+    return result
+
+
+def _take(context: Any, builder: Any, kind: Any, table: Any, indices: Any) -> Any:
+    memory = Memory(context, builder, types.none(kind, types.int64), [table, INT64(0)])
+    if "+avx512f" in _features(context):
+        permute = _permute_avx512
+    elif "+avx2" in _features(context) and memory.element == INT32:
+        permute = _permute_avx2
+    else:
+        return memory.gather(indices)
+    fits = builder.icmp_signed("==", memory.array.nitems, INT64(LANES))
+    return _either(
+        builder, fits, lambda: permute(builder, memory.read(INT64(0), LANES), indices), lambda: memory.gather(indices)
+    )
+
+
 @primitive
 def take(typing: Any, table: Any, indices: Any) -> Any:
     """`table[indices]`, for a table of 32-bit integers or floats with at least LANES entries.
 
     A table of exactly LANES entries fits in registers, where x86 can look up all lanes at once.
     """
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        memory = Memory(context, builder, types.none(table, types.int64), [values[0], INT64(0)])
-        features = context.codegen().magic_tuple()[2].split(",")
-        if "+avx512f" in features:
-            permute = _permute_avx512
-        elif "+avx2" in features and memory.element == INT32:
-            permute = _permute_avx2
-        else:
-            return memory.gather(values[1])
-        result = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
-        fits = builder.icmp_signed("==", memory.array.nitems, INT64(LANES))
-        with builder.if_else(fits, likely=True) as (small, large):
-            with small:
-                builder.store(permute(builder, memory.read(INT64(0), LANES), values[1]), result)
-            with large:
-                builder.store(memory.gather(values[1]), result)
-        return builder.load(result)
-
-    return Lanes(table.dtype)(table, indices), emit
+    return Lanes(table.dtype)(table, indices), lambda context, builder, _, given: _take(context, builder, table, *given)
 
 
 @primitive
-def stopped(typing: Any, flag: Any) -> Any:
-    """Whether another thread has raised the flag. A plain read would be hoisted out of the loop."""
+def take_few(typing: Any, table: Any, count: Any, indices: Any) -> Any:
+    """`take` for 32-bit indices below `count`. Up to four entries, AVX2 has a far cheaper shuffle."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(flag)(context, builder, values[0]).data
-        return builder.icmp_signed("!=", builder.load_atomic(data, "monotonic", 4), INT32(0))
+        def general() -> Any:
+            return _take(context, builder, table, values[0], values[2])
 
-    return types.boolean(flag), emit
+        if _features(context) & {"+avx2", "+avx512f"} != {"+avx2"}:
+            return general()
+        memory = Memory(context, builder, types.none(table, types.int64), [values[0], INT64(0)])
+        few = builder.icmp_signed("<=", values[1], INT64(4))
+        return _either(builder, few, lambda: _permute_four(builder, memory.read(INT64(0), 4), values[2]), general)
+
+    return Lanes(table.dtype)(table, types.int64, indices), emit
