@@ -69,7 +69,13 @@ def compute(work: Callable[[], T], options: RunOptions, listener: Listener | Non
         raise RunError("The machine ran out of memory. Use fewer --threads, or a smaller model or horizon.") from None
 
 
-def run_job(work: Callable[[Place], S], description: Mapping[str, Any], out: PathLike | None, options: RunOptions) -> S:
+def run_job(
+    work: Callable[[Place], S],
+    description: Mapping[str, Any],
+    out: PathLike | None,
+    options: RunOptions,
+    drawing: store.Drawing | None = None,
+) -> S:
     """Claim the folder, connect, work, and save."""
     threads = _given_threads(options)
     with ExitStack() as stack:
@@ -81,5 +87,5 @@ def run_job(work: Callable[[Place], S], description: Mapping[str, Any], out: Pat
                 listener.say(f"The checkpoint had damaged records ({checkpoint.damaged}). That work is done again.")
         result = compute(lambda: work(Place(listener, checkpoint, client, threads)), options, listener)
         if out is not None:
-            store.save(result, Path(out))
+            store.save(result, Path(out), drawing)
         return result

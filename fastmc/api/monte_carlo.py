@@ -1,6 +1,7 @@
 """Sweeps, learning curves and the paper."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
@@ -10,6 +11,7 @@ from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike
+from fastmc.report import store
 from fastmc.studies import paper
 from fastmc.studies.claims import judge
 from fastmc.studies.grid import make_grid
@@ -17,6 +19,7 @@ from fastmc.studies.paper import Reproduction
 from fastmc.studies.planning import Request, prepare
 from fastmc.studies.results import FrozenDict, Result
 from fastmc.studies.running import run_study
+from fastmc_kernels.launch import control
 
 from .execution import mapping, run_job, warn
 from .options import RunOptions, StudyOptions, refuse_unknown
@@ -128,12 +131,20 @@ def reproduce(
     studies = {name: prepare(request) for name, request in paper.requests(realizations, seed, confidence, milp).items()}
     checked = studies["figure3a"].description
     settings = {key: checked["settings"][key] for key in ("realizations", "confidence", "milp")}
+    artist, drawing = ThreadPoolExecutor(1), {}
 
     def work(place: Place) -> Reproduction:
         figures = {}
         for number, (name, prepared) in enumerate(studies.items(), 1):
             place.listener.say(f"[{number}/{len(studies)}] {paper.TITLES[name]}")
             figures[name] = run_study(prepared, place, name)
+            if out is not None and control().threads > 1:  # Draw it while the kernels work on the next.
+                so_far = Reproduction(FrozenDict(figures), (), FrozenDict(settings), checked["seed"])
+                drawing[name] = artist.submit(store.pictures, so_far, name)
         return Reproduction(FrozenDict(figures), judge(figures), FrozenDict(settings), checked["seed"])
 
-    return run_job(work, {"command": "reproduce", "seed": checked["seed"], "settings": settings}, out, options)
+    try:
+        description = {"command": "reproduce", "seed": checked["seed"], "settings": settings}
+        return run_job(work, description, out, options, drawing)
+    finally:
+        artist.shutdown(wait=False, cancel_futures=True)

@@ -146,7 +146,8 @@ def _panels(result: Result, axes_of: dict[str, Sequence[Any]], label: str, with_
     if len(shown) < len(panels):
         figure.suptitle(f"{len(shown)} of the grid's {len(panels):,} panels")
     if result.settings["realizations"] > 1:
-        legend[f"{words.confidence(result)} interval"] = Patch(color="0.87", linewidth=0)
+        tail = ",\nplus the tail bound" * (with_tail and any(row.tail_bound for row in result.rows))
+        legend[f"{words.confidence(result)} interval{tail}"] = Patch(color="0.87", linewidth=0)
     figure.legend(list(legend.values()), list(legend), loc="outside right center")
     return figure
 

@@ -1,7 +1,8 @@
 """The files of an output folder: writing them, and reading results back."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -34,22 +35,31 @@ READERS: dict[str, Callable[[Any], Stored]] = {
     "solve": solution_from_dict,
     "reproduce": reproduction_from_dict,
 }
+Drawing = Mapping[str, Future[dict[str, bytes]]]  # figures that are already under way, by name
 
 
-def save_figures(result: Stored, folder: Path) -> list[Path]:
+def pictures(result: Stored, name: str | None) -> dict[str, bytes]:
+    """A figure's file of each kind."""
     from .style import encoded
 
+    drawn, files = figure(result, name), {}
+    for kind in PICTURES:
+        files[kind] = encoded(drawn, kind)
+        drawn.set_layout_engine("none")  # Once is enough.
+    return files
+
+
+def save_figures(result: Stored, folder: Path, drawing: Drawing | None = None) -> list[Path]:
     written = []
     for name in TITLES if isinstance(result, Reproduction) else [None]:
-        drawn = figure(result, name)
-        for kind in PICTURES:
+        files = drawing[name].result() if drawing and name else pictures(result, name)
+        for kind, content in files.items():
             written.append(folder / f"{name or 'figure'}.{kind}")
-            write_whole(written[-1], encoded(drawn, kind))
-            drawn.set_layout_engine("none")  # Laying out is half of a save, and once is enough.
+            write_whole(written[-1], content)
     return written
 
 
-def save(result: Stored, folder: Path) -> None:
+def save(result: Stored, folder: Path, drawing: Drawing | None = None) -> None:
     write_whole(folder / RESULTS_FILE, data.json_text(result.to_dict()))
     write_whole(folder / "results.csv", as_csv(result))
     if isinstance(result, Solution):
@@ -59,7 +69,7 @@ def save(result: Stored, folder: Path) -> None:
         write_whole(folder / "report.md", paper_report.markdown(result))
         for name, part in result.figures.items():
             write_whole(folder / f"{name}.csv", as_csv(part))
-    save_figures(result, folder)
+    save_figures(result, folder, drawing)
 
 
 def load(path: PathLike) -> Stored:

@@ -41,7 +41,7 @@ from .layout import LANES, MARGIN, Array, Matrices, Rule, Tables
 from .sharing import stopped
 
 # A tile takes two cache lines from each row, a pattern that processors do not foresee. Once the values
-# outgrow the second-level cache, asking for the lines ahead halves a sweep's time.
+# outgrow the second-level cache, or another core wrote them, it pays to ask for the lines ahead.
 PREFETCH_FROM = 2**17
 
 
@@ -118,7 +118,7 @@ def sweep_tiles(
         for harvest in range(harvests):
             here = harvest * part
             for x in range(harvest * rows, (harvest + 1) * rows):
-                if old.size > PREFETCH_FROM:
+                if old.size > PREFETCH_FROM or shares > 1:
                     prefetch(old, (x, MARGIN + minimum(first + 2 * LANES, count * LANES)))
                     prefetch(new, (x, MARGIN + first))
                 if len(policy):

@@ -202,28 +202,32 @@ def _learn_two(
     for slot in range(training.done + 1, training.until + 1):
         if stopped(signals):
             return
+        # The look-ups come first. They branch, and AVX2 has no cheap way to keep a mask across a branch.
+        packet = take(tables.bits, x + tables.chain_states)
+        walk = step_walk(chains, walk, slot)
+        x, next_harvest = observe(chains, walk, slot)
+        next_cost = take(tables.spend, x + tables.chain_states)
+
         stream, word = next_word(stream)
         tossed = ((word >> 1) < rates.explore_below) | (drop == send)
         sends = (cost <= battery) & where(tossed, (word & 1) == 1, send > drop)
         taken, best = where(sends, send, drop), where(cost <= battery, maximum(drop, send), drop)
-        bits = where(sends, take(tables.bits, x + tables.chain_states), 0.0)
+        bits = where(sends, packet, 0.0)
 
         battery = next_battery(battery, where(sends, cost, 0), harvest, tables.capacity)
-        walk = step_walk(chains, walk, slot)
-        x, harvest = observe(chains, walk, slot)
-        next_cell, cost = _place(tables, x, battery) * 2, take(tables.spend, x + tables.chain_states)
+        next_cell, cost, harvest = _place(tables, x, battery) * 2, next_cost, next_harvest
         next_drop, next_send = gather_pairs(q, block, next_cell)
         best_next = where(cost <= battery, maximum(next_drop, next_send), next_drop)
 
         if learners.visits.ndim == 2:
             alpha = _decayed_alpha(rates, learners.visits, block, cell + convert(sends, np.int32), slot)
         learnt = updated_q(taken, bits, rho, best_next, alpha, training.discount)
-        if rates.beta:
-            rho = updated_rho(rho, taken, bits, best, best_next, rates.beta)
         drop, send = where(sends, drop, learnt), where(sends, learnt, send)
         scatter_pairs(q, block, cell, drop, send)
         stays = next_cell == cell
         cell, drop, send = next_cell, where(stays, drop, next_drop), where(stays, send, next_send)
+        if rates.beta:
+            rho = updated_rho(rho, taken, bits, best, best_next, rates.beta)
     _pause(learners, block, walk, battery, stream, rho)
 
 
