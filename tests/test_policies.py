@@ -176,3 +176,11 @@ def test_without_gymnasium_the_message_gives_the_install_command(monkeypatch):
 def test_examples(name, says):
     ran = in_new_process(f"import runpy\nrunpy.run_path({str(HERE.parent / 'examples' / f'{name}.py')!r})")
     assert ran.returncode == 0 and says in ran.stdout, ran.stderr
+
+
+def test_a_policy_saved_by_numpy_is_read(tmp_path):
+    best = fastmc.solve(shipped("scarce"))
+    states = np.indices(best.scenario.shape).reshape(4, -1)
+    header = "harvest_state,packet_state,channel_state,battery,action"
+    np.savetxt(tmp_path / "p.csv", np.vstack([states, best.policy]).T, delimiter=",", header=header)
+    assert fastmc.evaluate(best.scenario, tmp_path / "p.csv").policy.tolist() == best.policy.tolist()

@@ -103,3 +103,14 @@ def test_folders_of_format_1_open_whole(name, tmp_path):
     assert fastmc.load_results(out).to_dict() == json.loads((out / "results.json").read_text())
     if name == "solve":
         assert fastmc.evaluate(None, out / "policy.csv").value == pytest.approx(fastmc.load_results(out).value)
+
+
+@pytest.mark.parametrize(
+    "damage", [{"method": None}, {"mean": "n/a"}, {"mean": None}, {"ci_low": float("nan")}, {"point": {"p_h": 0.6}}]
+)
+def test_a_damaged_row_is_refused_when_it_is_loaded(damage, tmp_path):
+    document = json.loads((HERE / "format1" / "sweep" / "results.json").read_text())
+    document["rows"][1] |= damage
+    (tmp_path / "results.json").write_text(json.dumps(document))
+    with pytest.raises(fastmc.InputError, match=r"not a sound fastmc results file: (row 2|it holds NaN)"):
+        fastmc.load_results(tmp_path)

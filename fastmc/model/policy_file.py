@@ -22,6 +22,7 @@ MAX_BYTES = 2 * 2**30
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEADER_LINES = 100  # The header is looked for this far down.
 WHOLE = re.compile(r"\+?([0-9]{1,9})(?:[.,](?:0{0,2}|0{4,}))?")  # "1.000" could be a thousand.
+SCIENTIFIC = re.compile(r"\+?[0-9](?:[.,][0-9]*)?[eE]\+?0*[0-8]")  # as numpy.savetxt writes
 
 
 def state_name(state: Sequence[Any]) -> str:
@@ -35,7 +36,7 @@ def _plain(cell: str) -> str:
 def _header(lines: list[str]) -> tuple[int, str, list[str]]:
     for number, line in enumerate(lines[:HEADER_LINES]):
         for delimiter in DELIMITERS:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            cells = next(csv.reader([line.lstrip("# ")], delimiter=delimiter, skipinitialspace=True), [])
             names = [re.sub(r"[ -]+", "_", _plain(cell).lower()) for cell in cells]
             if set(NEEDED) <= set(names):
                 if twice := [name for name in NEEDED if names.count(name) > 1]:
@@ -47,6 +48,8 @@ def _header(lines: list[str]) -> tuple[int, str, list[str]]:
 def _whole(name: str, cell: str) -> int:
     if match := WHOLE.fullmatch(_plain(cell)):
         return int(match[1])
+    if (match := SCIENTIFIC.fullmatch(_plain(cell))) and (number := float(match[0].replace(",", "."))).is_integer():
+        return int(number)
     raise InputError(f"{name} is {checks.shown(cell)}. Write a whole number, in plain digits.")
 
 

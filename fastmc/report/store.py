@@ -72,6 +72,10 @@ def save(result: Stored, folder: Path, drawing: Drawing | None = None) -> None:
     save_figures(result, folder, drawing)
 
 
+def _refuse_constant(word: str) -> None:
+    raise ValueError(f"it holds {word}")
+
+
 def load(path: PathLike) -> Stored:
     file = Path(path)
     if file.is_dir():
@@ -84,7 +88,7 @@ def load(path: PathLike) -> Stored:
             raise InputError(f"{path} has no {RESULTS_FILE}. {remedy}")
     text = read_text(file, "results file", MAX_BYTES)
     try:
-        document = json.loads(text)
+        document = json.loads(text, parse_constant=_refuse_constant)
         check_format(document["format"], FORMAT)
         return READERS[document["command"]](document)
     except InputError as error:

@@ -136,7 +136,22 @@ class Result:
         }
 
 
+def _check_rows(rows: list[dict[str, Any]], settings: Mapping[str, Any]) -> None:
+    """Refuse an edited or damaged file here, and not halfway through a table or a figure."""
+    axes = {**settings["vary"], **({"steps": settings["steps"]} if settings["steps"] else {})}
+    known = {key: set(values) for key, values in axes.items()}
+    if not (rows and settings["realizations"] >= 1 and 0 < settings["confidence"] < 1):
+        raise ValueError("its rows or settings are damaged")
+    for number, row in enumerate(rows, 1):
+        point, figures = row["point"], [row[name] for name in ROW_FIELDS[2:]] + [*map(row.get, SPREAD_FIELDS)]
+        placed = point.keys() == known.keys() and all(value in known[key] for key, value in point.items())
+        numeric = row["mean"] is not None and all(isinstance(figure, int | float | None) for figure in figures)
+        if not (placed and numeric and isinstance(row["method"], str) and row["method"]):
+            raise ValueError(f"row {number} is damaged")
+
+
 def result_from_dict(document: Mapping[str, Any]) -> Result:
+    _check_rows(document["rows"], document["settings"])
     known = ROW_FIELDS + SPREAD_FIELDS
     rows = tuple(
         Row(
