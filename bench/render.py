@@ -66,12 +66,13 @@ def scheduler(task: Row) -> str:
 
 def throughput(curves: list[Row]) -> bytes:
     with styled():
-        figure = new_figure(7, 4.8)
+        figure = new_figure(7.5, 5.6)
         for axes, curve in zip(figure.subplots(2, 2).flat, curves, strict=True):
             axes.semilogx(curve["sizes"], [rate / 1e6 for rate in curve["rates"]], "o-", color="#0072B2", ms=4)
-            axes.set(title=curve["work"], xlabel=curve["axis"], ylabel=f"million {curve['unit']} a second")
+            axes.set(title=curve["work"], xlabel=curve["axis"], ylabel=f"million {curve['unit']} / s")
             axes.set_ylim(bottom=0)
             axes.grid()
+        figure.get_layout_engine().set(hspace=0.08, wspace=0.05)
     return encoded(figure, "png")
 
 

@@ -15,4 +15,4 @@ def keep_a_reserve(state: fastmc.State) -> bool:
 
 share = fastmc.evaluate(scenario, keep_a_reserve).value / fastmc.solve(scenario).value
 print(f"Exactly: {share:.1%} of the optimum.\n")
-print(fastmc.table(fastmc.sweep(scenario, policies={"reserve": keep_a_reserve})))
+print(fastmc.table(fastmc.sweep(scenario, horizon=300, policies={"reserve": keep_a_reserve})))

@@ -173,13 +173,27 @@ def test_post_decision(seed):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_model_based_is_optimal_for_the_model_it_counted(seed):
-    setup, node = prepared(random_scenario(seed, [0.95, 1][seed % 2], capacity=8))
+    check_model_based(random_scenario(seed, [0.95, 1][seed % 2], capacity=8))
+
+
+def check_model_based(scenario):
+    setup, node = prepared(scenario)
     *_, policies = model_based.train(setup, FIRST, SIZE, [5, 30])
     for i in LANES_TO_CHECK:
         believed = node.estimated(twin_path(setup, node, twins.TRAINING, i, 31)[1], model_based.PRIOR)
         best = fastmc.solve(believed, long_run=False).values
         reached = twins.Node(believed).values(policies[i, : len(best)])
         assert np.abs(reached - best).max() <= 3 * model_based.TOLERANCE * max(best.max(), 1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_model_based_on_a_chain_whose_rows_it_keeps_sparse(seed):
+    rng, scenario = np.random.default_rng(seed), random_scenario(seed, [0.95, 1][seed % 2], capacity=5, most=2)
+    scenario["harvest"] = {
+        "values": rng.integers(3, size=11).tolist(),
+        "transition": rng.dirichlet([0.3] * 11, 11).tolist(),
+    }
+    check_model_based(scenario)
 
 
 @pytest.mark.parametrize("seed", range(8))

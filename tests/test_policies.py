@@ -84,12 +84,12 @@ def test_policy_files_as_spreadsheets_save_them(form, tmp_path):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("0,0,0,1,0,100,1,2,0,1", "given twice"),
-        ("0,0,0,0,0,100,1,2,send,1", "line 2: action is 'send'"),
-        ("0,0,0,0,0,100,1,2,,1", "line 2: action"),
-        ("0,0,0,0,0,100,1,2,0,2", "Upgrade"),
-        ("0,0,0,0,0,1,000,1,2,0,1", "11 cells"),
-        ("0,0,0,0,0,100,1,2,1,1", "cannot afford"),
+        ("1,0,0,0,1,0,100,1,2,0", "given twice"),
+        ("1,0,0,0,0,0,100,1,2,send", "line 2: action is 'send'"),
+        ("1,0,0,0,0,0,100,1,2,", "line 2: action"),
+        ("2,0,0,0,0,0,100,1,2,0", "Upgrade"),
+        ("1,0,0,0,0,0,1,000,1,2,0", "11 cells"),
+        ("1,0,0,0,0,0,100,1,2,1", "cannot afford"),
     ],
 )
 def test_bad_policy_files(row, message, tmp_path):
@@ -184,3 +184,9 @@ def test_a_policy_saved_by_numpy_is_read(tmp_path):
     header = "harvest_state,packet_state,channel_state,battery,action"
     np.savetxt(tmp_path / "p.csv", np.vstack([states, best.policy]).T, delimiter=",", header=header)
     assert fastmc.evaluate(best.scenario, tmp_path / "p.csv").policy.tolist() == best.policy.tolist()
+
+
+def test_evaluate_takes_the_names_that_simulate_takes():
+    best = fastmc.solve(SCARCE)
+    assert fastmc.evaluate(SCARCE, "online").value == pytest.approx(best.value)
+    assert fastmc.evaluate(SCARCE, "greedy").value == pytest.approx(best.greedy_value)

@@ -149,3 +149,8 @@ def test_no_bits_cost_nothing_and_no_gain_carries_nothing():
     paper["packet"]["values"][0] = paper["channel"]["values"][0] = 0
     assert fastmc.load_scenario(paper).cost == ((0, 0), (limits.MAX_UNITS, 2))
     assert fastmc.sweep(paper, methods="lp,offline", realizations=4, milp=4).milp.max_gap < 1e-9
+
+
+def test_several_values_in_the_wrong_form_get_the_right_one(cli):
+    cli("sweep", "--vary", "battery.capacity=5-9").refused("5:9")
+    cli("sweep", "--set", "battery.capacity=5,6").refused("--vary")

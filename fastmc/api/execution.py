@@ -60,7 +60,7 @@ def compute(work: Callable[[], T], options: RunOptions, listener: Listener | Non
     from loky import cpu_count
 
     told = listener or _listener(options)
-    notice = cache(lambda: told.say("Compiling kernels for this machine. Later runs load them from disk."))
+    notice = cache(lambda: told.say("Compiling the kernels that this run is the first to need. Later runs load them."))
     try:
         return supervise(work, Control(_given_threads(options) or cpu_count(), notice))
     except ForkError as error:

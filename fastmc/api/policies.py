@@ -17,7 +17,7 @@ from fastmc.studies.export import DiscreteDPArrays
 from fastmc.studies.planning import MAX_SEED
 from fastmc.studies.simulation import Simulation
 from fastmc.studies.solution import Evaluation, Solution
-from fastmc_kernels.layout import LANES
+from fastmc_kernels.layout import LANES, Array
 
 from .execution import compute, run_job, scenario_with, warn
 from .options import RunOptions
@@ -28,6 +28,10 @@ if TYPE_CHECKING:
 
 def _horizon(horizon: int) -> int:
     return checks.whole("horizon", horizon, 0, limits.MAX_HORIZON)
+
+
+def _chosen(model: Model, policy: PolicyLike) -> str | Array:
+    return policy if isinstance(policy, str) and policy in ("online", "greedy") else checked("policy", model, policy)
 
 
 def solve(
@@ -66,12 +70,13 @@ def evaluate(
 ) -> Evaluation:
     """A policy's exact value, over the infinite horizon and over slots 0..horizon.
 
-    `policy` is an array of one action a state, a function from a `State` to an action, or a CSV file.
+    `policy` is an array of one action a state, a function from a `State` to an action, a CSV file,
+    "online" or "greedy".
     """
     model, horizon = Model(scenario_with(scenario, None)), _horizon(horizon)
     solution.require_solvable(model.scenario)
-    actions = checked("policy", model, policy)
-    return compute(lambda: solution.evaluate_policy(model, actions, horizon, long_run), {"threads": threads})
+    chosen = _chosen(model, policy)
+    return compute(lambda: solution.evaluate_policy(model, chosen, horizon, long_run), {"threads": threads})
 
 
 def simulate(
@@ -85,7 +90,7 @@ def simulate(
 ) -> Simulation:
     """The realizations that `sweep` scores with this seed, and a policy's trajectories on them.
 
-    `policy` is "online", "greedy", or as in `evaluate`.
+    `policy` is as in `evaluate`.
     """
     model, horizon = Model(scenario_with(scenario, None)), _horizon(horizon)
     count = checks.whole("realizations", realizations, 1, limits.MAX_REALIZATIONS)
@@ -93,7 +98,7 @@ def simulate(
     needed = simulation.BYTES_A_SLOT * (count + LANES) * (horizon + 1)
     limits.require_memory(needed, f"Keeping {count:,} trajectories", "Lower realizations or horizon.")
     solution.require_solvable(model.scenario)
-    chosen = policy if isinstance(policy, str) and policy in ("online", "greedy") else checked("policy", model, policy)
+    chosen = _chosen(model, policy)
     return compute(lambda: simulation.simulate_policy(model, chosen, count, horizon, seed), {"threads": threads})
 
 

@@ -54,6 +54,8 @@ def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ..
             raise InputError(f"--{option.name} {text!r} needs a key and a value, as in {example}.")
         if key in pairs:
             raise InputError(f"--{option.name} {key} is given twice. Give it once.")
+        if option.name == "set" and {",", ":"} & set(value):
+            raise InputError(f"--set {text!r} takes one value, with a point for decimals. For several, use --vary.")
         pairs[key] = value if option.name == "vary" else keys.parse_value(value)
     return pairs or None
 
@@ -111,7 +113,8 @@ choosing = group(
     click.option(
         "--methods",
         metavar="A,B",
-        help="Of lp, offline, online, q-learning, r-learning, post-decision, model-based, greedy.",
+        help="Of lp, offline, online, q-learning, r-learning, post-decision, model-based, greedy. "
+        "Default: lp, offline, online, q- or r-learning, greedy; in a replay, all.",
     ),
     click.option(
         "--policy",

@@ -51,9 +51,8 @@ def run(job: Job, part: str, place: Place, begin: Begin, ahead: int = 0) -> list
     total = job.points * job.realizations
     if kept:
         rest = "Nothing is left to compute." if kept == total else "Resuming."
-        place.listener.say(
-            f"Kept {kept:,} of {total:,} realizations ({kept * 100 // total}%) from the checkpoint. {rest}"
-        )
+        share = "" if kept == total else f" ({int(done / whole * 100)}% of the work)"
+        place.listener.say(f"Kept {kept:,} of {total:,} realizations{share} from the checkpoint. {rest}")
     if kept == total:
         return ledger.summaries()
 

@@ -30,6 +30,9 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
         walks=np.empty((count, WALK_ROWS, LANES), np.uint32),
         converged=np.zeros(size, np.bool_),
         estimates=np.empty((threads, entries + LANES)),
+        columns=np.empty((threads, entries + LANES), np.int64),
+        row_starts=np.empty((threads, len(dense.row_starts) + LANES), np.int64),
+        everywhere=np.empty((threads, len(dense.row_starts) + LANES)),
         values=aligned((threads, 2, scenario.chain_states, row_width(scenario.capacity)), np.float64),
         tiles=aligned((threads, tile_rows(scenario.shape), LANES), np.float64),
         bounds=np.empty((threads, 2, scenario.chain_states + LANES)),
@@ -48,13 +51,14 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
 
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     sizes = scenario.shape[:3]
-    sweep = 1e-9 * scenario.chain_states * blocks(scenario.capacity + 1) * (sum(sizes) + 2 * scenario.portions)
+    reached = sum(min(size, 8 + marks[-1] / size) for size in sizes)  # next states seen from a state, at most
+    sweep = 1e-9 * scenario.chain_states * blocks(scenario.capacity + 1) * (reached + 2 * scenario.portions)
     sweeps = min(10 * scenario.capacity + 20, 10 / (1.0001 - scenario.discount))
     entries = sum(size * size for size in sizes)
     return Footprint(
         3e-9 * marks[-1] + len(marks) * (sweep * sweeps + 1e-9 * horizon),
         memory=8 * entries + 2 * scenario.states,
-        scratch=16 * scenario.chain_states * (row_width(scenario.capacity) + LANES) + 8 * entries,
+        scratch=16 * scenario.chain_states * (row_width(scenario.capacity) + LANES) + 40 * entries,
     )
 
 

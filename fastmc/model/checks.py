@@ -55,5 +55,7 @@ def sequence(key: str, value: Any, what: str, length: int | None = None) -> list
         raise InputError(f"{key} is {shown(value)}. Use a list of {what}.")
     items = list(value)
     if length is not None and len(items) != length:
-        raise InputError(f"{key} has {len(items)} {'entry' if len(items) == 1 else 'entries'}. Give {length}: {what}.")
+        raise InputError(
+            f"{key} has {len(items)} {'entry' if len(items) == 1 else 'entries'}. Give {length}, as a list of {what}."
+        )
     return items

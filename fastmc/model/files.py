@@ -113,7 +113,10 @@ def read(path: PathLike) -> Scenario:
         return from_dict(tomllib.loads(text.replace("\xa0", " ")))
     except tomllib.TOMLDecodeError as error:
         place = str(error).replace("at end of document", f"at the end, line {len(text.splitlines())}")
-        raise InputError(f"{path} is not valid TOML: {place}. Correct that line.") from None
+        remedy = "Correct that line, or a bracket left open above it."
+        if Path(path).suffix.lower() != ".toml":
+            remedy = "If this is no scenario file, `fastmc init` writes one, and `fastmc fit` makes one from a trace."
+        raise InputError(f"{path} is not valid TOML: {place}. {remedy}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (RecursionError, ValueError):

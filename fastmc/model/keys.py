@@ -43,6 +43,8 @@ def parse_values(option: str, text: str) -> list[Value]:
     for part in text.split(","):
         if not part.strip():
             raise InputError(f"{option} has an empty value. Write values as 5,7,9 or 5:9 or 0.5:0.9:0.1.")
+        if dashed := re.fullmatch(r"([0-9.]+) *(?:-|\.\.) *([0-9.]+)", part.strip()):
+            raise InputError(f"{option}: write a range with a colon, as in {dashed[1]}:{dashed[2]}.")
         values += _range(option, part, MAX_POINTS - len(values)) if ":" in part else [parse_value(part)]
     return values
 

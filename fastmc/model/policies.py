@@ -49,8 +49,9 @@ def checked(name: str, model: Model, policy: PolicyLike) -> NDArray[np.int16]:
     """One action a state, each of them affordable."""
     scenario = model.scenario
     given: Any = policy
+    source = ""
     if isinstance(policy, str) or hasattr(policy, "__fspath__"):
-        given = policy_file.read(given, scenario.shape)
+        source, given = f"{given}: ", policy_file.read(given, scenario.shape)
     elif callable(policy):
         given = _tabulated(name, scenario, policy)
     try:
@@ -72,7 +73,7 @@ def checked(name: str, model: Model, policy: PolicyLike) -> NDArray[np.int16]:
     if (unknown := ~np.isin(actions, np.arange(scenario.portions + 1))).any():
         x, battery, state = first(unknown)
         raise InputError(
-            f"Policy {name!r} has action {actions[x, battery]:g} in {state}. Use a whole number from 0 (drop) "
+            f"{source}Policy {name!r} has action {actions[x, battery]:g} in {state}. Use a whole number from 0 (drop) "
             f"to {scenario.portions} (send it all)."
         )
     actions = actions.astype(np.int16)
@@ -80,7 +81,7 @@ def checked(name: str, model: Model, policy: PolicyLike) -> NDArray[np.int16]:
     if (unaffordable := spent > np.arange(scenario.capacity + 1)).any():
         x, battery, state = first(unaffordable)
         raise InputError(
-            f"Policy {name!r} cannot afford action {actions[x, battery]} in {state}: it costs "
+            f"{source}Policy {name!r} cannot afford action {actions[x, battery]} in {state}: it costs "
             f"{spent[x, battery]}. Choose an action that the battery can pay for, such as 0."
         )
     return actions.ravel()

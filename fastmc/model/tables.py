@@ -38,6 +38,7 @@ def sparse_rows(matrices: Sequence[Array]) -> Matrices:
         np.concatenate(lengths).cumsum(dtype=np.int64),
         np.concatenate([columns for _, columns in entries], dtype=np.int64),
         np.concatenate([matrix[where] for matrix, where in zip(matrices, entries, strict=True)]),
+        np.zeros(sum(map(len, matrices))),
     )
 
 

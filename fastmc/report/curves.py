@@ -131,6 +131,8 @@ def _panels(result: Result, axes_of: dict[str, Sequence[Any]], label: str, with_
                 if tuned:
                     name = f"{own.label}, {_caption(variants, setting)}"
                     own = own._replace(label=name, dashes=VARIANT_DASHES[index], hollow=index % 2 == 1)
+                elif method in ("q-learning", "r-learning") and (decay := result.settings["alpha_decay"]):
+                    own = own._replace(label=f"{own.label},\n$\\alpha$ = visits$^{{-{decay:g}}}$")
                 legend[own.label] = _curve(axes, curve, x_key, own, with_tail, learning and not curve[0].learners)
         _x_axis(axes, axes_of[x_key], learning)
         axes.set_title(textwrap.fill(_caption(panel_keys, values), 70 if len(shown) == 1 else 36))

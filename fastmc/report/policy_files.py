@@ -48,16 +48,16 @@ CELLS_A_LINE = 32
 
 
 def policy_csv(solution: Solution, *, values: bool) -> str:
-    """A row a state. Only the four index columns and `action` are read back."""
+    """A row a state. Only `format`, the four index columns and `action` are read back."""
     scenario = solution.scenario
-    names = [*STATE_COLUMNS, "harvest", "packet", "channel", "cost", "action", *["value"] * values, "format"]
+    names = ["format", *STATE_COLUMNS, "harvest", "packet", "channel", "cost", "action", *["value"] * values]
     actions = solution.policy.reshape(scenario.chain_states, -1)
     worths, cost = solution.values.reshape(actions.shape), scenario.cost
     blocks = [",".join(names) + "\n"]
     for x, (h, p, c) in enumerate(product(*map(range, scenario.shape[:3]))):
         facts = f"{scenario.harvest.values[h]},{scenario.packet.values[p]},{scenario.channel.values[c]},{cost[p][c]}"
         ends = map("{},{!r}".format, actions[x].tolist(), worths[x].tolist()) if values else actions[x].tolist()
-        blocks.append("".join(f"{h},{p},{c},{battery},{facts},{end},{FORMAT}\n" for battery, end in enumerate(ends)))
+        blocks.append("".join(f"{FORMAT},{h},{p},{c},{battery},{facts},{end}\n" for battery, end in enumerate(ends)))
     return "".join(blocks)
 
 

@@ -96,10 +96,8 @@ def result_table(result: Result) -> str:
     settings, discounts = result.settings, words.discounts(result)
     count = settings["realizations"]
     intervals = f"± is the {words.confidence(result)} interval" if count > 1 else "no intervals"
-    lines = [
-        f"{count:,} realization{'s' * (count > 1)}, horizon {settings['horizon']:,}, seed {result.seed}; {intervals}",
-        "",
-    ]
+    length = f"{settings['horizon'] + 1:,} slots replayed" if settings["trace"] else f"horizon {settings['horizon']:,}"
+    lines = [f"{count:,} realization{'s' * (count > 1)}, {length}, seed {result.seed}; {intervals}", ""]
     title = words.quantity(discounts) + (
         f" at discount {plain(discounts[0])}" if len(discounts) == 1 and discounts[0] < 1 else ""
     )
@@ -115,9 +113,12 @@ def result_table(result: Result) -> str:
         sample = min(row.learners or 0 for row in learners)
         lines += [f"Single learners as % of online: 5th, 50th and 95th percentiles of {sample:,}"]
         lines += _matrix(learners, [*keys, "steps"], _spreads)
-    tail = max(row.tail_bound or 0 for row in result.rows)
-    if tail > 1e-9 * max(row.mean for row in result.rows):
-        lines.append(f"Slots past the horizon could add at most {tail:{',.0f' if tail >= 100 else '.2g'}} bits.")
+    tail, largest = max(row.tail_bound or 0 for row in result.rows), max(row.mean for row in result.rows)
+    if tail > 1e-9 * largest:
+        advice = " Raise --horizon." * (tail > 0.1 * largest and not settings["trace"])
+        lines.append(
+            f"Slots past the horizon could add at most {tail:{',.0f' if tail >= 100 else '.2g'}} bits.{advice}"
+        )
     if {"post-decision", "model-based"} & {row.method for row in result.rows}:
         lines.append(
             wrapped(

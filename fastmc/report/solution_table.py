@@ -10,7 +10,7 @@ from fastmc.model.tables import Model
 from fastmc.studies.solution import LONG_RUN_STATES, Solution
 from fastmc_kernels.layout import Array
 
-from .words import WIDTH, columns, plain, quantity, wrapped
+from .words import WIDTH, columns, decimals, plain, quantity, wrapped
 
 LISTED_CHAIN_STATES = 40
 LISTED_RUNS = 24
@@ -67,12 +67,17 @@ def _summary(solution: Solution, actions: Array, greedy: Array) -> list[str]:
             [
                 f"{scenario.packet.values[p]:.5g}",
                 _share((ours > 0).mean()),
-                _share((ours < theirs).mean()),
+                _share(((ours == 0) & (theirs > 0)).mean()),
+                _share((theirs == 0).mean()),
                 span,
             ]
         )
-    header = ["packet", "states that send", "that hold back", "lowest battery that sends"]
-    return [*columns(header, body, ()), "The whole policy is in --format csv, and --out DIR draws it."]
+    header = ["packet", "states that send", "hold back", "cannot afford", "starts at battery level"]
+    return [
+        *columns(header, body, ()),
+        "The level at which sending starts depends on the harvest and the channel.",
+        "The whole policy is in --format csv, and --out DIR draws it.",
+    ]
 
 
 def solution_table(solution: Solution) -> str:
@@ -80,11 +85,11 @@ def solution_table(solution: Solution) -> str:
     objective = quantity([scenario.discount]) + (
         f" at discount {plain(scenario.discount)}" if scenario.discount < 1 else ""
     )
-    header = ["policy", "value", "% of optimal"]
+    header, places = ["policy", "value", "% of optimal"], decimals(solution.value, None) + 2
     body = [
         [
             name,
-            f"{value:.8g}",
+            f"{value:.{places}f}" if places < 12 and value < 1e12 else f"{value:.8g}",
             f"{100 * value / solution.value:.2f}" if solution.value > solution.error_bound else "-",
         ]
         for name, value in (("optimal", solution.value), ("greedy", solution.greedy_value))

@@ -56,6 +56,7 @@ def fit_table(fit: Fit) -> str:
         [str(level), f"{value:.6g}", starts[level], f"{seen[level]:.1%}", f"{modelled[level]:.1%}"]
         for level, value in enumerate(fit.levels)
     ]
+    repeated = len(set(fit.levels)) < len(fit.levels)
     phases = f" ({fit.period} phases of {len(fit.levels)} levels)" if fit.period > 1 else ""
     apart = f" ({fit.chain_mean / fit.trace_mean - 1:+.1%})" if fit.trace_mean else ""
     return "\n".join(
@@ -65,7 +66,8 @@ def fit_table(fit: Fit) -> str:
                 f"from {len(valid):,} slots of {printable(fit.source)}"
             ),
             "",
-            *columns(["level", "value", "amounts from", "share of trace", "share of chain"], body, ()),
+            *columns(["level", "value", "for amounts from", "share of trace", "share of chain"], body, ()),
+            *["Levels that round to one value stay apart, as each has its own transitions."] * repeated,
             "",
             f"Mean, in {UNITS[fit.chain]}: trace {fit.trace_mean:.4g}, chain {fit.chain_mean:.4g}{apart}",
         ]

@@ -37,7 +37,7 @@ def plain(value: object) -> str:
     """A setting's value, as short as it can be without losing a digit."""
     if isinstance(value, float):
         return f"{value:g}" if float(f"{value:g}") == value else repr(value)
-    return f"{value:,}" if isinstance(value, int) and value > 9999 else str(value)
+    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def decimals(largest: float, finest: float | None) -> int:

@@ -48,7 +48,7 @@ def split(base: Scenario, slots: Slots, train: float, levels: int, period: int) 
     notes = [
         *slots.notes,
         *level_note(fitted, levels),
-        f"Fitted and trained on the first {len(training):,} slots (mean harvest {fitted.trace_mean:.3g} units), "
+        f"Fitted and trained on the first {len(training):,} slots (mean harvest {fitted.trace_mean:.3g}), "
         f"and scored on the other {len(scoring):,} (mean {scoring[:, 1].mean():.3g}).",
     ]
     if skipped := int((states == GAP).sum()):

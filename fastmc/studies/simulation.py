@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmc.methods import online, paths
-from fastmc.methods.greedy import greedy_policy
+from fastmc.methods import paths
 from fastmc.methods.method import Setup
 from fastmc.model.learning import Learning
 from fastmc.model.policies import as_batch
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import LANES, Array, blocks
 
-from .solution import read_only
+from .solution import actions_of, read_only
 
 BYTES_A_SLOT = 80
 
@@ -39,12 +38,8 @@ class Simulation:
 
 
 def simulate_policy(model: Model, policy: str | Array, realizations: int, horizon: int, seed: int) -> Simulation:
-    """`policy` is "online", "greedy" or checked actions."""
     setup = Setup(model, Learning(), horizon, seed, model.chains, model.chains)
-    if isinstance(policy, str):
-        policies = online.solved(setup)[0] if policy == "online" else greedy_policy(model)
-    else:
-        policies = as_batch(model, policy)
+    policies = as_batch(model, actions_of(model, policy))
     batch = paths.draw(setup, 0, realizations)
     record, totals = (
         np.empty((2, *batch.paths.states.shape), np.int32),

@@ -148,7 +148,17 @@ def solve_scenario(scenario: Scenario, tolerance: float, long_run: bool | None) 
     )
 
 
-def evaluate_policy(model: Model, actions: Array, horizon: int, long_run: bool | None) -> Evaluation:
+def actions_of(model: Model, policy: str | Array) -> Array:
+    """`policy` is "online", "greedy" or checked actions."""
+    if not isinstance(policy, str):
+        return policy
+    equation = Equation(model, model.scenario.discount, model.bits)
+    row = iteration.solve(equation).policy if policy == "online" else greedy_policy(model)[0]
+    return row[: model.scenario.states]
+
+
+def evaluate_policy(model: Model, policy: str | Array, horizon: int, long_run: bool | None) -> Evaluation:
+    actions = actions_of(model, policy)
     policies = as_batch(model, actions)
     values, error = evaluation.policy_values(model, policies[0], iteration.TOLERANCE)
     score = float(evaluation.expected_scores(model, policies, horizon)[0])

@@ -77,12 +77,20 @@ def _expect_along(
     """One chain's product: to[state, k] = the sum over next states of their chance * source[next state, k]."""
     starts, size = matrices.row_starts, at(matrices.sizes, axis)
     first_row = (axis > 0) * at(matrices.sizes, 0) + (axis > 1) * at(matrices.sizes, 1)
+    zero, evenly = spread(0.0, np.float64), at(matrices.everywhere, first_row) > 0
     # Two sums at a time share each entry's look-up; more would not fit AVX2's registers.
     for k in range(0, rest, 2):
         other = min(k + 1, rest - 1)
         one, two = source.start + k * source.k, source.start + other * source.k
+        all_one = all_two = zero
+        for state in range(size if evenly else 0):
+            all_one += load(tile, (0, state * source.state + one))
+            all_two += load(tile, (0, state * source.state + two))
         for state in range(size):
-            a = b = spread(0.0, np.float64)
+            a = b = zero
+            if evenly:
+                chance = at(matrices.everywhere, first_row + state)
+                a, b = chance * all_one, chance * all_two
             for entry in range(at(starts, first_row + state), at(starts, first_row + state + 1)):
                 chance, row = at(matrices.probabilities, entry), at(matrices.columns, entry) * source.state
                 a += chance * load(tile, (0, row + one))

@@ -57,6 +57,7 @@ class Matrices(NamedTuple):
     row_starts: Array  # int64 [rows of all three + 1]
     columns: Array  # int64
     probabilities: Array  # float64
+    everywhere: Array  # float64 [row]: a chance added to each column; in one chain all 0, or all above 0
 
 
 class Paths(NamedTuple):

@@ -18,6 +18,7 @@ from .layout import LANES, Array, Chains, Matrices, Rule, Tables, Training
 from .sharing import claimed, stopped
 
 BURST = 8
+DENSE_STATES = 8
 
 
 class Planning(NamedTuple):
@@ -33,6 +34,9 @@ class Learners(NamedTuple):
     converged: Array  # bool [learner]
     # Scratch, one a worker:
     estimates: Array  # float64 [worker, entry]
+    columns: Array  # int64 [worker, entry]
+    row_starts: Array  # int64 [worker, row + 1]
+    everywhere: Array  # float64 [worker, row]
     values: Array  # float64 [worker, 2, x, row width]
     tiles: Array  # float64 [worker, row, lane]
     bounds: Array  # float64 [worker, 2, x]
@@ -64,6 +68,25 @@ def _observe_block(chains: Chains, training: Training, learners: Learners, block
 
 
 @inner
+def _estimate(dense: Matrices, prior: float, learners: Learners, learner: int, worker: int) -> Matrices:
+    """In a large chain most transitions are never seen, so its prior is kept apart and its rows stay sparse."""
+    counts, chances, columns = learners.counts[learner], learners.estimates[worker], learners.columns[worker]
+    starts, everywhere = learners.row_starts[worker], learners.everywhere[worker]
+    starts[0] = kept = 0
+    for row in range(len(dense.row_starts) - 1):
+        first, end = dense.row_starts[row], dense.row_starts[row + 1]
+        seen, each, apart = 0, prior / (end - first), end - first > DENSE_STATES
+        for entry in range(first, end):
+            seen += counts[entry]
+        for entry in range(first, end):
+            if counts[entry] or not apart:
+                columns[kept], chances[kept] = entry - first, (counts[entry] + (0 if apart else each)) / (seen + prior)
+                kept += 1
+        starts[row + 1], everywhere[row] = kept, each / (seen + prior) if apart else 0.0
+    return Matrices(dense.sizes, starts, columns, chances, everywhere)
+
+
+@inner
 def _plan(
     tables: Tables,
     dense: Matrices,
@@ -75,15 +98,7 @@ def _plan(
     worker: int,
     signals: Array,
 ) -> bool:
-    counts, estimate, values = learners.counts[learner], learners.estimates[worker], learners.values[worker]
-    for row in range(len(dense.row_starts) - 1):
-        entries = range(dense.row_starts[row], dense.row_starts[row + 1])
-        seen = 0
-        for entry in entries:
-            seen += counts[entry]
-        for entry in entries:
-            estimate[entry] = (counts[entry] + planning.prior / len(entries)) / (seen + planning.prior)
-    model = Matrices(dense.sizes, dense.row_starts, dense.columns, estimate)
+    model, values = _estimate(dense, planning.prior, learners, learner, worker), learners.values[worker]
     rule = Rule(discount, planning.damping, 0.0)
     values[0] = 0.0
     for _ in range(0, planning.max_sweeps, BURST):
