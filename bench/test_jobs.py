@@ -46,8 +46,8 @@ def test_a_grid_of_small_points(track, saving, realizations, tmp_path, monkeypat
     whole = track.once(partial(timed, sweep))
     grid = f"10,000 points of {realizations} realizations"
     track.limit(f"Time of {grid}", whole, "{:.0f} s")
-    track.limit("Of that, in kernels", controls[0].kernel_seconds / whole, "{:.0%}", least=0.5)
-    track.limit("Of that, on checkpoints", sum(saving) / whole, "{:.2%}", most=0.03)
+    track.limit(f"Time in kernels, at {grid}", controls[0].kernel_seconds / whole, "{:.0%}", least=0.5)
+    track.limit(f"Time on checkpoints, at {grid}", sum(saving) / whole, "{:.2%}", most=0.03)
 
 
 @pytest.mark.parametrize(

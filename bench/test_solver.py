@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import fastmc
+from fastmc.methods import iteration
+from fastmc.methods.equation import Equation, state_values
+from fastmc.model.tables import Model
 
 from .peers import solvers
 from .processes import FASTMC, peak_megabytes, run
@@ -27,19 +30,35 @@ def solver(scenario):
     return ours, TOLERANCE * ours().values.max()
 
 
-def test_quantecon(track, large):
-    ours, error = solver(large)
+def optimal_values(scenario):
+    """What the peers compute, and no more."""
+    model = Model(scenario)
+    equation = Equation(model, scenario.discount, model.bits)
+    return state_values(equation, iteration.solve(equation, TOLERANCE))
+
+
+def race_quantecon(track, large, work, ours):
+    error = solver(large)[1]
     theirs = solvers.quantecon(large, error)
-    assert np.abs(theirs() - ours().values).max() <= 2 * error
-    track.race("peers", WORK, ours, Rival("QuantEcon, sparse", theirs, 1, 60, 200), rounds=5, pinned=True)
+    assert np.abs(theirs() - ours()).max() <= 2 * error
+    track.race("peers", work, ours, Rival("QuantEcon, sparse", theirs, 1, 60, 200), rounds=5, pinned=True)
+
+
+def test_quantecon(track, large):
+    race_quantecon(track, large, WORK, partial(optimal_values, large))
+
+
+def test_the_public_function(track, large):
+    ours = solver(large)[0]
+    race_quantecon(track, large, "Solving them and valuing greedy, as `fastmc.solve` does", lambda: ours().values)
 
 
 def test_mdpsolver(track, large):
     pytest.importorskip("mdpsolver")
-    ours, error = solver(large)
+    ours, error = partial(optimal_values, large), solver(large)[1]
 
     def check(values):
-        assert np.abs(values - ours().values).max() <= 2 * error
+        assert np.abs(values - ours()).max() <= 2 * error
 
     track.race("peers", WORK, ours, Rival("mdpsolver", solvers.mdp_solver(large, error, check)), rounds=1, pinned=True)
 

@@ -29,7 +29,7 @@ class Equation:
 
         model, scenario = self.model, self.model.scenario
         actions = policy[: scenario.states].reshape(scenario.chain_states, -1)
-        x, levels = np.ogrid[: scenario.chain_states, : scenario.capacity + 1]
+        x, levels = np.arange(scenario.chain_states)[:, None], np.arange(scenario.capacity + 1)
         reward = self.rewards[actions, x]
         reward[:, 0] += self.empty_reward
         return reward, next_battery(levels, model.spend[actions, x], model.harvest[:, None], scenario.capacity)

@@ -25,6 +25,7 @@ from .battery import best_value, next_battery, value_after
 from .jit import as_int, inline, inner, parallel, serial
 from .lanes import (
     Vector,
+    align_stack,
     at,
     convert,
     lane_numbers,
@@ -113,6 +114,7 @@ def sweep_tiles(
     signals: Array,
 ) -> None:
     """new = old + damping * (T old - old), on one share of the tiles. An empty policy maximises."""
+    align_stack()
     harvests, packets, channels = matrices.sizes[0], matrices.sizes[1], matrices.sizes[2]
     count = tables.capacity // LANES + 1
     # The rows of one harvest state go through their two products while they are in the first-level cache.

@@ -8,7 +8,7 @@ import numpy as np
 from numba import prange
 
 from .jit import as_int, inline, inner, parallel
-from .lanes import Vector, convert, load, spread, store, take_few, where
+from .lanes import Vector, align_stack, convert, load, spread, store, take_few, where
 from .layout import LANES, REALIZATION, THREADS, TRAINING, Array, Chains, Paths, Training
 from .sharing import claimed, stopped
 from .streams import Stream, below, load_stream, next_word, open_streams, save_stream
@@ -99,6 +99,7 @@ def save_walk(walks: Array, block: int, walk: Walk) -> None:
 
 @inner
 def _draw_block(chains: Chains, seed: np.uint64, first: int, paths: Paths, block: int) -> None:
+    align_stack()
     walk, battery = start_walk(chains, open_streams(seed, as_int(REALIZATION), first + block * LANES))
     store(paths.battery, block, battery)
     for slot in range(paths.states.shape[1]):

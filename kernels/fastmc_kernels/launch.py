@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -72,11 +73,16 @@ def controlled(settings: Control) -> Iterator[Control]:
         _control.reset(token)
 
 
-def workers(items: int) -> int:
-    """The threads that will share `items` pieces of work, each with scratch space of its own."""
+@cache
+def _pool_size() -> int:
     from numba import config
 
-    return max(1, min(items, control().threads, config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
+    return config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+
+
+def workers(items: int) -> int:
+    """The threads that will share `items` pieces of work, each with scratch space of its own."""
+    return max(1, min(items, control().threads, _pool_size()))
 
 
 def launch(kernel: Callable[..., T], *arguments: Any) -> T:

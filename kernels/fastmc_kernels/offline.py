@@ -16,7 +16,7 @@ from numba import prange
 
 from .battery import best_value
 from .jit import as_int, inline, inner, parallel
-from .lanes import Vector, at, lane_numbers, load, maximum, minimum, spread, store, total, where
+from .lanes import Vector, align_stack, at, lane_numbers, load, maximum, minimum, spread, store, total, where
 from .layout import LANES, MARGIN, Array, Paths, Tables
 from .sharing import claimed, stopped
 
@@ -31,6 +31,7 @@ def _clear(values: Array, row: int, rows: int) -> None:
 def _optimum_share(
     tables: Tables, paths: Paths, weights: Array, scratch: Array, scores: Array, worker: int, signals: Array
 ) -> None:
+    align_stack()
     values = scratch[worker]
     turns = len(values) // 2
     for group in claimed(signals, -(-len(scores) // turns)):
@@ -75,6 +76,7 @@ def _bound_share(
     worker: int,
     signals: Array,
 ) -> None:
+    align_stack()
     slopes = scratch[worker]
     turns = len(slopes) // 3
     earned = 2 * turns  # From this row on, each realization has a vector whose lanes sum to V(0).

@@ -10,7 +10,7 @@ from numba import prange
 
 from .battery import next_battery
 from .jit import as_int, inline, inner, parallel
-from .lanes import Vector, any_lane, load, maximum, minimum, spread, store, take, where
+from .lanes import Vector, align_stack, any_lane, load, maximum, minimum, spread, store, take, where
 from .layout import LANES, Array, Paths, Tables
 from .sharing import claimed, stopped
 
@@ -30,6 +30,7 @@ def _harvest(rows: Array, lanes: Vector, harvest: int, capacity: int) -> None:
 
 @inner
 def _optimum_block(tables: Tables, paths: Paths, weights: Array, values: Array, block: int, signals: Array) -> Vector:
+    align_stack()
     capacity, levels = tables.capacity, tables.capacity + 1
     # With portions, one lane has several passes, and all must read the values from before the first.
     before = 0 if tables.actions == 2 else levels
@@ -70,6 +71,7 @@ def optimum(tables: Tables, paths: Paths, weights: Array, scratch: Array, scores
 def _bound_block(
     tables: Tables, rates: Array, paths: Paths, weights: Array, slopes: Array, block: int, signals: Array
 ) -> Vector:
+    align_stack()
     capacity, whole = tables.capacity, (tables.actions - 1) * tables.chain_states
     earned = spread(0.0, np.float64)
     slopes[:] = 0.0  # The row at the capacity stays 0.

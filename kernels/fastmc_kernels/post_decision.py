@@ -18,7 +18,7 @@ from .battery import best_value
 from .bellman import choose_actions
 from .chains import observe, resume_training, save_walk, step_walk
 from .jit import inner, parallel
-from .lanes import lane_of, load, store
+from .lanes import align_stack, lane_of, load, store
 from .layout import LANES, MARGIN, THREADS, Array, Chains, Tables, Training
 from .sharing import claimed, stopped
 
@@ -40,6 +40,7 @@ def _learn_block(
     block: int,
     signals: Array,
 ) -> None:
+    align_stack()
     values, visits, seen = learners.values[block], learners.visits[block], learners.seen[block]
     target = len(values) - 1  # a spare row: x' may be x, whose row must not change while it is read
     walk, _ = resume_training(chains, training, learners.walks, block)

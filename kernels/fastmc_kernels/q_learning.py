@@ -21,6 +21,7 @@ from .chains import Walk, observe, resume_training, save_walk, step_walk
 from .jit import as_int, inline, inner, parallel
 from .lanes import (
     Vector,
+    align_stack,
     convert,
     gather,
     gather_pairs,
@@ -157,6 +158,7 @@ def _learn_any(
     block: int,
     signals: Array,
 ) -> None:
+    align_stack()
     walk, battery, stream = _resume(chains, training, learners, block)
     q, rho, alpha = learners.q, load(learners.rho, block), spread(rates.alpha, np.float64)
     x, harvest = observe(chains, walk, training.done)
@@ -194,6 +196,7 @@ def _learn_two(
     signals: Array,
 ) -> None:
     """Drop or send. A state's two values move as one pair, and stay in registers from slot to slot."""
+    align_stack()
     walk, battery, stream = _resume(chains, training, learners, block)
     q, rho, alpha = learners.q, load(learners.rho, block), spread(rates.alpha, np.float64)
     x, harvest = observe(chains, walk, training.done)

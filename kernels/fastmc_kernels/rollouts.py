@@ -5,7 +5,7 @@ from numba import prange
 
 from .battery import next_battery
 from .jit import inner, parallel
-from .lanes import convert, gather, lane_numbers, load, spread, store, take
+from .lanes import align_stack, convert, gather, lane_numbers, load, spread, store, take
 from .layout import LANES, THREADS, Array, Paths, Tables
 from .sharing import claimed, stopped
 
@@ -14,6 +14,7 @@ from .sharing import claimed, stopped
 def _roll_block(
     tables: Tables, paths: Paths, weights: Array, policies: Array, scores: Array, record: Array, block: int
 ) -> None:
+    align_stack()
     shared = len(policies) == 1
     row = 0 if shared else block * LANES
     own_policy = lane_numbers() * (0 if shared else policies.shape[1])

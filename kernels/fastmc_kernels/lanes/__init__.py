@@ -18,10 +18,11 @@ from .arithmetic import (
     total,
     where,
 )
-from .memory import at, gather, gather_pairs, load, prefetch, scatter, scatter_pairs, store, take, take_few
+from .memory import align_stack, at, gather, gather_pairs, load, prefetch, scatter, scatter_pairs, store, take, take_few
 
 __all__ = [
     "Vector",
+    "align_stack",
     "any_lane",
     "at",
     "convert",

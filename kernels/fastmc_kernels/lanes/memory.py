@@ -86,6 +86,21 @@ def _join(builder: Any, parts: list[Any]) -> Any:
 
 
 @primitive
+def align_stack(typing: Any) -> Any:
+    """Start the calling function's frame on a cache line.
+
+    LLVM does not do so for the sake of spilled vectors, which then straddle lines or not by the thread's luck.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        anchor = cgutils.alloca_once(builder, INT32)
+        anchor.align = CACHE_LINE
+        builder.store(INT32(0), anchor).__class__ = WholeStore  # Being volatile, it is not optimised away.
+
+    return types.none(), emit
+
+
+@primitive
 def load(typing: Any, array: Any, place: Any) -> Any:
     """LANES neighbouring elements."""
     return Lanes(array.dtype)(array, place), lambda *call: Memory(*call).read(INT64(0), LANES)
