@@ -51,7 +51,7 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
 
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     sizes = scenario.shape[:3]
-    reached = sum(min(size, 8 + marks[-1] / size) for size in sizes)  # next states seen from a state, at most
+    reached = sum(min(size, 8 + marks[-1] / size) for size in sizes)  # roughly, the next states seen from a state
     sweep = 1e-9 * scenario.chain_states * blocks(scenario.capacity + 1) * (reached + 2 * scenario.portions)
     sweeps = min(10 * scenario.capacity + 20, 10 / (1.0001 - scenario.discount))
     entries = sum(size * size for size in sizes)

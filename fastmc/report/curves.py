@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from fastmc.model import keys
-from fastmc.studies.results import Result, Row
+from fastmc.studies.results import Result, Row, point_axes
 
 from . import words
 from .style import VARIANT_DASHES, Look, looks, new_figure, styled
@@ -156,7 +156,7 @@ def _panels(result: Result, axes_of: dict[str, Sequence[Any]], label: str, with_
 
 def result_figure(result: Result, *, with_tail: bool = False) -> Figure:
     """`with_tail` adds the tail bound to each band's upper end, as the paper does."""
-    axes_of = dict(result.settings["vary"]) | ({"steps": result.settings["steps"]} if result.settings["steps"] else {})
+    axes_of = point_axes(result.settings)
     label = words.quantity(words.discounts(result))
     with styled():
         if all(len(values) == 1 for values in axes_of.values()):

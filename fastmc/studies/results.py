@@ -136,10 +136,14 @@ class Result:
         }
 
 
+def point_axes(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Each key of a row's point, with the values that it takes."""
+    return dict(settings["vary"]) | ({"steps": settings["steps"]} if settings["steps"] else {})
+
+
 def _check_rows(rows: list[dict[str, Any]], settings: Mapping[str, Any]) -> None:
     """Refuse an edited or damaged file here, and not halfway through a table or a figure."""
-    axes = {**settings["vary"], **({"steps": settings["steps"]} if settings["steps"] else {})}
-    known = {key: set(values) for key, values in axes.items()}
+    known = {key: set(values) for key, values in point_axes(settings).items()}
     if not (rows and settings["realizations"] >= 1 and 0 < settings["confidence"] < 1):
         raise ValueError("its rows or settings are damaged")
     for number, row in enumerate(rows, 1):

@@ -18,7 +18,7 @@ INT64 = ir.IntType(64)
 
 
 class WholeStore(ir.StoreInstr):
-    """LLVM would turn `store(where(mask, new, load()))` into a masked store, which AMD runs ten times slower."""
+    """LLVM would turn `store(where(mask, new, load()))` into a masked store, which is slow on AMD."""
 
     def descr(self, text: list[str]) -> None:
         super().descr(text)
