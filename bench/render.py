@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from fastmc.report.style import encoded, new_figure, styled
+from fastmc.report.figures.style import encoded, new_figure, styled
 
 from . import tables
 from .runs import ROOT, Run, merged

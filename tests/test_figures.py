@@ -12,7 +12,7 @@ import fastmc
 from cases import HERE
 from fastmc.model import files
 from fastmc.report import labels
-from fastmc.report.style import encoded
+from fastmc.report.figures.style import encoded
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import pytest
 
 import fastmc
 from cases import HERE, plain, shipped
-from fastmc.report.fit_figure import chain_autocorrelation, trace_autocorrelation
+from fastmc.report.figures.fit_figure import chain_autocorrelation, trace_autocorrelation
 from fastmc.traces.slots import whole_units
 
 SYNTHETIC = HERE.parent / "examples" / "synthetic_irradiance.csv"

@@ -20,7 +20,7 @@ from cases import HERE
 from fastmc import size, table
 from fastmc.model import files
 from fastmc.model.display import Tabular
-from fastmc.report import markup
+from fastmc.report.tables import markup
 from twins_physical import LORA, sunlight, write
 
 KINDS = ("paper", "modes", "power", "queue", "age", "lossy")

@@ -13,7 +13,7 @@ from gymnasium.utils.env_checker import check_env
 
 import fastmc
 from cases import HERE, REFERENCE, in_new_process, shipped
-from fastmc.report.policy_files import c_header, policy_csv
+from fastmc.report.files.policy_files import c_header, policy_csv
 
 SCARCE = fastmc.load_scenario(shipped("scarce"))
 

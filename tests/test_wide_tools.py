@@ -25,8 +25,9 @@ from fastmc.methods.registry import METHODS
 from fastmc.model.files import example_names
 from fastmc.model.learning import Learning
 from fastmc.model.tables import Model
-from fastmc.report import policy_files, store
-from fastmc.report.style import encoded
+from fastmc.report import store
+from fastmc.report.figures.style import encoded
+from fastmc.report.files import policy_files
 from fastmc.studies import checking
 
 each = pytest.mark.parametrize

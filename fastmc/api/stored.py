@@ -14,7 +14,8 @@ from fastmc.model.keys import Value
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike, located, write_new, write_whole
 from fastmc.paper.figures import TITLES, Reproduction
-from fastmc.report import data, rendering, store
+from fastmc.report import rendering, store
+from fastmc.report.files import data
 from fastmc.report.rendering import Stored
 from fastmc.studies.results import Result
 from fastmc.studies.solution import Evaluation
@@ -64,13 +65,13 @@ def table(result: Any, format: str = "table") -> str:
             raise InputError(f"{checks.shown(result)} has no {form.upper()} form. Give the result of a command.")
         return rendering.as_csv(result) if form == "csv" else data.json_text(result.to_dict())  # type: ignore[arg-type]
 
-    from fastmc.report import markup, sheets
+    from fastmc.report.tables import markup, sheets
 
     return markup.WRITERS[form](sheets.blocks_of(result))
 
 
 def _figure(result: Any, name: str | None, ratio_to: str | None) -> "Figure":
-    from fastmc.report.curves import result_figure
+    from fastmc.report.figures.curves import result_figure
 
     if isinstance(result, Result) and not (name and name in store.figure_names(result)):
         # Released programs may pass a figure's name with any result, and it has never had an effect.
@@ -100,7 +101,7 @@ def plot(
     if ax is None:
         return _figure(loaded, name, ratio_to)
 
-    from fastmc.report.hosting import drawn_into
+    from fastmc.report.figures.hosting import drawn_into
 
     return drawn_into(ax, lambda: _figure(loaded, name, ratio_to))
 
@@ -120,7 +121,7 @@ def redraw(
 
     `formats` are any of "png", "pdf" and "svg". With `ratio_to`, as in `plot`, the files' names end in "-ratio".
     """
-    from fastmc.report.style import encoded
+    from fastmc.report.figures.style import encoded
 
     given = formats.split(",") if isinstance(formats, str) else checks.sequence("--format", formats, "formats")
     kinds = dict.fromkeys(checks.choice("--format", str(kind).strip().lower(), PICTURES) for kind in given)

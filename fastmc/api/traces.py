@@ -100,7 +100,7 @@ def fit(
         ]
         write_new(out, files.to_toml(result.scenario, comments), force=force)
     if figure is not None:
-        from fastmc.report.style import encoded
+        from fastmc.report.figures.style import encoded
 
         write_new(figure, encoded(rendering.figure(result), kind), force=force)
     return result

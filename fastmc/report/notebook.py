@@ -12,9 +12,9 @@ from fastmc.model.tables import Model
 from fastmc.paper.figures import Reproduction
 from fastmc.studies.solution import Solution
 
-from . import markup
-from .result_sheet import flattened
-from .sheets import blocks_of
+from .tables import markup
+from .tables.result_sheet import flattened
+from .tables.sheets import blocks_of
 
 
 def as_html(thing: Any) -> str:

@@ -8,10 +8,11 @@ from fastmc.paper.figures import FORMAT, TITLES, Reproduction
 from fastmc.studies.results import Result, is_physical_replay
 from fastmc.studies.solution import Solution
 
-from . import data, paper_report, policy_files
-from .result_table import result_table
-from .service_table import service_table
-from .solution_table import solution_table
+from .files import data, policy_files
+from .tables import paper_report
+from .tables.result_table import result_table
+from .tables.service_table import service_table
+from .tables.solution_table import solution_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +38,7 @@ def table(result: Shown) -> str:
     if isinstance(result, Reproduction):
         return paper_report.claims_table(result)
 
-    from . import size_table, trace_tables
+    from .tables import size_table, trace_tables
 
     if isinstance(result, size_table.Sizing):
         return size_table.size_table(result)
@@ -83,7 +84,7 @@ def as_csv(result: Shown) -> str:
         )
         return data.csv_text(header, rows)
 
-    from .size_table import Sizing, size_csv
+    from .tables.size_table import Sizing, size_csv
 
     if isinstance(result, Sizing):
         return size_csv(result)
@@ -93,23 +94,23 @@ def as_csv(result: Shown) -> str:
 
 
 def figure(result: "Stored | Fit", name: str | None = None) -> "Figure":
-    from .curves import result_figure
+    from .figures.curves import result_figure
 
     if isinstance(result, Reproduction):
         return result_figure(result.figures[checks.choice("name", name or "figure2", TITLES)], with_tail=True)
     if isinstance(result, Result) and name == "year" and is_physical_replay(result):
-        from .year_figure import year_figure
+        from .figures.year_figure import year_figure
 
         return year_figure(result)
     if isinstance(result, Result):
         return result_figure(result)
     if isinstance(result, Solution):
-        from .policy_figure import policy_figure
+        from .figures.policy_figure import policy_figure
 
         return policy_figure(result)
 
-    from .fit_figure import Fit, fit_figure
-    from .size_figure import Sizing, size_figure
+    from .figures.fit_figure import Fit, fit_figure
+    from .figures.size_figure import Sizing, size_figure
 
     if isinstance(result, Sizing):
         return size_figure(result)

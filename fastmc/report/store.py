@@ -14,8 +14,9 @@ from fastmc.paper.figures import TITLES, Reproduction, reproduction_from_dict
 from fastmc.studies.results import FORMAT, Result, is_physical_replay, result_from_dict
 from fastmc.studies.solution import Solution, solution_from_dict
 
-from . import data, firmware, paper_report, policy_files
+from .files import data, firmware, policy_files
 from .rendering import Stored, as_csv, figure
+from .tables import paper_report
 
 MAX_BYTES = 2 * 2**30
 PICTURES = ("png", "pdf")
@@ -54,7 +55,7 @@ Drawing = Mapping[str, Future[dict[str, bytes]]]  # figures that are already und
 
 def pictures(result: Stored, name: str | None) -> dict[str, bytes]:
     """A figure's file of each kind."""
-    from .style import encoded
+    from .figures.style import encoded
 
     drawn, files = figure(result, name), {}
     for kind in PICTURES:

@@ -3,11 +3,11 @@
 from fastmc.methods.greedy import greedy_policy
 from fastmc.model.scenario import is_paper
 from fastmc.model.tables import Model
+from fastmc.report.words import columns, decimals, objective, share, wrapped
 from fastmc.studies.solution import LONG_RUN_STATES, Solution
 
 from .policy_words import policy_lines
 from .radio_words import radio_lines
-from .words import columns, decimals, objective, share, wrapped
 
 AMOUNTS = {
     "age": "mean age (slots)",

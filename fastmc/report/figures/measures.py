@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 from fastmc.model import checks
 from fastmc.model.errors import InputError
+from fastmc.report import labels, words
+from fastmc.report.ratios import ratios
+from fastmc.report.tables.result_sheet import COMPANIONS, PLACED
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result, Row
-
-from . import labels, words
-from .ratios import ratios
-from .result_sheet import COMPANIONS, PLACED
 
 
 class Measure(NamedTuple):

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from fastmc.model.scenario import Scenario, kind_of
+from fastmc.report import labels, words
 from fastmc.studies.results import Result
 
-from . import labels, words
 from .markup import Block, Table
 
 Record = Mapping[str, Any]  # a row, as `to_dict` gives it

@@ -13,11 +13,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from fastmc.model import keys
+from fastmc.report import labels, words
+from fastmc.report.labels import Scale
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result, Row, point_axes
 
-from . import labels, words
-from .labels import Scale
 from .measures import Measure, measures
 from .style import VARIANT_DASHES, Look, literal, looks, new_figure, styled
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-from .labels import METHODS
-from .words import printable
+from fastmc.report.labels import METHODS
+from fastmc.report.words import printable
 
 SETTINGS: dict[Any, Any] = {
     "font.size": 9,

@@ -11,10 +11,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from fastmc.model.errors import InputError
 from fastmc.model.physical import quantities
+from fastmc.report.labels import key_label
+from fastmc.report.tables.size_table import NONE, energy, stated, title
 from fastmc.studies.sizing import SizeRow, Sizing
 
-from .labels import key_label
-from .size_table import NONE, energy, stated, title
 from .style import LOOKS, OWN_COLOURS, VARIANT_DASHES, literal, new_figure, styled
 
 MAX_CURVES = 6  # of each method

@@ -7,11 +7,10 @@ from itertools import groupby
 import numpy as np
 
 from fastmc.model.scenario import Scenario, kind_of
+from fastmc.report.policy_views import Cases, age_thresholds, cases_of
+from fastmc.report.words import WIDTH, columns, printable, share
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
-
-from .policy_views import Cases, age_thresholds, cases_of
-from .words import WIDTH, columns, printable, share
 
 LISTED_LINES = 48
 LISTED_RUNS = 12

@@ -9,13 +9,13 @@ from matplotlib.ticker import MultipleLocator
 from fastmc.model.physical.quantities import TIME, quantity, written
 from fastmc.model.physical.stated import DAY
 from fastmc.model.scenario import Scenario, kind_of
+from fastmc.report.policy_views import some, some_of_each
+from fastmc.report.words import state_names
 from fastmc.studies.solution import Solution
 
 from .policy_map import MAX_CELLS
 from .policy_panels import MAX_PANELS, action_colours, action_legend, battery_axis, panel_grid
-from .policy_views import some, some_of_each
 from .style import styled
-from .words import state_names
 
 FADED = 0.3
 SPANS = (("days", DAY), ("h", 3600), ("min", 60), ("s", 1))

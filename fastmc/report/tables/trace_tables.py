@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from fastmc.report.words import columns, printable, wrapped
 from fastmc.studies.fit import Fit
 from fastmc.traces.reading import Trace
 from fastmc.traces.times import SECOND
 from fastmc.traces.times.timeline import duration
-
-from .words import columns, printable, wrapped
 
 UNITS = {"harvest": "energy units a slot", "packet": "bits", "channel": "power gain"}
 

@@ -5,10 +5,9 @@ from itertools import groupby, product
 
 import numpy as np
 
+from fastmc.report.words import WIDTH, columns, plain, share, state_names
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
-
-from .words import WIDTH, columns, plain, share, state_names
 
 LISTED_CHAIN_STATES = 40
 LISTED_RUNS = 24

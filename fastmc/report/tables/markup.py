@@ -9,8 +9,8 @@ import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from . import words
-from .words import printable
+from fastmc.report import words
+from fastmc.report.words import printable
 
 NOTEBOOK_ROWS = 60
 # What a page of LaTeX's article class holds: rows, and characters across in each size of type.

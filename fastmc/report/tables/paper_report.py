@@ -4,9 +4,8 @@ from collections import Counter
 
 from fastmc.paper.claims import RULE, Claim
 from fastmc.paper.figures import TITLES, Reproduction
+from fastmc.report import words
 from fastmc.studies.estimates import Estimate
-
-from . import words
 
 
 def ours(estimate: Estimate) -> str:

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from fastmc.model.physical.stated import DAY
+from fastmc.report.tables.service_table import MONTHS, percent, span
 from fastmc.studies.results import Result, Row
 
-from .service_table import MONTHS, percent, span
 from .style import OWN_COLOURS, literal, looks, new_figure, styled
 
 MAX_PANELS = 6

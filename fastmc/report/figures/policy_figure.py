@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fastmc.model.scenario import kind_of
+from fastmc.report.policy_views import Cases, age_thresholds, cases_of, some, some_of_each
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
 
@@ -22,7 +23,6 @@ from .policy_panels import (
     panel_grid,
     whole_ticks,
 )
-from .policy_views import Cases, age_thresholds, cases_of, some, some_of_each
 from .style import VARIANT_DASHES, new_figure, styled
 
 MAX_CURVE_PANELS = 6

@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from fastmc.model.tables import Model
+from fastmc.report.policy_views import some
 from fastmc.studies.solution import Solution
 
-from .policy_views import some
 from .style import new_figure, styled
 
 MAX_PANELS = 8

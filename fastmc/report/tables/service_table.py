@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from fastmc.model.physical.stated import DAY
+from fastmc.report import words
+from fastmc.report.words import columns, plain, printable, wrapped
 from fastmc.studies.results import Result, Row
 
-from . import words
 from .result_table import result_table
-from .words import columns, plain, printable, wrapped
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 

@@ -14,10 +14,10 @@ from matplotlib.ticker import MaxNLocator
 
 from fastmc.model.physical.quantities import written
 from fastmc.model.scenario import Scenario, kind_of
+from fastmc.report.policy_views import some
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
 
-from .policy_views import some
 from .style import literal, new_figure
 
 MAX_PANELS = 12

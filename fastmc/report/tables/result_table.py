@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 
 from fastmc.cbc.agreement import MilpReport, disagrees
 from fastmc.model.scenario import kind_of
+from fastmc.report import words
+from fastmc.report.labels import field_label
+from fastmc.report.words import WIDTH, columns, plain, wrapped
 from fastmc.studies.results import Result, Row
-
-from . import words
-from .labels import field_label
-from .words import WIDTH, columns, plain, wrapped
 
 Cells = Callable[[Sequence[Row]], list[str]]
 NAME_WIDTH = 24

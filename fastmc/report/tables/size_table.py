@@ -3,11 +3,11 @@
 import math
 
 from fastmc.model.physical.quantities import written
+from fastmc.report.files.data import csv_text
+from fastmc.report.words import columns, plain, printable, wrapped
 from fastmc.studies.sizing import FORMAT, SIZE_FIELDS, SizeRow, Sizing
 
-from .data import csv_text
 from .service_table import percent
-from .words import columns, plain, printable, wrapped
 
 NONE = "no store can do it"
 

@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from fastmc.report.labels import typeset
+from fastmc.report.tables.trace_tables import UNITS
 from fastmc.studies.fit import Fit
 from fastmc_kernels.layout import Array
 
-from .labels import typeset
 from .style import literal, new_figure, styled
-from .trace_tables import UNITS
 
 LAGS = 72
 QUANTILES = 1_000

@@ -13,11 +13,12 @@ from fastmc.model.errors import InputError
 from fastmc.model.scenario import CHAINS, Scenario
 from fastmc.model.tables import Model
 from fastmc.paper.figures import Reproduction
+from fastmc.report import labels, words
 from fastmc.solver.long_run import LongRun
 from fastmc.studies.results import Result
 from fastmc.studies.solution import Evaluation, Solution
 
-from . import labels, paper_report, words
+from . import paper_report
 from .markup import Block, Lines, Table
 from .policy_words import policy_lines
 from .radio_words import radio_lines

@@ -1,0 +1,1 @@
+"""Results and policies as files that programs read."""
