@@ -3,7 +3,6 @@
 import dataclasses
 import shutil
 import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -130,11 +129,6 @@ def test_ranges_take_a_unit():
     assert keys.parse_values("--vary", "1F,2:3 J") == ["1F", "2 J", "3 J"]
     with pytest.raises(InputError, match="several units"):
         keys.parse_values("--vary", "1J:2F")
-
-
-def test_pint_is_loaded_only_for_units():
-    code = "import sys, fastmc; fastmc.load_scenario(None, {'battery.capacity': 7}); assert 'pint' not in sys.modules"
-    subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
 
 
 def test_sweep_solve_and_learn_take_a_physical_scenario(tmp_path):

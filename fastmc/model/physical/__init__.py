@@ -1,6 +1,7 @@
 """Scenarios in physical units.
 
-quantities  text such as "5 uA" as a number in SI units; the only module that loads Pint
+units       the units that are known, and their products
+quantities  text such as "5 uA" as a number in SI units
 stated      what a physical scenario keeps beside its whole energy units
 grain       the choice of that energy unit
 building    from stated quantities to a `Scenario`, and back to a file's tables

@@ -1,13 +1,12 @@
-"""Quantities as people type them. Pint gets only a unit's name: it would evaluate an expression."""
+"""Quantities as people type them: a number and a unit, in a dimension that the key allows."""
 
 import math
 import re
-import unicodedata
-from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from .. import checks
 from ..errors import InputError
+from . import units
 
 
 class Dimension(NamedTuple):
@@ -26,16 +25,13 @@ CURRENT = Dimension("a current", "A", "5 uA")
 AREA = Dimension("an area", "m^2", "10 cm^2")
 IRRADIANCE = Dimension("an irradiance", "W/m^2", "200 W/m^2")
 EXPOSURE = Dimension("an energy on an area", "J/m^2", "200 Wh/m^2")
+ILLUMINANCE = Dimension("an illuminance", "lux", "200 lux")
 SHARE = Dimension("a share", "percent", "50 %")
-DIMENSIONS = (TIME, ENERGY, CHARGE, CAPACITANCE, VOLTAGE, POWER, CURRENT, AREA, IRRADIANCE, EXPOSURE, SHARE)
-HARVESTS = (IRRADIANCE, POWER, EXPOSURE, ENERGY)
+HARVESTS = (IRRADIANCE, POWER, EXPOSURE, ENERGY, ILLUMINANCE)
+DIMENSIONS = (TIME, CHARGE, CAPACITANCE, VOLTAGE, CURRENT, AREA, *HARVESTS, SHARE)
+_BY_POWERS = {units.parse(dimension.si).powers: dimension for dimension in DIMENSIONS if dimension != SHARE}
 
 _NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(.*?)\s*", re.DOTALL)
-_FACTOR = re.compile(r"\s*(/|per\b|[*.·⋅]|)\s*(sq\b\.?|square\b|)\s*([^\W\d]+|%)(?:(?:\^|\*\*)?(-?[1-3]))?(?!\d)\s*")
-# Spellings that are common in headers and datasheets, and that Pint lacks or takes for something else.
-_SPELLINGS = {"mah": "mAh", "ah": "Ah", "hrs": "h", "mins": "min", "mo": "month", "y": "year", "sqm": "centiare"}
-_SPELLINGS |= {"ly": "langley", "%": "percent"}
-_LOWER_CASE = re.compile(r"([numkμ]?)(wh|w|j|v)")
 
 
 class Quantity(NamedTuple):
@@ -45,45 +41,12 @@ class Quantity(NamedTuple):
     unit: str
 
 
-@cache
-def _registry() -> Any:
-    import pint
-
-    registry: Any = pint.UnitRegistry()
-    registry.define("centiare = meter ** 2")
-    return registry
-
-
-def _named(word: str) -> Any:
-    if found := _LOWER_CASE.fullmatch(word):
-        word = found[1] + found[2].capitalize()
-    word = _SPELLINGS.get(word.lower() if word[0] != "M" else word, word)
-    if len(word) > 3 and word.istitle():
-        word = word.lower()
-    return _registry().Unit(_registry().get_name(word))
-
-
-@lru_cache(maxsize=256)
-def _measured(unit: str) -> tuple[float, Dimension | None] | None:
-    """One of this unit in SI, and its dimension if it is one of ours. None if it is no unit."""
-    import pint
-
-    text = unicodedata.normalize("NFKC", unit).replace("\u2212", "-")
-    text = re.sub(r"(?<![^\W\d])([numkμ]?)(Wh?|J)(c?m-2)", r"\1\2 \3", text)
-    text = re.sub(r"/\s*\(([^()/]+)\)", lambda below: "/" + re.sub(r"(?<!\*)[ *.·⋅]+(?=[^\W\d])", "/", below[1]), text)
-    product, place = _registry().Quantity(1.0), 0
-    try:
-        while place < len(text):
-            if len(text) > 60 or not (factor := _FACTOR.match(text, place)):
-                return None
-            power = int(factor[4] or 1) * (2 if factor[2] else 1) * (-1 if factor[1] in ("/", "per") else 1)
-            product, place = product * _named(factor[3]) ** power, factor.end()
-        for dimension in DIMENSIONS:
-            if product.is_compatible_with(dimension.si) and (dimension != SHARE or text in ("%", "percent")):
-                return (0.01 if dimension == SHARE else float(product.m_as(dimension.si))), dimension
-    except (pint.PintError, ValueError):
-        return None
-    return 1.0, None
+def _measured(unit: str) -> tuple[float, Dimension | None]:
+    """One of this unit in SI, and its dimension if it is one of ours."""
+    if unit in ("%", "\uff05", "percent"):
+        return 0.01, SHARE
+    size, powers = units.parse(unit)
+    return float(min(size, 10**300)), _BY_POWERS.get(powers)
 
 
 def _wanted(dimensions: tuple[Dimension, ...], bare: bool) -> str:
@@ -93,15 +56,18 @@ def _wanted(dimensions: tuple[Dimension, ...], bare: bool) -> str:
 
 
 def _sized(key: str, given: Any, unit: str, dimensions: tuple[Dimension, ...], bare: bool) -> tuple[float, Dimension]:
-    measured = _measured(unit) if unit else None
-    if measured and measured[1] and measured[1] in dimensions:
-        return measured[0], measured[1]
-    if measured:
-        fault = f"which is {measured[1].name}" if measured[1] else "which has the wrong dimension"
+    if not unit:
+        fault = "with no unit"
     elif unit.startswith(","):
         fault = "with a comma where only a decimal point may stand"
     else:
-        fault = "whose unit is unknown (capitals matter)" if unit else "with no unit"
+        try:
+            size, dimension = _measured(unit)
+            if dimension and dimension in dimensions:
+                return size, dimension
+            fault = f"which is {dimension.name}" if dimension else "which has the wrong dimension"
+        except units.UnitError as error:
+            fault = str(error)
     raise InputError(f"{key} is {checks.shown(given)}, {fault}. Give {_wanted(dimensions, bare)}.")
 
 
