@@ -61,7 +61,7 @@ def test_rows_near_1_are_rescaled():
         ("[[2, 1], [4, 2]]", "[[2, 1]]", ["radio.cost"]),
         ("[[2, 1], [4, 2]]", "[[2, 1], [4, 2]]\nenergy_unit = 1", ["radio.cost", "energy_unit"]),
         ("0.98", "1.01", ["objective.discount"]),
-        ("format = 1", "format = 3\nnew = 1", ["format", "Upgrade"]),
+        ("format = 1", "format = 99\nnew = 1", ["format", "Upgrade"]),
         ("capacity = 10", "capacity = = 10", ["line 17"]),
     ],
 )

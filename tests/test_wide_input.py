@@ -173,7 +173,7 @@ def test_a_saved_scenario_reads_back_whichever_format_it_names(kind, tmp_path):
     assert path.read_text().startswith("format = 2\n") and fastmc.load_scenario(path) == scenario
     path.write_text(path.read_text().replace("format = 2", "format = 1"))
     assert fastmc.load_scenario(path) == scenario
-    path.write_text(path.read_text().replace("format = 1", "format = 3"))
+    path.write_text(path.read_text().replace("format = 1", "format = 99"))
     with pytest.raises(fastmc.InputError, match="Upgrade"):
         fastmc.load_scenario(path)
 

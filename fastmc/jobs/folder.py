@@ -15,7 +15,7 @@ from fastmc.model.text import PathLike, located, write_whole
 from .checkpoint import Checkpoint, keys_in
 from .engine import REVISION, computes_alike, engine
 
-FORMATS = (1, 2)  # A job's is its scenario's.
+FORMATS = (1, 2, 3)  # A job's is its scenario's.
 JOB_FILE = "job.json"
 CHECKPOINT_FILE = "checkpoint.log"
 RESULTS_FILE = "results.json"

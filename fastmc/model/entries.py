@@ -1,7 +1,9 @@
 """Changing a scenario's lists, whole or one entry at a time. An entry is named by its indices from 0."""
 
 import json
+import tomllib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,16 +13,18 @@ from .chain import Chain
 from .errors import InputError
 
 
-def as_list(key: str, value: Any) -> Any:
-    """Text such as "[1, 2]" as the list that it spells. Anything else is left as it is."""
-    if not (isinstance(value, str) and value.lstrip().startswith("[")):
+def parsed(key: str, value: Any) -> Any:
+    """Text such as "[1, 2]" as the list or table that it spells in JSON or TOML. Anything else is left as it is."""
+    if not (isinstance(value, str) and value.lstrip().startswith(("[", "{"))):
         return value
-    try:
+    with suppress(ValueError, RecursionError):
         return json.loads(value)
-    except (ValueError, RecursionError):
-        raise InputError(
-            f"{key} is {checks.shown(value)}. Write a list as [1, 2.5], or a table as [[1, 2], [3, 4]]."
-        ) from None
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(f"value = {value}")["value"]
+    remedy = "Write a list as [1, 2.5], or a table as [[1, 2], [3, 4]]."
+    if value.lstrip().startswith("{"):
+        remedy = """Write it as in the file, within single quotes: '{ "3.3 V" = "0 %", "4.2 V" = "100 %" }'."""
+    raise InputError(f"{key} is {checks.shown(value)}. {remedy}")
 
 
 def _within(key: str, entries: Any, index: int) -> None:

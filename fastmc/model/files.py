@@ -10,15 +10,16 @@ from typing import Any
 from . import checks
 from .chain import Chain, from_stated
 from .distributions import PARAMETERS
+from .entries import parsed
 from .errors import InputError, suggestion
 from .kinds.registry import KINDS
 from .limits import MAX_SCENARIO_BYTES
-from .physical import building
+from .physical import building, formats
 from .physical.stated import OWN_KEYS
 from .scenario import CHAINS, Scenario, chains_of, is_paper
 from .text import PathLike, read_text
 
-FORMAT = 2
+FORMAT = 3
 EXAMPLES = Path(__file__).with_name("examples")
 PAPER_FILE = EXAMPLES / "paper.toml"
 CHAIN_KEYS = ("values", "transition", "probabilities", "start", "scale")
@@ -104,7 +105,15 @@ def from_dict(document: Mapping[str, Any]) -> Scenario:
 
 def format_of(scenario: Scenario) -> int:
     """The first format that can hold it."""
+    if scenario.physical and any(formats.is_new(*entry) for entry in scenario.physical.stated):
+        return 3
     return 1 if is_paper(scenario) and all(c.scale is None and not c.stated for c in chains_of(scenario)) else 2
+
+
+def format_of_varied(vary: Mapping[str, Iterable[Any]]) -> int:
+    """3 if a key of --vary or one of its values needs that, and otherwise 1."""
+    given = ((key.strip(), parsed(key, value)) for key, values in vary.items() for value in values)
+    return 3 if any(formats.is_new(*entry) for entry in given) else 1
 
 
 def _data(value: Any) -> Any:
@@ -130,6 +139,8 @@ def to_dict(scenario: Scenario) -> dict[str, Any]:
 
 def _toml(value: Any) -> str:
     """Finite numbers, lists and text read the same in JSON and TOML, once TOML's own escapes are used."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(entry)}" for key, entry in value.items()) + " }"
     text = json.dumps(value, ensure_ascii=False)
     return "".join(c if c.isprintable() else f"\\U{0xFFFD if 0xD800 <= ord(c) < 0xE000 else ord(c):08x}" for c in text)
 

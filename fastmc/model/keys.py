@@ -28,7 +28,7 @@ MODE = re.compile(rf"mode\.(.+)\.(cost|success|amount){INDICES}", re.DOTALL)
 LIST = re.compile(rf"((?:{'|'.join(CHAINS)})\.(?:values|transition|probabilities)|radio\.cost){INDICES}")
 PARAMETER = re.compile(r"policy\.([^\W\d]\w*)")  # of a user's policy or learner
 SCENARIO = "scenario"  # the axis of several scenarios
-OUTSIDE_BRACKETS = re.compile(r"\[(?:[^][]|\[[^][]*\])*\]|(,)")
+OUTSIDE_BRACKETS = re.compile(r"\[(?:[^][]|\[[^][]*\])*\]|\{[^{}]*\}|(,)")
 GROUPED_BY_COMMA = re.compile(r"[0-9],0[0-9]{2}(?![0-9.e])")
 GROUPED_BY_POINT = re.compile(r"(?<![0-9.])[1-9][0-9]{0,2}\.000(?![0-9e])")
 STAY = re.compile(rf"({'|'.join(CHAINS)})\.stay\.([0-9]{{1,9}})")
@@ -56,14 +56,16 @@ def parse_value(text: str) -> Value:
 
 
 def parse_values(option: str, text: str) -> list[Value]:
-    """`5,7,9`, `5:9` or `0.5:0.9:0.1`, with both ends included. Ranges may be listed. `[1,2]` is one value."""
+    """`5,7,9`, `5:9` or `0.5:0.9:0.1`, with both ends included. Ranges may be listed. `[1,2]` or `{...}` is one."""
     values: list[Value] = []
     for part in OUTSIDE_BRACKETS.sub(lambda found: "\0" if found[1] else found[0], text).split("\0"):
         if not part.strip():
             raise InputError(f"{option} has an empty value. Write values as 5,7,9 or 5:9 or 0.5:0.9:0.1.")
         if dashed := re.fullmatch(r"([0-9.]+) *(?:-|\.\.) *([0-9.]+)", part.strip()):
             raise InputError(f"{option}: write a range with a colon, as in {dashed[1]}:{dashed[2]}.")
-        if with_unit := physical.range_with_unit(option, part):
+        if part.lstrip().startswith("{"):
+            values.append(part.strip())
+        elif with_unit := physical.range_with_unit(option, part):
             values += [f"{value} {with_unit[1]}" for value in _range(option, with_unit[0], MAX_POINTS - len(values))]
         else:
             values += _range(option, part, MAX_POINTS - len(values)) if ":" in part else [parse_value(part)]
@@ -153,7 +155,7 @@ def apply(scenario: Scenario, learning: Learning, changes: Mapping[str, Any]) ->
     stated: dict[str, Any] = {}
     names = {key: canonical(key, scenario) for key in changes}
     for key in sorted(changes, key=lambda key: names[key][-1].isdigit()):  # whole lists before their entries
-        name, value = names[key], entries.as_list(key, changes[key])
+        name, value = names[key], entries.parsed(key, changes[key])
         section, _, rest = name.partition(".")
         if name in LEARNING_KEYS:
             settings[name] = value

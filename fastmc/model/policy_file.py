@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 
 from . import checks
 from .errors import InputError
-from .files import check_format
+from .files import FORMAT, check_format
 from .text import PathLike, read_text
 
-FORMAT = 2
 STATE_COLUMNS = ("harvest_state", "packet_state", "channel_state", "battery")
 MAX_BYTES = 2 * 2**30
 DELIMITERS = (",", ";", "\t", "|", " ")

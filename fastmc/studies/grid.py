@@ -91,9 +91,9 @@ def _of_scenario(changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """A list becomes its text, which can name a point."""
+    """A list or a table becomes its text, which can name a point."""
     value = value.tolist() if hasattr(value, "tolist") else value
-    return json.dumps(value, default=lambda entry: entry.tolist()) if isinstance(value, list | tuple) else value
+    return json.dumps(value, default=lambda each: each.tolist()) if isinstance(value, list | tuple | dict) else value
 
 
 def label(point: Mapping[str, Value]) -> str:

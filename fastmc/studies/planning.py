@@ -174,7 +174,7 @@ def prepare(
         "settings": _described(settings, grid, own, recording, then),
         "scenario": files.to_dict(grid.scenario),
     }
-    if format_of(grid.scenario, description["settings"]) > files.format_of(grid.scenario):
-        description["format"] = 2
+    if (version := format_of(grid.scenario, description["settings"])) > files.format_of(grid.scenario):
+        description["format"] = version
     placed = tuple(found[0][1] + grid.where([index for index, _ in found]) for found in warned.values())
     return Study(command, settings, grid, plans, recording, description, placed, then)

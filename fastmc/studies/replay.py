@@ -8,6 +8,7 @@ import numpy as np
 from fastmc.model import checks
 from fastmc.model.errors import InputError
 from fastmc.model.limits import MAX_HORIZON
+from fastmc.model.physical.stated import PANEL_KEYS
 from fastmc.model.scenario import Scenario
 from fastmc.traces.fitting import fit_chain
 from fastmc.traces.levels import Node
@@ -31,7 +32,7 @@ class Split:
 
 
 def refuse_chain_keys(named: set[str], base: Scenario) -> None:
-    kept = {"harvest.timing", *("harvest.area", "harvest.efficiency", "harvest.scale") * bool(base.physical)}
+    kept = {"harvest.timing", *((*PANEL_KEYS, "harvest.scale") if base.physical else ())}
     if refused := {key for key in named - kept if key.startswith("harvest.")}:
         raise InputError(
             f"{min(refused)} has no meaning in a replay, where the trace is the harvest. Leave out p_h and its like."

@@ -22,7 +22,7 @@ from fastmc.model.version import __version__
 from .estimates import Estimate, paired_ratio
 from .grid import label
 
-FORMAT = 2  # the newest
+FORMAT = files.FORMAT  # the newest
 FIRST_SETTINGS = {
     *("vary", "methods", "realizations", "horizon", "confidence", "steps", "milp", "milp_seconds", "policies", "trace"),
     *("epsilon", "alpha", "alpha_decay", "beta", "learn_steps"),
@@ -43,7 +43,9 @@ def format_of(scenario: Scenario, settings: Mapping[str, Any]) -> int:
     old = settings.keys() <= FIRST_SETTINGS and set(settings["methods"] or ()) <= set(RESERVED)
     if trace := settings["trace"]:
         old = old and trace.keys() <= FIRST_TRACE and trace["train"] > 0 and set(trace["read"] or ()) <= FIRST_READING
-    return files.format_of(scenario) if old and all(map(FIRST_KEYS.fullmatch, settings["vary"])) else 2
+    old = old and all(map(FIRST_KEYS.fullmatch, settings["vary"]))
+    others = [other["format"] for other in (settings.get("then"), *settings.get("scenarios", {}).values()) if other]
+    return max(1 if old else 2, files.format_of(scenario), files.format_of_varied(settings["vary"]), *others)
 
 
 def better(scenario: Scenario) -> dict[str, str]:

@@ -20,7 +20,6 @@ from .physical.search import Found, Planner, Trials
 from .results import FrozenDict, frozen, thawed, versions
 
 METHODS = ("online", "greedy")
-FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ class Sizing(Tabular):
     def to_dict(self) -> dict[str, Any]:
         """The document that `--format json` prints."""
         return {
-            "format": FORMAT,
+            "format": format_of(self),
             "command": "size",
             "rows": [{name: thawed(getattr(row, name)) for name in SIZE_FIELDS} for row in self.rows],
             "notes": list(self.notes),
@@ -82,6 +81,11 @@ class Sizing(Tabular):
             "seed": self.seed,
             "versions": dict(self.versions),
         }
+
+
+def format_of(sizing: Sizing) -> int:
+    """The first format that can hold it."""
+    return max(2, files.format_of(sizing.scenario), files.format_of_varied(sizing.settings["vary"]))
 
 
 def sizing_from_dict(document: Mapping[str, Any]) -> Sizing:

@@ -54,7 +54,14 @@ class ModesKind(Kind):
     def from_table(cls, table: Any, name: str | None = None) -> Any:
         if not _listed(table):
             raise InputError("mode must be a list of tables. Head each mode with [[mode]], in double brackets.")
-        read = super().from_table
+        read, table = super().from_table, list(table)
+        taken = [entry.get("name") for entry in table if isinstance(entry, Mapping)]
+        for number, entry in enumerate(table):
+            if isinstance(entry, Mapping) and "name" not in entry:
+                default = f"send{number + 1}" if len(table) > 1 else "send"
+                while default in taken:
+                    default += "_"
+                table[number] = {"name": default, **entry}
         return tuple(read(entry, f"mode[{number}]") for number, entry in enumerate(table))
 
     @classmethod

@@ -13,12 +13,12 @@ from ..limits import MAX_STATES, MAX_UNITS
 from ..scenario import ONE, Scenario
 from . import grain
 from . import quantities as q
-from .quantities import Quantity, quantity, written
-from .stated import FITTED_KEYS, OWN_KEYS, SHARED_KEYS, Physical
+from .panel import harvest_yield
+from .quantities import quantity, written
+from .stated import BATTERY_KEYS, FITTED_KEYS, HARVEST_KEYS, OWN_KEYS, SHARED_KEYS, Physical, Stated, frozen
+from .store import STORES, cost_in_joules, joules_in_one, store_of
 
-Stated = Mapping[str, Any]
 NO_HARVEST = Chain((0,))
-STORES = (q.ENERGY, q.CHARGE, q.CAPACITANCE)
 DEFAULTS = {"discount": 1.0, "timing": "arrived"}
 
 
@@ -41,70 +41,19 @@ def _entries(value: Any) -> Iterator[float]:
         yield value
 
 
-def _volts(stated: Stated, key: str, needed_by: str, given: Quantity) -> float:
-    if key not in stated:
-        example = '"3.3 V"' if key == "battery.voltage" else '"1.8 V", the lowest voltage at which the node runs'
-        raise InputError(f"{needed_by} is {given.dimension.name}, so it needs {key}. Add it, such as {example}.")
-    return quantity(key, stated[key], q.VOLTAGE, above=key == "battery.voltage").si
-
-
-def _joules_in_one(stated: Stated, key: str, given: Quantity) -> float:
-    """In a joule, a coulomb or a farad, or each second in a watt or an ampere."""
-    if given.dimension in (q.ENERGY, q.POWER):
-        return 1.0
-    voltage = _volts(stated, "battery.voltage", key, given)
-    if given.dimension != q.CAPACITANCE:
-        return voltage
-    cutoff = _volts(stated, "battery.cutoff", key, given)
-    if cutoff >= voltage:
-        raise InputError(f"battery.cutoff is {cutoff:g} V. Make it lower than battery.voltage, {voltage:g} V.")
-    return (voltage**2 - cutoff**2) / 2
-
-
 def store_unit(physical: Physical) -> tuple[str, float]:
     """The unit in which the capacity was stated, and the joules in one of it."""
     given = quantity("battery.capacity", physical.get("battery.capacity"), *STORES)
     one = q.unit_of("battery.capacity", given.unit, *STORES)
-    return one.unit, one.si * _joules_in_one(dict(physical.stated), "battery.capacity", one)
+    return one.unit, one.si * joules_in_one(dict(physical.stated), "battery.capacity", one)
 
 
 def _battery(stated: Stated, slot: float) -> tuple[float, float, float]:
     """The capacity, the start, and the idle energy of a slot."""
-    if "battery.capacity" not in stated:
-        raise InputError('battery.capacity is missing. Add it under [battery], such as "12 J", "40 mAh" or "1 F".')
-    for key in stated.keys() & {"battery.voltage", "battery.cutoff"}:
-        quantity(key, stated[key], q.VOLTAGE)
-    store = quantity("battery.capacity", stated["battery.capacity"], *STORES, above=True)
-    capacity = store.si * _joules_in_one(stated, "battery.capacity", store)
-    held = quantity("battery.start", stated.get("battery.start", "100 %"), q.ENERGY, q.CHARGE, q.SHARE)
-    start = held.si * (capacity if held.dimension == q.SHARE else _joules_in_one(stated, "battery.start", held))
-    if start > capacity * (1 + 1e-9):
-        raise InputError(
-            f"battery.start is {written(start, 'J')}. Give at most the capacity, {written(capacity, 'J')}."
-        )
+    store = store_of(stated)
+    start = store.joules("battery.start", stated.get("battery.start", "100 %"))
     idle = quantity("battery.idle", stated.get("battery.idle", 0), q.POWER, q.CURRENT)
-    return capacity, min(start, capacity), idle.si * _joules_in_one(stated, "battery.idle", idle) * slot
-
-
-def is_on_panel(unit: str) -> bool:
-    return q.unit_of("harvest.unit", unit, *q.HARVESTS).dimension in (q.IRRADIANCE, q.EXPOSURE)
-
-
-def harvest_yield(stated: Stated, unit: Any, slot: float) -> float | None:
-    """The joules that a harvest of 1 `unit` gives in a slot. The panel is checked even if there is no unit yet."""
-    area = quantity("harvest.area", stated.get("harvest.area", 0), q.AREA).si
-    efficiency = q.share("harvest.efficiency", stated.get("harvest.efficiency", 1))
-    scale = checks.number("harvest.scale", stated.get("harvest.scale", 1))
-    if unit is None:
-        return None
-    one, on_panel = q.unit_of("harvest.unit", unit, *q.HARVESTS), is_on_panel(unit)
-    if on_panel and "harvest.area" not in stated:
-        raise InputError(
-            'The harvest is an irradiance, so it needs the panel. Under [harvest], add its area, such as "10 cm^2", '
-            "and its efficiency, such as 0.15."
-        )
-    seconds = slot if one.dimension in (q.IRRADIANCE, q.POWER) else 1.0
-    return one.si * seconds * scale * (area * efficiency if on_panel else 1.0)
+    return store.capacity, start, idle.si * joules_in_one(stated, "battery.idle", idle) * slot
 
 
 def _check_phases(stated: Stated, states: int) -> None:
@@ -127,7 +76,7 @@ def _scaled(harvest: Chain, scale: float | None) -> Chain:
     """Checking a day's matrix again at each point of a grid would take longer than its replay."""
     scaled = replace(harvest, scale=None if scale == 1 else scale)
     if max(scaled.amounts) > MAX_UNITS:
-        raise InputError("A slot's harvest is vast beside a mode's cost. Check harvest.unit and harvest.area.")
+        raise InputError("A slot's harvest is vast beside a mode's cost. Check harvest.unit and the panel.")
     object.__setattr__(scaled, "_checked_as", "harvest")
     return scaled
 
@@ -142,7 +91,7 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     slot = quantity("slot", stated["slot"], q.TIME, above=True).si
     capacity, start, idle = _battery(stated, slot)
     costs = tuple(
-        _each(stated[cost_key(number)], lambda cost, key=key: quantity(key, cost, q.ENERGY).si)  # type: ignore[misc]
+        _each(stated[cost_key(number)], lambda cost, key=key: cost_in_joules(stated, key, cost))  # type: ignore[misc]
         for number, mode in enumerate(parts["modes"])
         for key in [f"mode.{checks.shown(mode.name)[1:-1]}.cost"]
     )
@@ -169,7 +118,7 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     }
     rounded = _each(costs, lambda cost: round(cost / unit), 3)
     harvest = _scaled(harvest, None if joules is None else joules / unit)
-    kept = tuple(sorted((key, _each(value, lambda entry: entry)) for key, value in stated.items()))
+    kept = tuple(sorted((key, frozen(value)) for key, value in stated.items()))
     physical = Physical(
         kept, slot, unit, capacity, start, idle, costs, joules, (*battery.values(), rounded, harvest.scale)
     )
@@ -242,7 +191,7 @@ def with_units(scenario: Scenario, tables: dict[str, Any]) -> dict[str, Any]:
     assert physical is not None
     harvest = {**tables["harvest"], "scale": None, "timing": None} if physical.harvest is not None else {}
     tables = {"slot": physical.get("slot"), **tables, "battery": {}, "harvest": {}}
-    for key in (*OWN_KEYS[1:6], *SHARED_KEYS, *OWN_KEYS[6:]):
+    for key in (*HARVEST_KEYS, *SHARED_KEYS, *BATTERY_KEYS):
         section, name = key.split(".")
         tables[section][name] = physical.get(key)
     tables["harvest"]["timing"] = None if scenario.timing == DEFAULTS["timing"] else scenario.timing

@@ -9,7 +9,8 @@ from .. import entries
 from ..errors import InputError
 from ..scenario import Scenario
 from . import building, quantities
-from .stated import FITTED_KEYS, OWN_KEYS, SHARED_KEYS
+from .panel import is_on_panel
+from .stated import FITTED_KEYS, OWN_KEYS, PANEL_KEYS, SHARED_KEYS
 
 SETTABLE = tuple(key for key in OWN_KEYS if key not in FITTED_KEYS)
 
@@ -81,7 +82,7 @@ def changed(scenario: Scenario, stated: Mapping[str, Any], parts: Mapping[str, A
     assert before is not None and result.physical is not None
     if before.get("harvest.edges") is not None and result.physical.slot != before.slot:
         raise InputError(f"The harvest was fitted to slots of {before.get('slot')}. For another slot, fit it again.")
-    unit, panel = before.get("harvest.unit"), stated.keys() & {"harvest.area", "harvest.efficiency"}
-    if panel and unit and not building.is_on_panel(unit):
+    unit, panel = before.get("harvest.unit"), stated.keys() & set(PANEL_KEYS)
+    if panel and unit and not is_on_panel(unit):
         raise InputError(f"{min(panel)} has no effect: the harvest is in {unit}, and is no irradiance. Leave it out.")
     return result

@@ -84,6 +84,14 @@ def split(text: str) -> tuple[str, str] | None:
     return (found[1], found[2]) if found else None
 
 
+def dimension_of(given: Any) -> Dimension | None:
+    """None unless this is one number with a unit of ours."""
+    try:
+        return _measured(parts[1])[1] if isinstance(given, str) and (parts := split(given)) else None
+    except units.UnitError:
+        return None
+
+
 def quantity(key: str, given: Any, *dimensions: Dimension, above: bool = False) -> Quantity:
     """A quantity of 0 or more, or `above` 0, in one of these dimensions. Only 0 needs no unit."""
     if given == 0 and given is not False and not above:

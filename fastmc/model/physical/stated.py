@@ -1,22 +1,37 @@
 """What a physical scenario keeps beside its whole energy units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError
+from .quantities import CAPACITANCE, dimension_of
 
 DAY = 86_400.0
+PANEL_KEYS = ("harvest.area", "harvest.efficiency", "harvest.rated")
+FITTED_KEYS = ("harvest.unit", "harvest.period", "harvest.edges")  # They describe the harvest's chain.
 # The keys that only a physical scenario has, and the others that it reads in its own way.
-OWN_KEYS = (
-    "slot",
-    *("harvest.area", "harvest.efficiency", "harvest.unit", "harvest.period", "harvest.edges"),
-    *("battery.voltage", "battery.cutoff"),
-)
+HARVEST_KEYS = (*PANEL_KEYS, *FITTED_KEYS)
+BATTERY_KEYS = ("battery.voltage", "battery.cutoff", "battery.curve")
+OWN_KEYS = ("slot", *HARVEST_KEYS, *BATTERY_KEYS)
 SHARED_KEYS = (
     "harvest.scale",
     *("battery.capacity", "battery.start", "battery.idle", "battery.leakage", "battery.efficiency"),
 )
-FITTED_KEYS = ("harvest.unit", "harvest.period", "harvest.edges")  # They describe the harvest's chain.
+Stated = Mapping[str, Any]
+
+
+class Table(dict[str, Any]):
+    """A stated table, such as battery.curve. A scenario is hashed, and so are its parts."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
+def frozen(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return Table({key: frozen(entry) for key, entry in value.items()})
+    return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
 
 
 @dataclass(frozen=True)
@@ -41,9 +56,12 @@ class Physical:
         return dict(self.stated).get(key, default)
 
     def cautions(self) -> list[str]:
-        if self.get("harvest.area") is None or self.get("harvest.efficiency") is not None:
-            return []
-        return ["harvest.efficiency is not given, so the panel converts all of the light. Add it, such as 0.15."]
+        found = []
+        if self.get("harvest.area") is not None and self.get("harvest.efficiency") is None:
+            found += ["harvest.efficiency is not given, so the panel converts all of the light. Add it, such as 0.15."]
+        if self.get("battery.curve") and dimension_of(self.get("battery.capacity")) == CAPACITANCE:
+            found += ["battery.curve is not used: a capacitor's voltage follows from its energy. It is for a cell."]
+        return found
 
     def check(self, scenario: Any) -> None:
         """A field that was replaced alone would be lost when the scenario is saved, or ignored in a replay."""

@@ -5,7 +5,7 @@ import math
 from fastmc.model.physical.quantities import written
 from fastmc.report.files.data import csv_text
 from fastmc.report.words import columns, plain, printable, wrapped
-from fastmc.studies.sizing import FORMAT, SIZE_FIELDS, SizeRow, Sizing
+from fastmc.studies.sizing import SIZE_FIELDS, SizeRow, Sizing, format_of
 
 from .service_table import percent
 
@@ -68,5 +68,6 @@ def size_table(sizing: Sizing) -> str:
 
 
 def size_csv(sizing: Sizing) -> str:
-    rows = ([*row.point.values(), *(getattr(row, name) for name in SIZE_FIELDS[1:]), FORMAT] for row in sizing.rows)
+    version = format_of(sizing)
+    rows = ([*row.point.values(), *(getattr(row, name) for name in SIZE_FIELDS[1:]), version] for row in sizing.rows)
     return csv_text([*sizing.settings["vary"], *SIZE_FIELDS[1:], "format"], rows)

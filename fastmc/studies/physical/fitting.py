@@ -11,7 +11,8 @@ from fastmc.model.chain import Chain
 from fastmc.model.errors import InputError
 from fastmc.model.limits import MAX_CHAIN_STATES, MAX_STATES
 from fastmc.model.physical import building
-from fastmc.model.physical.stated import DAY, Physical
+from fastmc.model.physical.panel import harvest_yield, is_on_panel
+from fastmc.model.physical.stated import DAY, PANEL_KEYS, Physical
 from fastmc.model.scenario import Scenario, kind_of
 from fastmc.traces.fitting import FittedChain
 from fastmc.traces.levels import Node, exact_levels
@@ -51,7 +52,7 @@ def physical_of(scenario: Scenario) -> Physical:
 
 def yield_of(scenario: Scenario, supply: Supply) -> float:
     """The joules in a slot whose rate is 1, before the battery's efficiency."""
-    return building.harvest_yield(dict(physical_of(scenario).stated), supply.unit, supply.slot) or 0.0
+    return harvest_yield(dict(physical_of(scenario).stated), supply.unit, supply.slot) or 0.0
 
 
 def _node(scenarios: Sequence[Scenario], supply: Supply) -> Node:
@@ -80,9 +81,10 @@ def fit_harvest(scenarios: Sequence[Scenario], supply: Supply, end: int, levels:
 def check_panel(scenario: Scenario, supply: Supply, varied: Iterable[str]) -> tuple[str, ...]:
     """Refuse an irradiance with no panel, and warn of a panel with no irradiance."""
     yield_of(scenario, supply)
-    if building.is_on_panel(supply.unit):
+    if is_on_panel(supply.unit):
         return ()
-    if panel := {key.strip() for key in varied} & {"harvest.area", "harvest.efficiency"}:
+    if panel := {key.strip() for key in varied} & set(PANEL_KEYS):
         raise InputError(f"{min(panel)} has no effect: the trace is a power, and no irradiance. Vary harvest.scale.")
-    unused = any(physical_of(scenario).get(f"harvest.{key}") is not None for key in ("area", "efficiency"))
-    return ("The trace is a power, and no irradiance, so harvest.area and harvest.efficiency are not used.",) * unused
+    stated = dict(physical_of(scenario).stated).keys() & set(PANEL_KEYS)
+    unused = "harvest.rated is" if "harvest.rated" in stated else "harvest.area and harvest.efficiency are"
+    return (f"The trace is a power, and no irradiance, so {unused} not used.",) if stated else ()
