@@ -1,6 +1,8 @@
 """Exact solutions, and the tools for a policy or an agent of your own."""
 
+import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Unpack
@@ -18,7 +20,7 @@ from fastmc.model.physical.stated import require_harvest
 from fastmc.model.policies import PolicyLike, checked, waits
 from fastmc.model.scenario import cautions
 from fastmc.model.tables import Model
-from fastmc.model.text import PathLike
+from fastmc.model.text import PathLike, located
 from fastmc.solver.iteration import SOLVERS, TOLERANCE
 from fastmc.studies import simulation, solution
 from fastmc.studies.exact_curves import exact_curves
@@ -37,6 +39,8 @@ from .trace_options import TraceOptions
 if TYPE_CHECKING:
     from fastmc.interop.environment import HarvestEnv
 
+FIT_COMMENT = b"# The harvest chain was fitted to "
+
 
 def _horizon(horizon: int) -> int:
     return checks.whole("horizon", horizon, 0, limits.MAX_HORIZON)
@@ -52,7 +56,20 @@ def _chosen(model: Model, policy: PolicyLike, unaffordable: str | None = None) -
     return policy
 
 
-def _curves(scenario: Scenarios, given: Mapping[str, Any], solving: Mapping[str, Any], options: RunOptions) -> Result:
+def _written_by_fit(given: Scenarios) -> bool:
+    """In energy units, only the comment at the head of its file tells a fitted harvest from any other."""
+    if isinstance(given, list | tuple):
+        return any(map(_written_by_fit, given))
+    if not isinstance(given, str | os.PathLike) or not located(given).is_file():  # A pipe can be read only once.
+        return False
+    with suppress(OSError), open(located(given), "rb") as file:
+        return FIT_COMMENT in file.read(4096)
+    return False
+
+
+def _curves(
+    scenario: Scenarios, given: Mapping[str, Any], solving: Mapping[str, Any], options: RunOptions, fitted: bool
+) -> Result:
     loaded, others = scenarios_of(scenario)
     for key in named_keys(loaded, given).intersection(LEARNING_KEYS):
         raise InputError(f"{key} is a learner's setting, and nothing learns here. Leave it out.")
@@ -60,7 +77,7 @@ def _curves(scenario: Scenarios, given: Mapping[str, Any], solving: Mapping[str,
     study = prepare("solve", settings, grid_for(loaded, None, given, others), given)
     description = {**study.description, "settings": {**study.description["settings"], **solving}}
     warn(study.cautions)
-    return run_job(lambda place: exact_curves(study, description, place), description, given["out"], options)
+    return run_job(lambda place: exact_curves(study, description, place, fitted), description, given["out"], options)
 
 
 def solve(
@@ -91,17 +108,17 @@ def solve(
     tolerance = checks.number("--tolerance", tolerance, 1e-14, 0.1)
     checks.choice("--solver", solver, SOLVERS)
     options, (first, others) = RunOptions(threads=threads, force=force, progress=progress), scenarios_of(scenario)
+    fitted = _written_by_fit(scenario)
     if vary or assume or others:
         given = {"set": set, "vary": vary, "assume": assume, "out": out}
-        return _curves(
-            others or first, given, {"tolerance": tolerance, "solver": solver, "long_run": long_run}, options
-        )
+        solving = {"tolerance": tolerance, "solver": solver, "long_run": long_run}
+        return _curves(others or first, given, solving, options, fitted)
     loaded = scenario_with(first, set)
     solution.require_solvable(loaded)
     warn(cautions(loaded))
     description = solution.description(loaded, tolerance, solver)
     return run_job(
-        lambda place: solution.solve_scenario(loaded, tolerance, long_run, solver), description, out, options
+        lambda place: solution.solve_scenario(loaded, tolerance, long_run, solver, fitted), description, out, options
     )
 
 
@@ -122,8 +139,8 @@ def evaluate(
     """
     model, horizon = Model(scenario_with(scenario, set)), _horizon(horizon)
     solution.require_solvable(model.scenario)
-    chosen = _chosen(model, policy, unaffordable)
-    return compute(lambda: solution.evaluate_policy(model, chosen, horizon, long_run), {"threads": threads})
+    chosen, fitted = _chosen(model, policy, unaffordable), _written_by_fit(scenario)
+    return compute(lambda: solution.evaluate_policy(model, chosen, horizon, long_run, fitted), {"threads": threads})
 
 
 def simulate(

@@ -5,22 +5,22 @@ import numpy as np
 from fastmc.model.scenario import kind_of
 from fastmc.model.tables import Model
 from fastmc_kernels.launch import launch, workers
-from fastmc_kernels.layout import LANES, Array, Rule
+from fastmc_kernels.layout import LANES, Array, Node, Rule
 
 from . import iteration
 from .equation import Equation, FixedPoint, state_values
 from .space import new_space, row_count
 
 
-def expected_scores(model: Model, policies: Array, horizon: int) -> Array:
-    """What a sweep's mean tends to, for each row of `policies`."""
+def expected_scores(model: Model, policies: Array, horizon: int, tables: Node | None = None) -> Array:
+    """What a sweep's mean tends to, for each row of `policies`. `tables` may pay them otherwise than the node does."""
     from fastmc_kernels.horizon import expected_totals
 
     scenario, threads = model.scenario, workers(len(policies))
     starts = np.zeros(scenario.shape)
     starts[model.start_states] = 1 / starts[model.start_states].size
     spaces, totals = new_space(scenario, row_count(model), apart=(threads,)), np.empty(len(policies))
-    problem = model.tables, model.matrices, Rule(scenario.discount, 1.0, 0.0), horizon, starts.ravel()
+    problem = tables or model.tables, model.matrices, Rule(scenario.discount, 1.0, 0.0), horizon, starts.ravel()
     launch(expected_totals, *problem, policies, spaces, np.empty((threads, scenario.states + LANES)), totals)
     return totals / model.per_slot(horizon) + 0.0
 

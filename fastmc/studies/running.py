@@ -13,7 +13,7 @@ from fastmc.model.errors import FastmcWarning
 from fastmc.model.scenario import Scenario, is_paper
 from fastmc_kernels.launch import control
 
-from . import checking, remarks
+from . import age_limit, checking, remarks
 from .checking import Check
 from .precision import to_precision
 from .results import Result, frozen, versions
@@ -59,6 +59,7 @@ def run_study(study: Study, place: Place, part: str = "study") -> Result:
             summaries = run(study, part, place, pool, ahead)
             rows = [list(point_rows(study, index, summary)) for index, summary in enumerate(summaries)]
         notes, software = remarks.horizon_notes(study, summaries, rows), versions()
+        age_limit.warn_of_study(study, rows)
         if checks:
             reports.append(agreement.combined([check.wait()[0] for check in checks]))
             if checkpoint:

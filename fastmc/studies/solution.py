@@ -1,8 +1,8 @@
 """The exact solution of a scenario over the infinite horizon."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,10 +26,15 @@ from fastmc.solver.long_run import long_run as long_run_of
 from fastmc.solver.space import solver_memory
 from fastmc_kernels.layout import Array
 
+from . import age_limit
 from .results import better, energy_unit, frozen, versions
 
 # The shares take six more solves at discount 1, which past this size are most of the time.
 LONG_RUN_STATES = 250_000
+FITTED = (
+    "The harvest is a chain fitted to a trace, so these are the chain's figures. A chain has no seasons, and the node "
+    "may fare far worse: `fastmc replay` with this scenario and the trace judges it on the trace itself."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +45,8 @@ class Solution(Tabular):
 
     `values` and `policy` have one entry a state, and reshape to `scenario.shape`. `value` is their mean
     over the start. No value is further than `error_bound` from the truth. `iterations` counts sweeps and
-    linear solves. With the solver "pi", `improvements` counts the times that the policy changed.
+    linear solves. With the solver "pi", `improvements` counts the times that the policy changed. `fitted` says that
+    the harvest's chain is known to come from a trace.
     """
 
     value: float
@@ -56,10 +62,12 @@ class Solution(Tabular):
     versions: Mapping[str, str | None] = field(repr=False)
     solver: str = "auto"
     improvements: int | None = None
+    fitted: bool = field(default=False, repr=False)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (unit_note(self.scenario),) if self.scenario.physical else ()
+        unit = (unit_note(self.scenario),) if self.scenario.physical else ()
+        return unit + fitted_notes([self.scenario], self.fitted)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--format json` prints."""
@@ -97,6 +105,13 @@ class Evaluation(Displayed):
     policy: NDArray[np.int16] = field(repr=False)
     error_bound: float
     long_run: LongRun | None
+    notes: tuple[str, ...] = field(default=(), repr=False)
+
+
+def fitted_notes(scenarios: Iterable[Scenario], known: bool) -> tuple[str, ...]:
+    """A fitted scenario that is physical has the edges of its levels. Any other must be `known` by its file."""
+    edged = any(each.physical and each.physical.get("harvest.edges") is not None for each in scenarios)
+    return (FITTED,) if known or edged else ()
 
 
 def description(scenario: Scenario, tolerance: float, solver: str) -> dict[str, Any]:
@@ -145,8 +160,8 @@ def shares_of(model: Model, policy: Array, wanted: bool | None) -> LongRun | Non
         return None
 
 
-def solve_scenario(scenario: Scenario, tolerance: float, long_run: bool | None, solver: str) -> Solution:
-    model = Model(scenario)
+def solve_model(model: Model, tolerance: float, long_run: bool | None, solver: str) -> Solution:
+    scenario = model.scenario
     equation = Equation(model, scenario.discount)
     point, greedy = iteration.solve(equation, tolerance, strategy=iteration.SOLVERS[solver]), greedy_policy(model)[0]
     values, shares = evaluation.shown_values(equation, point), shares_of(model, point.policy, long_run)
@@ -172,6 +187,16 @@ def solve_scenario(scenario: Scenario, tolerance: float, long_run: bool | None, 
     )
 
 
+def solve_scenario(scenario: Scenario, tolerance: float, long_run: bool | None, solver: str, fitted: bool) -> Solution:
+    solution = solve_model(model := Model(scenario), tolerance, long_run, solver)
+    if scenario.age:
+        best = "online", as_batch(model, solution.policy)[0], solution.value
+        age_limit.warn(
+            {0: age_limit.figures(model, [best, ("greedy", greedy_policy(model)[0], solution.greedy_value)])}
+        )
+    return replace(solution, fitted=fitted)
+
+
 def actions_of(model: Model, policy: str | Array) -> Array:
     """`policy` is checked actions, or the name of a method that follows one policy."""
     if not isinstance(policy, str):
@@ -181,10 +206,13 @@ def actions_of(model: Model, policy: str | Array) -> Array:
     return make(model)[0, : model.scenario.states]
 
 
-def evaluate_policy(model: Model, policy: str | Array, horizon: int, long_run: bool | None) -> Evaluation:
+def evaluate_policy(model: Model, policy: str | Array, horizon: int, long_run: bool | None, fitted: bool) -> Evaluation:
     actions = actions_of(model, policy)
     policies = as_batch(model, actions)
     values, error = evaluation.policy_values(model, policies[0], iteration.TOLERANCE)
     score = float(evaluation.expected_scores(model, policies, horizon)[0])
-    shares = shares_of(model, policies[0], long_run)
-    return Evaluation(model.at_start(values), score, horizon, read_only(values), read_only(actions), error, shares)
+    value, shares = model.at_start(values), shares_of(model, policies[0], long_run)
+    name = policy if isinstance(policy, str) else "the policy"
+    age_limit.warn({0: age_limit.figures(model, [(name, policies[0], value)])})
+    notes = fitted_notes([model.scenario], fitted)
+    return Evaluation(value, score, horizon, read_only(values), read_only(actions), error, shares, notes)

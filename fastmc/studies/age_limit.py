@@ -1,0 +1,199 @@
+"""Whether `age.limit` shapes a figure, and a limit that would not.
+
+The model counts an age past the limit as the limit, so its figures are too low. A policy's *slope* is what one more
+slot of limit would add to its figure: its value when each slot that cuts the age costs 1. One loose evaluation gives
+that, and clears most scenarios. For the rest, the limit is doubled until the slope is gone.
+"""
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmc.methods.method import Setup
+from fastmc.methods.registry import METHODS
+from fastmc.model.errors import FastmcWarning, InputError, RunError
+from fastmc.model.kinds.age import Age
+from fastmc.model.moves import stretched
+from fastmc.model.policies import as_batch
+from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.tables import Model
+from fastmc.solver import evaluation, iteration
+from fastmc.solver.equation import Equation, state_values
+from fastmc_kernels.layout import Array, blocks
+
+from .grid import Grid, label
+from .results import Row
+from .study import Study
+
+SHAPED, SETTLED = 0.02, 1e-4  # shares of a figure: what is worth a warning, and what the limit that it names may hide
+TOLERANCE = 1e-6
+LONGEST_WAIT = 1_000  # slots that an age may go on past the limit, as far as a small model is cleared by its slope
+SMALL = 10_000  # vectors of battery levels
+SEARCH_WORK = 3e8  # vectors times the limit, up to which a larger limit is solved
+SCREEN_WORK = 2e6  # vectors times slots, after which a sampled study looks at no more points
+SEARCHES = 3  # points of a grid
+
+
+class Figure(NamedTuple):
+    """A policy's age, as a mean a slot or a discounted sum."""
+
+    name: str  # the method's, if the policy is worked out again at another limit
+    scenario: Scenario
+    value: float
+    slope: float
+    horizon: int | None = None
+    actions: Array | None = None  # of any other policy, which treats all ages from its limit on alike
+
+    @property
+    def hidden(self) -> float:
+        """The most that the limit is likely to hide."""
+        wait = LONGEST_WAIT if _vectors(self.scenario) <= SMALL else 0
+        return self.slope * min(max(self.scenario.stages, wait), math.inf if self.horizon is None else self.horizon)
+
+
+def _vectors(scenario: Scenario) -> int:
+    return scenario.chain_states * scenario.stages * blocks(scenario.capacity + 1)
+
+
+def _valued(equation: Equation, horizon: int | None, scale: float = 0.0) -> float:
+    assert equation.policy is not None
+    if horizon is not None:
+        return abs(
+            float(evaluation.expected_scores(equation.model, equation.policy[None], horizon, equation.tables)[0])
+        )
+    point = iteration.solve(equation, TOLERANCE, scale * (1 - equation.discount or 1))
+    return abs(equation.model.at_start(state_values(equation, point)))
+
+
+def figures(model: Model, valued: Iterable[tuple[str, Array, float]]) -> list[Figure]:
+    """Of policies, each with its name and its value over the infinite horizon. Other nodes have none."""
+    return [_figure(name, model, policy, value) for name, policy, value in valued] if model.scenario.age else []
+
+
+def _figure(name: str, model: Model, policy: Array, value: float | None = None, horizon: int | None = None) -> Figure:
+    scenario, equation = model.scenario, Equation(model, model.scenario.discount, policy)
+    value = _valued(equation, horizon) if value is None else value
+    cut = stretched(scenario, kind_of(scenario).values("packet")) * (1 - model.moves.success)
+    cut[:, :-1] = 0
+    scale = value * SETTLED / TOLERANCE / (4 * max(scenario.stages, 25))  # so that `_is_settled` sees no noise
+    slope = _valued(replace(equation, rewards=cut), horizon, scale)
+    return Figure(name, scenario, value, slope, horizon, None if name in METHODS else policy[: scenario.states])
+
+
+def _doubled(known: Figure) -> Figure:
+    limit = known.scenario.stages
+    model = Model(replace(known.scenario, age=Age(2 * limit)))
+    if known.actions is None:
+        make = METHODS[known.name].policy
+        assert make is not None
+        return _figure(known.name, model, make(model)[0], horizon=known.horizon)
+    actions = known.actions.reshape(known.scenario.chain_states, limit, -1)
+    actions = np.pad(actions, ((0, 0), (0, limit), (0, 0)), "edge").ravel()
+    return _figure(known.name, model, as_batch(model, actions)[0], horizon=known.horizon)
+
+
+def _is_clear(first: Figure, last: Figure) -> bool:
+    return last.value + last.hidden <= (1 + SHAPED) * first.value
+
+
+def _is_settled(known: Figure) -> bool:
+    return known.slope * known.scenario.stages <= SETTLED * known.value
+
+
+def _search(first: Figure) -> list[Figure]:
+    """The figure at ever larger limits."""
+    found = [first]
+    with suppress(InputError, RunError):  # The larger model is past a limit, or past the solver.
+        while not _is_clear(first, last := found[-1]) and not (len(found) > 1 and _is_settled(last)):
+            if 4 * _vectors(last.scenario) * (last.horizon or last.scenario.stages) > SEARCH_WORK:
+                break
+            found.append(_doubled(last))
+    return found
+
+
+def _is_shaped(found: Sequence[Figure]) -> bool:
+    first, last = found[0], found[-1]
+    return last.value + last.slope * last.scenario.stages > (1 + SHAPED) * first.value
+
+
+def _limit_needed(found: Sequence[Figure]) -> int | None:
+    """Where the search fell short, the slope is taken to go on falling at its last rate. None if it hardly fell."""
+    last, limit = found[-1], found[-1].scenario.stages
+    if _is_settled(last):
+        return limit
+    if len(found) < 2 or not last.slope < 0.99 * found[-2].slope:
+        return None
+    slope, kept = last.slope, last.slope / found[-2].slope
+    while slope * limit > SETTLED * last.value:
+        kept *= kept
+        slope, limit = slope * kept, 2 * limit
+    return limit
+
+
+def _wording(shaped: Sequence[Sequence[Figure]]) -> str:
+    told, limits = [], [_limit_needed(found) for found in shaped]
+    for found in shaped:
+        first, last = found[0], found[-1]
+        truth = f"{last.value:.4g}" if _is_settled(last) else f"over {last.value + last.slope:.4g}"
+        name = "the optimum" if first.name == "online" and first.horizon is None else first.name
+        told.append(f"{name} has {first.value:.4g} with the limit, and {truth} without")
+    advice = [f"Set age.limit to {max(filter(None, limits))} or more."] if any(limits) else []
+    if endless := [found for found, limit in zip(shaped, limits, strict=True) if limit is None]:
+        tried = max(found[-1].scenario.stages for found in endless)
+        advice.append(
+            f"The age still runs into a limit of {tried}, and may grow without end: see that the node can always "
+            "update again."
+            if any(len(found) > 1 for found in endless)
+            else "The model is too large to try other limits here: double age.limit until this warning goes."
+        )
+    start = f"age.limit = {shaped[0][0].scenario.stages} shapes the answer, as any older age counts as that"
+    return " ".join([f"{start}: {'; '.join(told)}.", *advice])
+
+
+def warn(points: Mapping[int, Sequence[Figure]], grid: Grid | None = None) -> None:
+    """Once at most, about the point whose figures lean on the limit most."""
+    suspects = {index: found for index, figures in points.items() if (found := _suspects(figures))}
+    order = sorted(suspects, key=lambda index: -max(each.hidden / each.value for each in suspects[index]))
+    for index in order[:SEARCHES]:
+        if shaped := list(filter(_is_shaped, map(_search, suspects[index]))):
+            where = f" This is at {label(grid.point(index))}, which leans on it most." if grid and len(grid) > 1 else ""
+            warnings.warn(_wording(shaped) + where, FastmcWarning, stacklevel=1)
+            return
+
+
+def _suspects(figures: Sequence[Figure]) -> list[Figure]:
+    return [each for each in figures if each.value > 0 and not _is_clear(each, each)]
+
+
+def _sampled_figures(study: Study, setup: Setup, index: int) -> Iterator[Figure]:
+    """Learners and planners have no one policy to value, so greedy stands in where they run alone."""
+    plan, model, horizon = study.plans[index], setup.model, setup.horizon
+    for name in [name for name in plan.methods if plan.method(name).follows] or ["greedy"]:
+        follows = plan.method(name).follows
+        assert follows is not None
+        if plan.live:  # Its rows are means a slot, whatever the discount.
+            model, horizon = Model(replace(model.scenario, discount=1)), min(plan.marks[-1], LONGEST_WAIT * 10)
+        yield _figure(name, model, follows(setup)[0], horizon=horizon)
+
+
+def warn_of_study(study: Study, rows: Sequence[Sequence[Row]]) -> None:
+    """The points whose ages come nearest to their limit go first, for as long as the test is cheap."""
+    slots = study.plans[0].marks[-1] if study.settings.live else study.settings.horizon + 1
+    nearness = {
+        index: max(row.mean for row in rows[index]) / scenario.stages
+        for index in range(study.points if study.recording is None else 0)
+        if (scenario := study.grid.at(index)[0]).age and scenario.stages <= slots
+    }
+    points, work = {}, 0.0
+    for index in sorted(nearness, key=lambda index: -nearness[index]):
+        each = _vectors(study.grid.at(index)[0]) * slots
+        if work > SCREEN_WORK or each > SEARCH_WORK / 10:
+            break
+        points[index] = list(_sampled_figures(study, study.setup(index), index))
+        work += each + SCREEN_WORK / 20
+    warn(points, study.grid)
