@@ -226,7 +226,7 @@ def test_files_without_a_table(tmp_path, content, message):
 def test_paths_that_are_not_files(tmp_path):
     with pytest.raises(InputError, match="no such file"):
         inspect(tmp_path / "absent.csv")
-    with pytest.raises(InputError, match="directory"):
+    with pytest.raises(InputError, match="no such file of data"):
         inspect(tmp_path)
 
 

@@ -14,6 +14,7 @@ from fastmc.studies.physical.replay import fit_physical
 from fastmc.studies.replay import greedy_remarks
 from fastmc.studies.results import Result
 from fastmc.studies.settings import Settings
+from fastmc.traces.folders import files_of
 from fastmc.traces.options import ReadOptions
 
 from .execution import compute, warn
@@ -31,7 +32,10 @@ def _check_targets(inputs: list[object], targets: list[PathLike], force: bool) -
             raise InputError(f"Cannot write {target}: its folder does not exist. Create it, or choose another path.")
         if target.exists():
             if target.is_dir() or any(
-                isinstance(given, str | Path) and target.samefile(located(given)) for given in inputs
+                target.samefile(file)
+                for given in inputs
+                if isinstance(given, str | Path)
+                for file in files_of(located(given))
             ):
                 raise InputError(f"{target} is a folder or one of the inputs. Choose another name.")
             if not force:

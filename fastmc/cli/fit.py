@@ -11,7 +11,7 @@ from .output import show
 
 
 @click.command("fit")
-@click.argument("trace")
+@options.trace
 @options.column
 @options.fitting
 @click.option(

@@ -11,14 +11,14 @@ from .output import show
 
 
 @click.command("inspect")
-@click.argument("trace")
+@options.trace
 @options.column
 @options.reading
 @options.output
 def command(trace: str, column: str | None, form: str, quiet: bool, **given: Any) -> None:
     """Show what is read from a measured file.
 
-    TRACE is delimited text, .xlsx, Parquet, JSON or .npy, and may be compressed. The options
-    override the reader's guesses.
+    TRACE is delimited text, .xlsx, Parquet, JSON or .npy, and may be compressed. A folder or a pattern
+    joins several files. The options override the reader's guesses.
     """
     show(fastmc.inspect(trace, column, options.read_options(given)), form, quiet)

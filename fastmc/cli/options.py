@@ -1,6 +1,8 @@
 """The options that several commands share, and their translation into keyword arguments."""
 
-from collections.abc import Callable
+import glob
+from collections.abc import Callable, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -90,6 +92,25 @@ def _milp(context: click.Context, option: click.Parameter, given: str | None) ->
     return "check" if given is None else keys.parse_value(given.lower())
 
 
+def _shared_start(names: Sequence[str]) -> str:
+    return "".join(marks[0] for marks in takewhile(lambda marks: len(set(marks)) == 1, zip(*names, strict=False)))
+
+
+def _one_trace(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> str:
+    """A shell turns a pattern into its files, so the pattern is made again: results name a trace by one path."""
+    if len(given) == 1:
+        return given[0]
+    start = _shared_start(given)
+    end = _shared_start([name[len(start) :][::-1] for name in given])[::-1]
+    pattern = f"{glob.escape(start)}*{glob.escape(end)}"
+    if set(glob.glob(pattern)) != set(given):
+        raise InputError(
+            f"TRACE is one argument, and {len(given)} were given: {given[0]}, {given[1]}. For several files, "
+            "give their folder, or a pattern in quotes: 'site/202[34].csv'. Quote a name with spaces."
+        )
+    return pattern
+
+
 def count(name: str, default: int | None, text: str) -> Callable[[F], F]:
     return click.option(name, type=Count(), default=default, show_default=default is not None, help=text)
 
@@ -100,6 +121,7 @@ scenarios = click.argument(
     nargs=-1,
     callback=lambda context, option, given: list(given) if len(given) > 1 else next(iter(given), None),
 )
+trace = click.argument("trace", nargs=-1, required=True, metavar="TRACE", callback=_one_trace)
 assuming = click.option(
     "--assume",
     multiple=True,

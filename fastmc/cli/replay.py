@@ -12,7 +12,7 @@ from .output import show
 
 @click.command("replay")
 @click.argument("scenario")
-@click.argument("trace")
+@options.trace
 @options.column
 @options.fitting
 @click.option("--db", is_flag=True, help="The column is in dB.")

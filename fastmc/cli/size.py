@@ -12,7 +12,7 @@ from .output import show
 
 @click.command("size")
 @click.argument("scenario")
-@click.argument("trace")
+@options.trace
 @click.option("--target", type=float, required=True, metavar="SHARE", help="Of the packets to deliver, such as 0.99.")
 @options.column
 @options.varying

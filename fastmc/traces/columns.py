@@ -11,6 +11,7 @@ from fastmc.traces import cells, numerals
 from fastmc.traces.headers import choose_column
 from fastmc.traces.lines import as_numpy
 from fastmc.traces.options import ReadOptions
+from fastmc.traces.units import stated_unit
 
 HEAD = 200  # The rows from which a column's nature is guessed.
 MAX_COLUMNS = 10_000
@@ -38,6 +39,8 @@ class Columns(ABC):
     def __init__(self, table: Table, names: list[str], rows: int, options: ReadOptions, notes: list[str]) -> None:
         self.table, self.names, self.options, self.notes = table, names, options, notes
         self.others: list[list[str]] = []  # further header rows, such as units
+        self.legend: list[str] = []  # lines outside the table, which may describe its columns
+        self.durations: set[int] = set()  # columns whose type makes their cells seconds
         self.kept = np.ones(rows, bool)
 
     @abstractmethod
@@ -65,6 +68,9 @@ class Columns(ABC):
 
     def cell(self, index: int, row: int) -> str:
         return self.cells(index)[row].as_py() or ""
+
+    def unit(self, index: int) -> str | None:
+        return stated_unit(self.names[index], [row[index] for row in self.others], self.legend)
 
     def index(self, column: str | int, flag: str = "--column") -> int:
         try:

@@ -38,12 +38,13 @@ def names_in(line: str, delimiter: str, kinds: list[cells.Kind]) -> list[str] | 
 def main_row(rows: dict[int, list[str]], wanted: str | None) -> int:
     """Of several header rows, the one with the names: the lowest that is neither units nor a title."""
 
-    def rank(line: int) -> tuple[bool, bool, bool, int]:
+    def rank(line: int) -> tuple[bool, bool, bool, int, int]:
         names = rows[line]
         units = sum(bool(_UNIT.fullmatch(name) or (" " in name and is_unit(name))) for name in names) > len(names) / 2
-        full = len(set(filter(None, names))) >= max(len(names) - 1, min(2, len(names)))
+        distinct = len(set(filter(None, names)))
+        full = distinct >= max(len(names) - 1, min(2, len(names)))
         asked = wanted is not None and folded(wanted) in map(folded, names)
-        return asked, full and not units, full, line
+        return asked, full and not units, full, 0 if full else distinct, line
 
     return max(rows, key=rank)
 
@@ -80,7 +81,10 @@ def choose_column(column: str | int, names: list[str], others: list[list[str]], 
     if len(exact) == 1:
         return exact[0]
     longer = exact or [i for i in every if key in folded(names[i])]
-    if len(longer) == 1 and re.fullmatch(re.escape(key) + r" ?(?:[(\[].*[)\]]|, .*)", folded(names[longer[0]])):
+    if len(longer) > 1 and len({names[i] for i in longer}) == 1 and others:
+        # A reading's flags may share its name, and say in a further row what they are.
+        longer = [i for i in longer if not others[-1][i]] or longer
+    if len(longer) == 1 and re.fullmatch(re.escape(key) + r" ?(?:[(\[].*[)\]]|, .*|)", folded(names[longer[0]])):
         notes.append(f"{name!r} was taken to mean column {longer[0] + 1}, {names[longer[0]]!r}.")
         return longer[0]
     if len(longer) > 1:

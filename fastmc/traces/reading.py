@@ -9,6 +9,7 @@ import math
 import os
 import warnings
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,13 +22,13 @@ from fastmc.traces import meters, records, unpacking
 from fastmc.traces.arrays import ArrayColumns
 from fastmc.traces.columns import Columns, Table
 from fastmc.traces.decoding import to_utf8
+from fastmc.traces.folders import JoinedColumns, files_of
 from fastmc.traces.headers import wanted_name
 from fastmc.traces.lines import Lines
 from fastmc.traces.options import MAX_BYTES, ReadOptions
 from fastmc.traces.parquet import ParquetColumns
 from fastmc.traces.text_columns import SheetColumns, TextColumns
 from fastmc.traces.times.timeline import Timeline, Times, read_timeline
-from fastmc.traces.units import stated_unit
 
 __all__ = ["ReadOptions", "Table", "Trace", "inspect"]
 
@@ -87,6 +88,7 @@ class Reading(NamedTuple):
 def inspect(path: str | os.PathLike[str], column: str | int | None = None, options: ReadOptions | None = None) -> Trace:
     """Find the table in a measured file and read one column of it, and its times.
 
+    `path` may also be a folder or a pattern, such as "site/*.csv", whose files are read as one.
     `column` is a name or a number from 1. A string of digits is a number; if it also names another
     column, write "number:2" or "name:2". Without a column, a table of one column is read and any
     other is only described. Raises InputError where the file cannot be read with confidence. Times
@@ -102,7 +104,8 @@ def read(path: str | os.PathLike[str], column: str | int | None, options: ReadOp
     """`mend` is that of `TextColumns`."""
     file = located(path)
     try:
-        return _read_column(file, _open(file, column, options, mend), column, options)
+        files, opened = files_of(file), partial(_open, column=column, options=options, mend=mend)
+        return _read_column(file, JoinedColumns(files, opened) if files[1:] else opened(files[0]), column, options)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error.__cause__
     except FileNotFoundError:
@@ -115,8 +118,7 @@ def _content(path: Path, notes: list[str]) -> tuple[Path | bytes, bytes]:
     """The file or what it unpacks to, and its first bytes."""
     size = path.stat().st_size
     if not path.is_file():
-        what = "a directory" if path.is_dir() else "a pipe or device"
-        raise InputError(f"this is {what}. Give the path of a file.")
+        raise InputError("this is a pipe or device. Give the path of a file.")
     if size > MAX_BYTES:
         raise InputError(f"it is larger than the limit of {MAX_BYTES >> 30} GiB. Split the file.")
     with path.open("rb") as file:
@@ -181,8 +183,7 @@ def _read_column(path: Path, table: Columns, column: str | int | None, options: 
     time = timeline.summary if timeline else None
     trace = Trace(str(path), table.table, tuple(table.names), table.rows, tuple(table.notes), time=time)
     if index is not None and values is not None:
-        unit = stated_unit(table.names[index], [row[index] for row in table.others])
-        trace = _with_column(dataclasses.replace(trace, unit=unit), index, values)
+        trace = _with_column(dataclasses.replace(trace, unit=table.unit(index)), index, values)
     return Reading(trace, timeline, totals, seems_cumulative, cautions, fault)
 
 

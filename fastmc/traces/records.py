@@ -146,6 +146,15 @@ def _choose(tables: list[_Found], wanted: str | None, sheet: str | int | None, n
     return best
 
 
+def _units(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Each text that lies under a key with "unit" in it, and the keys that lead there."""
+    if isinstance(value, dict) and len(path) < 8 and not _is_indexed(value):
+        for key, part in value.items():
+            yield from _units(part, (*path, key))
+    elif isinstance(value, str) and "unit" in "".join(path).lower():
+        yield path, value
+
+
 def _cell(value: Any) -> str:
     return "" if value is None else str(value).strip().encode(errors="replace").decode()
 
@@ -170,6 +179,8 @@ class RecordColumns(StoredColumns):
         placed = self._keys == [str(number + 1) for number in range(len(self._keys))]
         super().__init__("json", ["" if placed else _cell(key) for key in self._keys], len(records), options, notes)
         self._records = records[self.span]
+        for path, unit in _units(document):
+            self.legend += [f"{key} ({unit})" for key in self._keys if key.rpartition(".")[2] in path]
 
     def head(self, index: int) -> list[str]:
         return [_cell(record.get(self._keys[index])) for record in self._records[:HEAD]]

@@ -1,5 +1,7 @@
 """A measured column as the mean power, or irradiance, in each slot of a physical scenario."""
 
+import math
+import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -14,13 +16,14 @@ from .series import Series
 from .slots import Floats, to_slots
 from .times import SECOND
 from .times.timeline import duration
+from .units import FOOT_CANDLE
 
 BRIGHTEST = 2_500  # W/m^2: well past what the sun gives, even beside a cloud
 
 
 @dataclass(frozen=True, eq=False)
 class Supply:
-    """`rates` are in `unit`, which is W or W/m^2, and are NaN in a gap. `first` is None if the times have no date."""
+    """`rates` are in `unit` (W, W/m^2 or lux), and NaN in a gap. `first` is None if the times have no date."""
 
     rates: Floats
     unit: str
@@ -47,26 +50,42 @@ class Supply:
         return (self.first + timedelta(seconds=slot * self.slot)).isoformat(" ", "seconds") if self.first else None
 
 
-def _unit(series: Series, given: str | None, notes: list[str], cautions: list[str]) -> q.Quantity:
+def _rate(unit: q.Quantity, seconds: float) -> tuple[float, q.Dimension]:
+    """The rate that a reading of 1 stands for. An energy is that of one sample."""
+    per_second = {q.ENERGY: q.POWER, q.EXPOSURE: q.IRRADIANCE}.get(unit.dimension)
+    return (unit.si / seconds, per_second) if per_second else (unit.si, unit.dimension)
+
+
+def _unit(
+    header: str | None, given: str | None, seconds: float, scaled: bool, notes: list[str], cautions: list[str]
+) -> q.Quantity:
     try:
-        stated = q.unit_of("The column's unit", series.unit, *q.HARVESTS)
+        stated = q.unit_of("The column's unit", re.sub(FOOT_CANDLE, "fc", header or "", flags=re.I), *q.HARVESTS)
     except InputError:
         stated = None
-    if given is not None:
-        unit = q.unit_of("--unit", given, *q.HARVESTS)
-        if stated and stated[:2] != unit[:2]:
-            cautions.append(f"The column's header says {stated.unit}, and --unit says {unit.unit}, which was used.")
-        return unit
-    if stated is None:
-        fault = f"says {series.unit}, which is no power or irradiance" if series.unit else "states no unit"
-        convert = " --scale multiplies the readings first, as 0.0083 takes daylight from lux to W/m2." * bool(
-            series.unit
-        )
+    if given is None and stated:
+        notes.append(f"The unit, {header}, is the one that the file states. --unit overrides it.")
+        return stated._replace(unit=header or "")
+    if given is None:
+        fault = f"says {header}, which is no power or light. Check --column, or give --scale to convert it and"
         raise InputError(
-            f"The column's header {fault}. Give --unit, such as W/m2, mW, or Wh/m2 in one sample.{convert}"
+            f"The column's header {fault if header else 'states no unit. Give'} --unit, such as W/m2, mW, lux, "
+            "or Wh/m2 in one sample."
         )
-    notes.append(f"The unit, {stated.unit}, is from the column's header. --unit overrides it.")
-    return stated
+    unit = q.unit_of("--unit", given, *q.HARVESTS)
+    agrees = scaled  # Only --scale turns volts into watts, or daylight's lux into W/m².
+    if stated and not (scaled and stated.dimension == q.ILLUMINANCE):
+        (size, kind), (own_size, own_kind) = _rate(unit, seconds), _rate(stated, seconds)
+        agrees = kind == own_kind and math.isclose(size, own_size)
+    # A header in capitals cannot tell mW from MW.
+    if header and not agrees and header != unit.unit.upper():
+        lux = 'for lux, leave it out, and give the panel as harvest.rated = "40 uW at 200 lux"'
+        advice = lux if stated and stated.dimension == q.ILLUMINANCE else "if the header is right, leave it out"
+        cautions.append(
+            f"The column's header says {header}, and --unit says {unit.unit}, which was used. "
+            f"Check --column and --unit: {advice}."
+        )
+    return unit
 
 
 def _step(series: Series, given: str | None, every: int, slot: float, cautions: list[str]) -> float:
@@ -110,15 +129,16 @@ def supply_of(
     series: Series, slot: float, unit: str | None, step: str | None, scale: float | None, every: int, db: bool
 ) -> Supply:
     notes, cautions = list(series.notes), list(series.cautions)
-    one, seconds = _unit(series, unit, notes, cautions), _step(series, step, every, slot, cautions)
+    seconds = _step(series, step, every, slot, cautions)
+    one = _unit(series.unit, unit, seconds, scale is not None, notes, cautions)
     samples = np.where(series.zeroed, -np.inf, series.values) if db else series.values
     readings = to_slots(samples, "harvest", 1.0 if scale is None else scale, 1, db)
     notes += [
         *readings.notes,
         *[f"--scale {scale} multiplied the readings, which were then taken as {one.unit}."] * bool(scale),
     ]
-    rates = readings.amounts * (one.si if one.dimension in (q.POWER, q.IRRADIANCE) else one.si / seconds)
-    rate = q.IRRADIANCE if one.dimension in (q.IRRADIANCE, q.EXPOSURE) else q.POWER
+    size, rate = _rate(one, seconds)
+    rates = readings.amounts * size
     if rate == q.IRRADIANCE and (peak := np.nanmax(rates)) > BRIGHTEST:
         cautions.append(f"The trace reaches {peak:,.0f} W/m², and full sun is about 1,000. Check --unit and --column.")
     if seconds != slot:

@@ -46,6 +46,8 @@ class TextColumns(Columns):
         super().__init__(table, names, int(self._counted.sum()), options, notes)
         self.others = [row for line, row in sorted(layout.headers.items()) if line != layout.header]
         self.above = lines[layout.first - 1] if layout.first else ""
+        around = (*range(layout.first)[-HEAD:], *range(layout.last + 1, len(lines))[:HEAD])
+        self.legend = [lines[line] for line in around if line not in layout.headers]
 
     def head(self, index: int) -> list[str]:
         return [row[index] for row in self._head]
