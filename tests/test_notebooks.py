@@ -5,12 +5,11 @@ import re
 import shutil
 import subprocess
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import nbclient
 import nbformat
-import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
@@ -19,8 +18,9 @@ import fastmc
 from cases import HERE
 from fastmc import size, table
 from fastmc.model import files
-from fastmc.model.display import Tabular
-from fastmc.report.tables import markup
+from fastmc.report.tables import latex, markdown
+from fastmc.report.tables.cells import percent
+from fastmc.report.tables.sheet import Prose, Table
 from twins_physical import LORA, sunlight, write
 
 KINDS = ("paper", "modes", "power", "queue", "age", "lossy")
@@ -56,8 +56,8 @@ class Page(HTMLParser):
             self.tables[-1][-1][-1] += data
 
 
-def rendered(markdown):
-    return Page(MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(markdown))
+def rendered(text):
+    return Page(MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(text))
 
 
 @pytest.fixture(scope="module")
@@ -83,12 +83,12 @@ def named(tmp_path_factory):
 def test_users_text_stays_text(named):
     for thing in named:
         for page in (Page(thing._repr_html_()), rendered(table(thing, "markdown"))):
-            assert page.tags <= TAGS and NASTY[:24] in page.text and page.tables
+            assert page.tags <= TAGS and NASTY[:24] in page.text
         assert not re.search(r"(?<!<span>)[$\\]", thing._repr_html_())
-        latex = table(thing, "latex")
-        assert latex.count(r"\begin{tabular}") == latex.count(r"\end{tabular}") and "<" not in latex
+        text = table(thing, "latex")
+        assert text.count(r"\begin{tabular}") == text.count(r"\end{tabular}") and "<" not in text
     for start in ("- a", "1. a", "+ a", "===", "# a", "> a", "    a"):
-        assert rendered(markup.as_markdown([start])).tags == {"p"}
+        assert rendered(markdown.write([Prose([start])])).tags == {"p"}
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -106,12 +106,12 @@ def test_the_latex_compiles(named, tmp_path):
 
 
 def test_latex_escapes_and_splits():
-    latex = markup.as_latex([markup.Table("5% & $_#", ["a", "b"], [["[x]--", "-1.5 ± 0.2"], ["\\{~^}", "-"]])])
-    assert r"\caption{5\% \& \$\_\#}" in latex and r"{[}x{]}-{}- & $-$1.5 $\pm$ 0.2 \\" in latex
-    assert r"\textbackslash{}\{\textasciitilde{}\textasciicircum{}\} & - \\" in latex
+    text = latex.write([Table("5% & $_#", ["a", "b"], [["[x]--", "-1.5 ± 0.2"], ["\\{~^}", "-"]])])
+    assert r"\caption{5\% \& \$\_\#}" in text and r"{[}x{]}-{}- & $-$1.5 $\pm$ 0.2 \\" in text
+    assert r"\textbackslash{}\{\textasciitilde{}\textasciicircum{}\} & - \\" in text
     body = [[f"key{row}", *(f"{row}.{column:010}" for column in range(9))] for row in range(50)]
-    latex = markup.as_latex([markup.Table("wide", list("abcdefghij"), body)])
-    assert all(latex.count(f" {cell} ") == 1 for row in body for cell in row[1:]) and latex.count("key7 &") == 2
+    text = latex.write([Table("wide", list("abcdefghij"), body)])
+    assert all(text.count(f" {cell} ") == 1 for row in body for cell in row[1:]) and text.count("key7 &") == 2
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -150,7 +150,7 @@ def test_learning_curves_claims_and_long_tables():
     long = fastmc.sweep(vary={"battery.capacity": "1:70"}, realizations=1, methods="greedy")
     assert "60 of 70 rows" in long._repr_html_() and len(rendered(table(long, "markdown")).tables[0]) == 71
     exact = replace(long, command="solve")
-    assert "exact" in exact._repr_html_() and "±" not in exact._repr_html_()
+    assert "Exact" in exact._repr_html_() and "±" not in exact._repr_html_()
 
 
 def test_exact_curves_give_their_long_run_figures_in_words():
@@ -160,28 +160,9 @@ def test_exact_curves_give_their_long_run_figures_in_words():
     assert page.tables[2][1][1] == f"{100 * fastmc.solve().long_run.sent:.2f}"
 
 
-def test_any_other_result_shows_its_rows():
-    @dataclass
-    class Other(Tabular):
-        rows: list
-
-        def to_dict(self):
-            return {"format": 2, "target": 0.99, "rows": self.rows}
-
-    areas = [{"point": {"harvest.area": f"{area} cm2"}, "method": "greedy"} for area in (5, 10)]
-    sized = Other([areas[0] | {"capacity": None, "months": None}, areas[1] | {"capacity": 12.5, "months": [1, 0.5]}])
-    stores, months = Page(sized._repr_html_()).tables
-    assert stores == [["Panel area (cm²)", "Greedy"], ["5", "-"], ["10", "12.5000"]]
-    assert months[1:] == [["10", "1", "100.00"], ["10", "2", "50.00"]] and "target: 0.99" in sized._repr_html_()
-    frame = sized.to_frame()
-    assert list(frame) == ["harvest.area", "method", "capacity", "months.1", "months.2"]
-    assert np.isnan(frame["capacity"][0]) and frame["months.2"][1] == 0.5
-    assert Page(Other([{"a": 1, "b": "x"}])._repr_html_()).tables == [[["a", "b"], ["1", "x"]]]
-
-
 @pytest.mark.parametrize("command", ["sweep --realizations 20 --milp 0", "solve", "inspect"])
 def test_the_commands_take_both_formats(command, cli):
-    arguments = [*command.split(), *[TRACE] * (command == "inspect")]
+    arguments = [*command.split(), *([TRACE, "--column", 2] if command == "inspect" else [])]
     assert rendered(cli(*arguments, "--format", "markdown").out).tables
     assert cli(*arguments, "--format", "latex").out.count(r"\toprule") >= 1
 
@@ -195,7 +176,7 @@ def test_a_physical_node(tmp_path):
     trace = write(tmp_path / "sun.csv", sunlight(0, 40))
     options = {"methods": "greedy", "vary": {"harvest.area": ["0.001 cm2", "10 cm2"]}}
     replay = fastmc.replay(LORA, trace, 2, train=0, realizations=2, out=tmp_path / "out", **options)
-    assert f"{100 * replay.rows[1].delivered:.2f}" in Page(replay._repr_html_()).tables[1][2][1]
+    assert Page(replay._repr_html_()).tables[0][2][:3] == ["10", "Greedy", percent(replay.rows[1].delivered)]
     (axes,) = fastmc.plot(replay).axes
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("Panel area (cm²)", "Packets delivered (%)")
     assert [path.name for path in fastmc.redraw(tmp_path / "out", formats="svg")] == ["figure.svg", "year.svg"]

@@ -18,7 +18,6 @@ from fastmc.report import rendering, store
 from fastmc.report.files import data
 from fastmc.report.rendering import Stored
 from fastmc.studies.results import Result
-from fastmc.studies.solution import Evaluation
 
 from .execution import scenario_with
 
@@ -57,17 +56,12 @@ def table(result: Any, format: str = "table") -> str:
     `format` is "table", as the command line prints it, or "markdown", "latex", "html", "csv" or "json". The LaTeX
     needs the booktabs package. Names that came from you are escaped.
     """
-    form, unsaved = checks.choice("format", format, TABLES), isinstance(result, Scenario | Evaluation)
-    if form == "table" and not unsaved:
-        return rendering.table(result)
-    if form in ("csv", "json"):
-        if not (isinstance(result, Displayed) and hasattr(result, "to_dict")):
-            raise InputError(f"{checks.shown(result)} has no {form.upper()} form. Give the result of a command.")
-        return rendering.as_csv(result) if form == "csv" else data.json_text(result.to_dict())  # type: ignore[arg-type]
-
-    from fastmc.report.tables import markup, sheets
-
-    return markup.WRITERS[form](sheets.blocks_of(result))
+    form = checks.choice("format", format, TABLES)
+    if form not in ("csv", "json"):
+        return rendering.table(result, form)
+    if not (isinstance(result, Displayed) and hasattr(result, "to_dict")):
+        raise InputError(f"{checks.shown(result)} has no {form.upper()} form. Give the result of a command.")
+    return rendering.as_csv(result) if form == "csv" else data.json_text(result.to_dict())  # type: ignore[arg-type]
 
 
 def _figure(result: Any, name: str | None, ratio_to: str | None) -> "Figure":
@@ -133,7 +127,7 @@ def redraw(
         for name in names:
             figure = _figure(result, name, ratio_to)
             for kind in kinds:
-                written.append(held / f"{name or 'figure'}{'-ratio' * (ratio_to is not None)}.{kind}")
+                written.append(held / f"{name or 'figure'}{'' if ratio_to is None else '-ratio'}.{kind}")
                 write_whole(written[-1], encoded(figure, kind))
                 figure.set_layout_engine("none")  # Once is enough.
     return tuple(written)

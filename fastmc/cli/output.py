@@ -17,9 +17,9 @@ def tell(message: str) -> None:
 
 def show(result: Any, form: str, quiet: bool, out: str | None = None) -> None:
     from fastmc.api.stored import table
-    from fastmc.report.tables.result_table import agreement_line
+    from fastmc.report.words import agreement_line
 
-    sys.stdout.write(table(result, format=form) + "\n" * (form not in ("json", "csv")))
+    sys.stdout.write(table(result, format=form) + ("" if form in ("json", "csv") else "\n"))
     sys.stdout.flush()
     if quiet:
         return

@@ -106,10 +106,7 @@ FIELDS = {
     "regret": Label("Regret against online"),
     "delivered": Label("Packets delivered", "%"),
     "down": Label("Slots down", "%"),
-    "months": Label("Packets delivered in each month", "%"),
     "longest_silence": Label("Longest silence", "s"),
-    "longest_silence_start": Label("Start of the longest silence"),
-    "long_run": Label("In the long run"),
     "sent": Label("Packets delivered", "%"),
     "dropped": Label("Packets lost to a full queue", "%"),
     "empty": Label("Slots with an empty battery", "%"),
@@ -118,7 +115,6 @@ FIELDS = {
     "backlog": Label("Mean backlog", "packets"),
     "delay": Label("Mean delay", "slots"),
     "age": Label("Mean age", "slots"),
-    "capacity": Label("Smallest store", "J"),
 }
 QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d_].*?|%.*?)\s*")
 PREFIXED = re.compile(r"([nuµμmkM]?)(F|J|A|W|V|s|Ah|Wh|Hz)")
@@ -146,7 +142,7 @@ def chain_amount(chain: str, scenario: Scenario | None) -> Label:
         return Label("Arrivals", "packets a slot")
     if scenario and scenario.age:
         return Label("Weight of the age")
-    return Label("Packet size", "bits" * bool(scenario and scenario.radio))
+    return Label("Packet size", "bits" if scenario and scenario.radio else "")
 
 
 def _of_chain(chain: str, rest: str, scenario: Scenario | None) -> Label | None:
@@ -218,10 +214,6 @@ def scale_of(key: str, values: Sequence[Any], scenario: Scenario | None) -> Scal
     if key != "scenario" and (found := _quantities(values)):
         return Scale(label._replace(unit=typeset(found[1])), dict(zip(values, found[0], strict=True)))
     return Scale(label._replace(unit="") if any(isinstance(value, str) for value in values) else label, None)
-
-
-def hashable(value: Any) -> Any:
-    return tuple(map(hashable, value)) if isinstance(value, tuple | list) else value
 
 
 def shown(value: Any) -> str:

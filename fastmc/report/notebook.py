@@ -1,6 +1,6 @@
 """What a notebook asks of a result: a table in HTML, and a pandas frame."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ from fastmc.model.tables import Model
 from fastmc.paper.figures import Reproduction
 from fastmc.studies.solution import Solution
 
-from .tables import markup
-from .tables.result_sheet import flattened
-from .tables.sheets import blocks_of
+from .files.data import claim_records
+from .rendering import sheet
+from .tables import html
+from .tables.sheet import Prose
 
 
 def as_html(thing: Any) -> str:
-    return markup.as_html([*blocks_of(thing), *(f"Note: {note}" for note in getattr(thing, "notes", ()))])
+    return html.write([*sheet(thing), *(Prose([f"Note: {note}"]) for note in getattr(thing, "notes", ()))])
 
 
 def _states(solution: Solution, pandas: Any) -> dict[str, Any]:
@@ -35,11 +36,16 @@ def _states(solution: Solution, pandas: Any) -> dict[str, Any]:
     return columns | {"value": solution.values}
 
 
-def _claims(reproduction: Reproduction) -> list[dict[str, Any]]:
-    return [
-        asdict(claim) | {"ours": claim.ours.value, "low": claim.ours.low, "high": claim.ours.high}
-        for claim in reproduction.claims
-    ]
+def _flattened(row: Mapping[str, Any]) -> dict[str, Any]:
+    """An entry for each key of the row's point, and for each part of a field. A list's parts are counted from 1."""
+    flat = dict(row["point"])
+    for name, value in row.items():
+        if not isinstance(value, Mapping | list | tuple):
+            flat[name] = value
+        elif name != "point":
+            parts = value.items() if isinstance(value, Mapping) else enumerate(value, 1)
+            flat |= {f"{name}.{key}": entry for key, entry in parts}
+    return flat
 
 
 def as_frame(thing: Any) -> Any:
@@ -51,7 +57,7 @@ def as_frame(thing: Any) -> Any:
         ) from None
     if isinstance(thing, Solution):
         return pandas.DataFrame(_states(thing, pandas))
-    rows = _claims(thing) if isinstance(thing, Reproduction) else list(map(flattened, thing.to_dict()["rows"]))
+    rows = claim_records(thing) if isinstance(thing, Reproduction) else list(map(_flattened, thing.to_dict()["rows"]))
     frame = pandas.DataFrame(rows)
     empty = [name for name in frame if frame[name].isna().all()]
     # A field of several parts has a column for each, and needs none for the rows that lack it.

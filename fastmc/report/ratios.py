@@ -10,7 +10,7 @@ from fastmc.studies.results import FrozenDict, Result, Row
 
 def bases(result: Result) -> list[str]:
     """The methods that ratios can be taken to. Rows know their ratio to online even where it has no row."""
-    online = ["online"] * any(row.vs_online is not None for row in result.rows)
+    online = ["online"] if any(row.vs_online is not None for row in result.rows) else []
     return list(dict.fromkeys([*(row.method for row in result.rows), *online]))
 
 

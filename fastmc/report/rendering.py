@@ -1,18 +1,22 @@
 """Any result as a table, as CSV, or as a figure."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, TypeAlias
 
 from fastmc.model import checks
 from fastmc.model.errors import InputError
-from fastmc.paper.figures import FORMAT, TITLES, Reproduction
+from fastmc.model.scenario import Scenario
+from fastmc.paper.figures import TITLES, Reproduction
 from fastmc.studies.results import Result, is_physical_replay
-from fastmc.studies.solution import Solution
+from fastmc.studies.solution import Evaluation, Solution
 
 from .files import data, policy_files
-from .tables import paper_report
-from .tables.result_table import result_table
-from .tables.service_table import service_table
-from .tables.solution_table import solution_table
+from .tables import paper_report, terminal
+from .tables.result_sheet import result_sheet
+from .tables.scenario_sheet import scenario_sheet
+from .tables.service_sheet import service_sheet
+from .tables.sheet import Block
+from .tables.solution_sheet import evaluation_sheet, solution_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,24 +33,45 @@ def _not_a_result(thing: object) -> InputError:
     return InputError(f"{checks.shown(thing)} cannot be shown. Give the result of a fastmc function.")
 
 
-def table(result: Shown) -> str:
-    """A result as the command line prints it."""
-    if isinstance(result, Result):
-        return (service_table if is_physical_replay(result) else result_table)(result)
-    if isinstance(result, Solution):
-        return solution_table(result)
-    if isinstance(result, Reproduction):
-        return paper_report.claims_table(result)
+def sheet(thing: object) -> Iterator[Block]:
+    if isinstance(thing, Result):
+        return service_sheet(thing) if is_physical_replay(thing) else result_sheet(thing)
+    if isinstance(thing, Solution):
+        return solution_sheet(thing)
+    if isinstance(thing, Evaluation):
+        return evaluation_sheet(thing)
+    if isinstance(thing, Scenario):
+        return scenario_sheet(thing)
+    if isinstance(thing, Reproduction):
+        return paper_report.claims_sheet(thing)
 
-    from .tables import size_table, trace_tables
+    # Reading traces takes imports that the rest can do without.
+    from .tables.size_sheet import Sizing, size_sheet
+    from .tables.trace_sheet import Fit, Trace, fit_sheet, trace_sheet
 
-    if isinstance(result, size_table.Sizing):
-        return size_table.size_table(result)
-    if isinstance(result, trace_tables.Fit):
-        return trace_tables.fit_table(result)
-    if isinstance(result, trace_tables.Trace):
-        return trace_tables.trace_table(result)
-    raise _not_a_result(result)
+    if isinstance(thing, Sizing):
+        return size_sheet(thing)
+    if isinstance(thing, Fit):
+        return fit_sheet(thing)
+    if isinstance(thing, Trace):
+        return trace_sheet(thing)
+    raise _not_a_result(thing)
+
+
+def table(thing: object, form: str) -> str:
+    blocks = sheet(thing)
+    if form != "table":
+        from .tables import html, latex, markdown
+
+        return {"markdown": markdown.write, "latex": latex.write, "html": html.write}[form](blocks)
+    if not isinstance(thing, Result | Solution | Evaluation | Scenario | Reproduction):
+        from .tables import trace_tables
+
+        if isinstance(thing, trace_tables.Fit):
+            return trace_tables.fit_table(thing)
+        if isinstance(thing, trace_tables.Trace):
+            return trace_tables.trace_table(thing)
+    return terminal.write(blocks)
 
 
 def as_csv(result: Shown) -> str:
@@ -55,39 +80,14 @@ def as_csv(result: Shown) -> str:
     if isinstance(result, Solution):
         return policy_files.policy_csv(result, values=True)
     if isinstance(result, Reproduction):
-        header = [
-            "figure",
-            "claim",
-            "paper",
-            "ours",
-            "low",
-            "high",
-            "range_low",
-            "range_high",
-            "verdict",
-            "format",
-        ]
-        rows = (
-            [
-                c.figure,
-                c.claim,
-                c.paper,
-                c.ours.value,
-                c.ours.low,
-                c.ours.high,
-                c.range_low,
-                c.range_high,
-                c.verdict,
-                FORMAT,
-            ]
-            for c in result.claims
-        )
-        return data.csv_text(header, rows)
+        return data.claims_csv(result)
 
-    from .tables.size_table import Sizing, size_csv
+    from fastmc.studies.sizing import SIZE_FIELDS, Sizing, format_of
 
     if isinstance(result, Sizing):
-        return size_csv(result)
+        names, version = SIZE_FIELDS[1:], format_of(result)
+        rows = ([*row.point.values(), *(getattr(row, name) for name in names), version] for row in result.rows)
+        return data.csv_text([*result.settings["vary"], *names, "format"], rows)
     scalars = {key: value for key, value in result.to_dict().items() if not isinstance(value, list | dict)}
     scalars.pop("time", None)  # A trace's is a mapping, or else None.
     return data.csv_text(list(scalars), [scalars.values()])

@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 
+from fastmc.cbc.agreement import MilpReport, disagrees
 from fastmc.model.chain import Chain
 from fastmc.model.physical.quantities import written
 from fastmc.model.scenario import Scenario, kind_of
@@ -23,7 +24,8 @@ def quantity(scenario: Scenario, discounts: Iterable[float]) -> str:
 def objective(scenario: Scenario, discounts: Sequence[float]) -> str:
     """The quantity, with its discount if there is only one."""
     name, comma, rest = quantity(scenario, discounts).partition(", lower")
-    return name + f" at discount {plain(discounts[0])}" * (len(discounts) == 1 and discounts[0] < 1) + comma + rest
+    at = f" at discount {plain(discounts[0])}" if len(discounts) == 1 and discounts[0] < 1 else ""
+    return name + at + comma + rest
 
 
 def without_units(name: str) -> str:
@@ -44,6 +46,18 @@ def confidence(result: Result) -> str:
     return f"{result.settings['confidence'] * 100:.10g}%"
 
 
+def agreement_line(report: MilpReport) -> str | None:
+    if not report.solved + report.timed_out:
+        return None
+    timed_out = f" {report.timed_out:,} timed out, and the kernels' values stand there." if report.timed_out else ""
+    if not report.solved:
+        return f"CBC proved no optimum:{timed_out}"
+    verdict = "DISAGREES with" if disagrees(report) else "agrees with"
+    short = ", where CBC stopped short within its tolerances" if report.fell_short else ""
+    count = counted(report.solved, "realization")
+    return f"CBC {verdict} the kernels on {count} (largest gap {report.max_gap:.1g}{short}).{timed_out}"
+
+
 def printable(text: str) -> str:
     """A user's text with no character that a terminal would obey."""
     return "".join(character if character.isprintable() else " " for character in text)
@@ -54,6 +68,10 @@ def plain(value: object) -> str:
     if isinstance(value, float):
         return f"{value:g}" if float(f"{value:g}") == value else repr(value)
     return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}s" if count > 1 else f"{count} {noun}"
 
 
 def share(value: float | None) -> str:

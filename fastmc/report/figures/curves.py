@@ -117,7 +117,8 @@ def _one_point(result: Result, shown: Sequence[Measure]) -> Figure:
         axes.set_yticks(range(len(rows)), names if measure is shown[0] else [""] * len(rows))
         axes.set_ylim(len(rows) - 0.5, -0.5)
         banded = any(estimate.high is not None for estimate in measure.estimates)
-        axes.set_xlabel(_text(measure.label + f", with {words.confidence(result)} {measure.band}s" * banded, 60))
+        band = f", with {words.confidence(result)} {measure.band}s" if banded else ""
+        axes.set_xlabel(_text(measure.label + band, 60))
         axes.set_title(_text(labels.caption(rows[0].point, result.scenario), 60))
         axes.grid(True)
     return figure
@@ -195,7 +196,7 @@ def _panels(result: Result, shown: Sequence[Measure]) -> Figure:
     grid = figure.subplots(down, across, sharey=shared, squeeze=False).ravel()
     look, legend = looks(list(dict.fromkeys(row.method for row in result.rows))), dict[str, Any]()
     label, width = plan.scale.label, 70 if across == 1 else 36
-    x_label = _text(str(label), width) + f", ${label.symbol}$" * bool(label.symbol)
+    x_label = _text(str(label), width) + (f", ${label.symbol}$" if label.symbol else "")
     for index, (axes, (measure, values, dots)) in enumerate(zip(grid, panels, strict=False)):
         legend |= _panel(axes, result, plan, dots, look)
         if measure is shown[0]:

@@ -72,8 +72,10 @@ def day_figure(solution: Solution) -> Figure:
             parts = [names[i] for names, i, size in zip(headings, case, sizes, strict=True) if size > 1]
             axes.set_title("\n".join(parts), fontsize=8)
             axes.set(xlabel=time * (number >= len(shown) - across), ylabel=battery.label * (number % across == 0))
-        notes = [f"{len(shown)} of {np.prod(sizes):,} cases"] * int(len(shown) < np.prod(sizes))
-        if notes := notes + ["Pale: the chain never has that harvest then"] * (not met.all()):
+        notes = [f"{len(shown)} of {np.prod(sizes):,} cases"] if len(shown) < np.prod(sizes) else []
+        if not met.all():
+            notes.append("Pale: the chain never has that harvest then")
+        if notes:
             figure.suptitle(". ".join(notes))
         action_legend(figure, kind_of(scenario).names or (), palette, used)
     return figure

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fastmc.report.labels import typeset
-from fastmc.report.tables.trace_tables import UNITS
+from fastmc.report.tables.trace_sheet import UNITS
 from fastmc.studies.fit import Fit
 from fastmc_kernels.layout import Array
 

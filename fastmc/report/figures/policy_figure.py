@@ -52,8 +52,11 @@ def _curves(cases: Cases, table: Array, battery: Battery, label: str) -> Figure:
     grid[0].set_ylim(-0.04 * top, 1.05 * top)
     if cases.chains:
         figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right center")
-    notes = [f"{len(panels) * len(curves)} of {len(table):,} chain states"] * (len(panels) * len(curves) < len(table))
-    if notes := notes + ["Where nothing is drawn, it never updates"] * bool(np.isnan(table).any()):
+    drawn = len(panels) * len(curves)
+    notes = [f"{drawn} of {len(table):,} chain states"] if drawn < len(table) else []
+    if np.isnan(table).any():
+        notes.append("Where nothing is drawn, it never updates")
+    if notes:
         figure.suptitle(". ".join(notes))
     return figure
 

@@ -11,8 +11,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from fastmc.model.errors import InputError
 from fastmc.model.physical import quantities
-from fastmc.report.labels import key_label
-from fastmc.report.tables.size_table import NONE, energy, stated, title
+from fastmc.report.labels import key_label, typeset
+from fastmc.report.tables.size_sheet import NONE, energy, stated, title
 from fastmc.studies.sizing import SizeRow, Sizing
 
 from .style import LOOKS, OWN_COLOURS, VARIANT_DASHES, literal, new_figure, styled
@@ -34,7 +34,7 @@ def positions(values: Sequence[Any]) -> tuple[dict[Any, Any], str]:
 
 
 def axis_label(key: str, unit: str) -> str:
-    return literal(key_label(key, None).words + f" ({unit.replace('^', '').replace('m2', 'm²')})" * bool(unit))
+    return literal(str(key_label(key, None)._replace(unit=typeset(unit))))
 
 
 def _plain_ticks(axis: Any, low: float, high: float) -> None:
@@ -48,7 +48,7 @@ def _bars(axes: Axes, rows: Sequence[SizeRow]) -> None:
         axes.barh(place, row.capacity or 0, 0.5, color=LOOKS[row.method].colour, alpha=0.6)
         if row.capacity_low and row.capacity_high:
             axes.plot([row.capacity_low, row.capacity_high], [place] * 2, "|-", color="black", linewidth=1)
-        also = f" = {stated(row)}" * bool(row.store and not row.store_unit.endswith("J"))
+        also = f" = {stated(row)}" if row.store and not row.store_unit.endswith("J") else ""
         axes.annotate(literal(energy(row) + also), (0, place - 0.3), (4, 0), textcoords="offset points")
     axes.set_yticks(range(len(rows)), [LOOKS[row.method].label for row in rows])
     axes.set(xlabel="Smallest store (J)", ylim=(len(rows) - 0.5, -0.7), xlim=(0, None))

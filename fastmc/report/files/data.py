@@ -3,9 +3,11 @@
 import csv
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from types import SimpleNamespace
 from typing import Any
 
+from fastmc.paper.figures import FORMAT, Reproduction
 from fastmc.studies.results import Result, Row, fields_of, format_of
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -38,10 +40,22 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     return "".join(line.removesuffix("\r\n") + "\n" for line in lines)
 
 
+def claim_records(reproduction: Reproduction) -> list[dict[str, Any]]:
+    return [
+        asdict(claim) | {"ours": claim.ours.value, "low": claim.ours.low, "high": claim.ours.high}
+        for claim in reproduction.claims
+    ]
+
+
+def claims_csv(reproduction: Reproduction) -> str:
+    names = ("figure", "claim", "paper", "ours", "low", "high", "range_low", "range_high", "verdict")
+    return csv_text([*names, "format"], ([*map(claim.get, names), FORMAT] for claim in claim_records(reproduction)))
+
+
 def result_csv(result: Result) -> str:
     keys = list(result.rows[0].point)
     names = [name for name in fields_of(result) if name not in ("point", "months", "long_run")]
-    months = [f"month_{month}" for month in range(1, 13)] * ("months" in fields_of(result))
+    months = [f"month_{month}" for month in range(1, 13)] if "months" in fields_of(result) else []
     habits = list(dict.fromkeys(key for row in result.rows for key in row.long_run or ()))
     version = format_of(result.scenario, result.settings)
 

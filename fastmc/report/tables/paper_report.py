@@ -1,11 +1,14 @@
 """The reproduction's report: the paper's claims beside our figures."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 from fastmc.paper.claims import RULE, Claim
 from fastmc.paper.figures import TITLES, Reproduction
 from fastmc.report import words
 from fastmc.studies.estimates import Estimate
+
+from .sheet import Block, Prose, Table, Term
 
 
 def ours(estimate: Estimate) -> str:
@@ -34,14 +37,15 @@ def _decayed(reproduction: Reproduction) -> str:
     return ours(reproduction.figures["alpha-decay"].ratio("q-learning", "online", {"steps": 200_000}))
 
 
-def claims_table(reproduction: Reproduction) -> str:
-    body = [
-        [claim.figure, claim.claim, claim.paper, ours(Estimate(claim.ours.value)), claim.verdict]
-        for claim in reproduction.claims
-    ]
+def claims_sheet(reproduction: Reproduction) -> Iterator[Block]:
+    header = [Term("fig", "Figure"), "claim", "paper", Term("ours", "Ours (interval)"), "verdict"]
+    body = []
+    for claim in reproduction.claims:
+        found = Term(ours(Estimate(claim.ours.value)), ours(claim.ours))
+        body.append([claim.figure, claim.claim, claim.paper, found, claim.verdict])
+    yield Table(Term("", "The paper's claims"), header, body, 2, left=(0, 1, 4))
     decayed = f"With --alpha-decay 0.6, Q-learning has {_decayed(reproduction)} of online after 200,000 slots."
-    table = words.columns(["fig", "claim", "paper", "ours", "verdict"], body, (0, 1, 4))
-    return "\n".join([*table, "", tally(reproduction), words.wrapped(decayed)])
+    yield Prose([tally(reproduction), decayed])
 
 
 def _findings(reproduction: Reproduction) -> list[str]:

@@ -45,7 +45,8 @@ def _by_level(title: str, cases: Cases, table: Array, zero: str) -> list[str]:
             start.ljust(len(starts[0])) + "".join(map(str.rjust, line, (width + max(gap, 1) for width in widths)))
             for start, line in zip(starts, cells, strict=True)
         ]
-        lines += [WHOLE] * (not complete or len(rows) < len(table))
+        if not complete or len(rows) < len(table):
+            lines.append(WHOLE)
         if gap > 0:
             break
     return [title, *lines]
@@ -56,7 +57,7 @@ def _runs(actions: Sequence[int], names: Sequence[str]) -> str:
     for action, run in groupby(actions):
         first, level = level, level + len(list(run))
         if action:
-            parts.append(f"{names[action]}\xa0at\xa0" * (action != named) + _span(first, level - first))
+            parts.append((f"{names[action]}\xa0at\xa0" if action != named else "") + _span(first, level - first))
             named = action
     return ", ".join(parts) or f"always {names[0]}"
 
@@ -69,14 +70,13 @@ def _listing(scenario: Scenario, cases: Cases, names: Sequence[str]) -> list[str
         stage = words.first_stage
         for actions, alike in groupby(table, key=np.ndarray.tolist):
             count = len(list(alike))
-            labels.append([*label, *[_span(stage, count)] * staged])
+            labels.append([*label, _span(stage, count)] if staged else label)
             texts.append(_runs(actions, names))
             stage += count
             if len(texts) > LISTED_LINES:
                 return None
-    header, *starts = (
-        f"{line}  " * bool(line) for line in columns([*cases.chains, *[words.stage] * staged], labels, ())
-    )
+    keys = [*cases.chains, words.stage] if staged else cases.chains
+    header, *starts = (f"{line}  " if line else "" for line in columns(keys, labels, ()))
     lines = (
         textwrap.fill(text, WIDTH, initial_indent=start, subsequent_indent=" " * len(start), break_on_hyphens=False)
         for start, text in zip(starts, texts, strict=True)

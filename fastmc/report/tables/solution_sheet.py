@@ -1,0 +1,88 @@
+"""An exact solution, and the exact value of one policy."""
+
+from collections.abc import Iterator, Sequence
+
+from fastmc.methods.greedy import greedy_policy
+from fastmc.model.scenario import is_paper
+from fastmc.model.tables import Model
+from fastmc.report.words import decimals, objective, share
+from fastmc.solver.long_run import LongRun
+from fastmc.studies.estimates import Estimate
+from fastmc.studies.solution import LONG_RUN_STATES, Evaluation, Solution
+
+from .cells import figures
+from .policy_words import policy_lines
+from .radio_words import radio_lines
+from .sheet import Block, Listing, Prose, Table, Term, formal, named, transposed
+
+AMOUNTS = {
+    "age": "mean age (slots)",
+    "delay": "mean delay (slots)",
+    "backlog": "mean backlog (packets)",
+    "power": "mean power (units a slot)",
+}
+SHARES = {
+    "sent": "packets delivered",
+    "dropped": "packets lost to a full queue",
+    "empty": "slots with an empty battery",
+    "down": "slots down",
+    "lost": "harvest lost to a full battery",
+}
+PAPER_SHARES = {"sent": "packets sent", "empty": "battery empty", "lost": "harvest lost"}
+
+
+def _long_run(policies: Sequence[LongRun], without: str = "") -> list[list[str]]:
+    """A line for each figure, with a cell for each policy."""
+    body = []
+    for key, label in (AMOUNTS | SHARES).items():
+        values = [getattr(long_run, key) for long_run in policies]
+        if key != without and any(value is not None for value in values):
+            body.append([named(label), *(share(v) if v is None or key in SHARES else f"{v:.4f}" for v in values)])
+    return body
+
+
+def _values(solution: Solution) -> dict[str, list[str]]:
+    values, places = (solution.value, solution.greedy_value), decimals(abs(solution.value), None) + 2
+    return {
+        "policy": [named("optimal"), named("greedy")],
+        "value": [f"{value:.{places}f}" if places < 12 and abs(value) < 1e12 else f"{value:.8g}" for value in values],
+        "% of optimal": [
+            f"{100 * value / values[0]:.2f}" if values[0] > solution.error_bound else "-" for value in values
+        ],
+    }
+
+
+def solution_sheet(solution: Solution) -> Iterator[Block]:
+    scenario, columns = solution.scenario, _values(solution)
+    title = f"{objective(scenario, [scenario.discount])}, over the infinite horizon"
+    improved = "" if solution.improvements is None else f"{solution.improvements:,} improvements, "
+    work = f"{scenario.states:,} states, {solution.iterations:,} iterations, {improved}"
+    yield Prose([Term(title, ""), f"{work}error at most {solution.error_bound:.1e}"])
+
+    notes, body = [], []
+    if not (solution.long_run and solution.greedy_long_run):
+        if scenario.states > LONG_RUN_STATES:
+            notes = [f"The long-run shares are left out above {LONG_RUN_STATES:,} states; --long-run adds them."]
+    elif is_paper(scenario):
+        for key, heading in PAPER_SHARES.items():
+            columns[heading] = [share(getattr(each, key)) for each in (solution.long_run, solution.greedy_long_run)]
+        notes = ["The last three columns are long-run shares."]
+    else:
+        body = _long_run([solution.long_run, solution.greedy_long_run], "" if scenario.idle else "down")
+    yield Table(Term("", title), *transposed(columns), notes=notes, left=(0,))
+    if body:
+        yield Table(Term("", "In the long run"), [Term("in the long run", ""), "optimal", "greedy"], body, left=(0,))
+
+    greedy = greedy_policy(Model(scenario))[0, : scenario.states]
+    verdict, *lines = (radio_lines if scenario.radio else policy_lines)(solution, greedy)
+    yield Listing(verdict, "\n".join(lines).split("\n"))
+
+
+def evaluation_sheet(evaluation: Evaluation) -> Iterator[Block]:
+    spans = "The infinite horizon", f"Slots 0 to {evaluation.horizon:,}"
+    values = figures([Estimate(evaluation.value), Estimate(evaluation.horizon_value)])
+    title = f"The policy's exact value, with an error of at most {evaluation.error_bound:.1e}"
+    yield Table(title, *transposed({"Over": spans, "Value": values}))
+    if evaluation.long_run:
+        body = [[formal(label), *cells] for label, *cells in _long_run([evaluation.long_run])]
+        yield Table("In the long run", ["", "The policy"], body)
