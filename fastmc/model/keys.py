@@ -11,6 +11,7 @@ from . import checks, entries
 from .distributions import PARAMETERS
 from .errors import FastmcWarning, InputError, suggestion
 from .files import FIELDS, KEYS
+from .kinds.own import require_fresh
 from .learning import Learning
 from .limits import MAX_POINTS
 from .physical import changes as physical
@@ -114,8 +115,6 @@ def canonical(key: str, scenario: Scenario) -> str:
     section, _, last = name.partition(".")
     if name in SECTION_KEYS and getattr(scenario, section) is None:
         raise InputError(f"{key} cannot be set: the scenario has no [{section}]. Add that section to its file.")
-    if last.startswith(("scale", "values")) and section in CHAINS and scenario.node is not None:
-        raise InputError(f"{key} would not reach a node's moves, which are a table. Build the scenario again instead.")
     if name in KNOWN or physical.is_key(name, scenario):
         return name
     if PARAMETER.fullmatch(name) or name == SCENARIO or last in _parameters(scenario, section):
@@ -188,4 +187,7 @@ def apply(scenario: Scenario, learning: Learning, changes: Mapping[str, Any]) ->
                 parts[section] = replace(part, **{rest: value})
     if scenario.physical and (stated or parts):
         scenario, parts = physical.changed(scenario, stated, parts), {}
-    return replace(scenario, **parts) if parts else scenario, replace(learning, **settings) if settings else learning
+    changed = replace(scenario, **parts) if parts else scenario
+    if changed.node and changed.harvest.amounts != scenario.harvest.amounts:
+        require_fresh(changed)
+    return changed, replace(learning, **settings) if settings else learning

@@ -13,6 +13,7 @@ from fastmc.methods.registry import RESERVED
 from fastmc.methods.stationary import Following
 from fastmc.model import checks, keys, policies
 from fastmc.model.errors import InputError
+from fastmc.model.kinds.own import is_reworked
 from fastmc.model.learner import Learner, fingerprint, plain
 from fastmc.model.learning import Learning
 from fastmc.model.scenario import Scenario, chains_of
@@ -60,6 +61,7 @@ class Entrants:
         self._assumed = {f"assuming {label(changes)}": changes for changes in map(_assumption, listed)}
         self._lenient = settings.unaffordable == "wait"
         self._checked: dict[Any, dict[str, Array]] = {}
+        self._reworked: dict[int, Any] = {}  # tables of a node's moves that the stored scenario does not show
         for name, learner in self._learners.items():
             if not isinstance(learner, Learner):
                 raise InputError(f"Learner {name!r} is {checks.shown(learner)}. Use a fastmc.Learner.")
@@ -96,7 +98,7 @@ class Entrants:
                 f"policy.{name} is a parameter of no policy's function and no learner's start. Add it to one, as in "
                 f"def mine(state, {name}=1)."
             )
-        found = {}
+        found, met = {}, [scenario]
         for name, changes in self._assumed.items():
             for key in changes:
                 if keys.canonical(key, scenario) in keys.LEARNING_KEYS:
@@ -108,6 +110,8 @@ class Entrants:
                     "of the harvest or the losses, and not of the capacity or the costs."
                 )
             found[name] = assuming(name, scenario, believed)
+            met.append(believed)
+        self._reworked |= {id(each.node.moves): each.node.moves for each in met if each.node and is_reworked(each)}
         for name, actions in self._tables(scenario, parameters).items():
             found[name] = Following(f"\0{name}", partial(policies.as_batch, actions=actions)).method()
         for name, learner in self._learners.items():
@@ -125,4 +129,5 @@ class Entrants:
             listed = sum(map(len, tables)) <= LISTED_ACTIONS
             described[name] = {"sha256": digest, "actions": [table.tolist() for table in tables] if listed else None}
         learners = {name: {"sha256": fingerprint(learner)} for name, learner in self._learners.items()}
-        return {"policies": described, "learners": learners, "assume": list(self._assumed.values())}
+        moves = [hashlib.sha256(repr(table).encode()).hexdigest()[:16] for table in self._reworked.values()]
+        return {"policies": described, "learners": learners, "assume": list(self._assumed.values()), "moves": moves}

@@ -91,7 +91,9 @@ def with_chain(base: Scenario, name: str, fitted: FittedChain) -> Scenario:
                 f"The base scenario's mode {mode.name!r} has a cost or success for each of {held} {name} states, and "
                 f"the fit has {size}. Use --levels {held}, or a --base whose lists have {size} entries."
             )
-    if base.node and (name != "harvest" or depends_on_harvest(base)):
+    if base.node and (
+        name != "harvest" or depends_on_harvest(base) or depends_on_harvest(replace(base, harvest=fitted.chain))
+    ):
         raise InputError(
             f"The node's own moves were worked out for its {name} chain, so a fitted one cannot replace it. "
             "Fit with another base, and build the node from its function on the fitted chain."

@@ -1,4 +1,4 @@
-"""A node of the user's own: a function that is tabulated once, or that table."""
+"""A node of the user's own: a function that is tabulated, or that table."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -43,7 +43,7 @@ class Node:
     """`moves(chains, stage, action)` returns a `Move`, or None where the action is not allowed.
 
     `actions` are their names. Action 0 waits: it is always allowed, and costs nothing. The node starts in stage 0.
-    A `Scenario` calls the function once for each case, and keeps only the table.
+    A `Scenario` calls the function for each case, and again when a chain's values change. Files keep only the table.
     """
 
     moves: Callable[[ChainState, int, int], Move | None] | Sequence[Any] = field(repr=False)
@@ -73,10 +73,95 @@ def _checked_move(where: str, given: Any, action: int, stages: int) -> tuple[Any
     )
 
 
+class _Case(NamedTuple):
+    """All that a table of moves depends on."""
+
+    harvest: tuple[float, ...]
+    packet: tuple[float, ...]
+    channel: tuple[float, ...]
+    stages: int
+    actions: int
+
+
 class _Checked(tuple[Any, ...]):
-    """A table that has been through `checked`, which a grid would otherwise repeat at every point."""
+    """A table that has been through `_tabulated`, which a grid would otherwise repeat at every point."""
 
     shape: tuple[int, ...] = ()
+    source: "_Source"
+
+    def __deepcopy__(self, memo: Any) -> "_Checked":
+        return self
+
+
+def _tabulated(moves: Any, case: _Case) -> _Checked:
+    shape = (*map(len, case[:3]), case.stages, case.actions)
+    each = math.prod(shape[1:])
+    rows = None if callable(moves) else checks.sequence("node.moves", moves, "moves")
+    count = math.prod(shape) if rows is None else len(rows)
+    if count > MAX_OWN_MOVES:
+        raise InputError(
+            f"The node has {count:,} moves, and the limit is {MAX_OWN_MOVES:,}. Give it fewer stages or actions, "
+            "or the chains fewer states."
+        )
+    if count not in (each, each * shape[0]):
+        raise InputError(
+            f"node.moves has {count:,} moves, and these chains, stages and actions need {each * shape[0]:,}, or "
+            f"{each:,} if the harvest does not matter. Build the scenario again from the node's function."
+        )
+    table, distinct = [], dict[Any, Any]()
+    for index, (h, p, c, stage, action) in zip(range(count), product(*map(range, shape)), strict=False):
+        where = f"Action {action} in stage {stage}, at harvest_state {h}, packet_state {p}, channel_state {c}"
+        chains = ChainState(case.harvest[h], case.packet[p], case.channel[c], h, p, c)
+        move = _checked_move(where, moves(chains, stage, action) if rows is None else rows[index], action, case.stages)
+        table.append(distinct.setdefault(move, move))  # A grid keeps a table for each point, so equal moves are shared.
+    # A table that does not depend on the harvest is kept once, so that a trace can replace that chain.
+    checked = _Checked(table[:each] if table == table[:each] * (count // each) else table)
+    checked.shape = (len(checked) // each, *shape[1:])
+    return checked
+
+
+class _Source:
+    """A node's function, if it had one, and the tables that it has given. They all share this."""
+
+    def __init__(self, moves: Any, case: _Case) -> None:
+        self.function, self.case = moves if callable(moves) else None, case
+        self.first = _tabulated(moves, case)
+        self.first.source, self.tables = self, {case: self.first}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A function may not pickle. A worker needs none, since every point is built before a job starts."""
+        return {**vars(self), "function": None}
+
+    def table(self, case: _Case) -> _Checked | None:
+        # A function that reads a variable which has changed since, such as a loop's, is no longer this node's.
+        if case not in self.tables and self.function and _tabulated(self.function, self.case) == self.first:
+            table = _tabulated(self.function, case)
+            table.source = self
+            self.tables[case] = self.first if (table, table.shape) == (self.first, self.first.shape) else table
+        return self.tables.get(case)
+
+    def stale(self, what: str) -> InputError:
+        cause = "its function now gives other moves than it did" if self.function else "only their table is at hand"
+        return InputError(
+            f"The node's moves were worked out for other {what}, and {cause}. In Python, build a fastmc.Scenario from "
+            "the node's function, and use that. If the moves do not depend on the change, make it in the file."
+        )
+
+
+def _case(scenario: Any, stages: int, actions: int) -> _Case:
+    return _Case(scenario.harvest.amounts, scenario.packet.amounts, scenario.channel.amounts, stages, actions)
+
+
+def require_fresh(scenario: Any) -> None:
+    """Refuse a table that was made for other harvests. It may look free of them only because they were alike."""
+    source = scenario.node.moves.source
+    if _case(scenario, scenario.stages, scenario.actions) not in source.tables:
+        raise source.stale("harvest values")
+
+
+def is_reworked(scenario: Any) -> bool:
+    """Whether the node's function was called again, and gave other moves."""
+    return scenario.node is not None and scenario.node.moves is not scenario.node.moves.source.first
 
 
 class OwnKind(Kind):
@@ -92,38 +177,16 @@ class OwnKind(Kind):
                 f'node.actions has {len(names):,} names. Give from 2 to {MAX_ACTIONS:,}, as in ["wait", "send"].'
             )
         stages = checks.whole("node.stages", node.stages, 1, MAX_OWN_MOVES)
-        shape = (len(scenario.harvest), len(scenario.packet), len(scenario.channel), stages, len(names))
-        each = math.prod(shape[1:])
-        if isinstance(node.moves, _Checked) and node.moves.shape in (shape, (1, *shape[1:])):
-            return Node(node.moves, names, stages)
-        rows = None if callable(node.moves) else checks.sequence("node.moves", node.moves, "moves")
-        count = math.prod(shape) if rows is None else len(rows)
-        if count > MAX_OWN_MOVES:
-            raise InputError(
-                f"The node has {count:,} moves, and the limit is {MAX_OWN_MOVES:,}. Give it fewer stages or actions, "
-                "or the chains fewer states."
-            )
-        if count not in (each, each * shape[0]):
-            raise InputError(
-                f"node.moves has {count:,} moves, and these chains, stages and actions need {each * shape[0]:,}, or "
-                f"{each:,} if the harvest does not matter. Build the scenario again from the node's function."
-            )
-        harvests, packets, gains, table = (
-            scenario.harvest.amounts,
-            scenario.packet.amounts,
-            scenario.channel.amounts,
-            [],
-        )
-        for index, (h, p, c, stage, action) in zip(range(count), product(*map(range, shape)), strict=False):
-            where = f"Action {action} in stage {stage}, at harvest_state {h}, packet_state {p}, channel_state {c}"
-            chains = ChainState(harvests[h], packets[p], gains[c], h, p, c)
-            table.append(
-                _checked_move(where, node.moves(chains, stage, action) if rows is None else rows[index], action, stages)
-            )
-        # A table that does not depend on the harvest is kept once, so that a trace can replace that chain.
-        moves = _Checked(table[:each] if table == table[:each] * (count // each) else table)
-        moves.shape = (len(moves) // each, *shape[1:])
-        return Node(moves, names, stages)
+        case = _case(scenario, stages, len(names))
+        if not isinstance(node.moves, _Checked):
+            return Node(_Source(node.moves, case).first, names, stages)
+        source = node.moves.source
+        if table := source.table(case):
+            return Node(table, names, stages)
+        changed = [name for name, old, new in zip(case._fields, source.case, case, strict=True) if old != new]
+        if changed == ["harvest"] and source.first.shape[0] == 1:  # as a trace takes that chain's place
+            return Node(source.first, names, stages)
+        raise source.stale(changed[-1] if changed[-1] in ("stages", "actions") else f"{changed[-1]} values")
 
     @property
     def stages(self) -> int:
