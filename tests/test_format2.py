@@ -15,7 +15,8 @@ import fastmc
 from cases import HERE
 
 RELEASED = HERE / "format2"
-PARTS = runpy.run_path(str(RELEASED / "program.py"))["PARTS"]
+PROGRAM = runpy.run_path(str(RELEASED / "program.py"))
+PARTS = PROGRAM["PARTS"]
 COMMANDS = json.loads((RELEASED / "commands.json").read_text())
 HALF_DONE = sorted(folder.name for folder in (RELEASED / "half-done").iterdir())
 MAY_CHANGE = {"notes", "versions", "iterations", "improvements", "error_bound"}
@@ -54,6 +55,8 @@ def inputs(tmp_path):
 
 @pytest.mark.parametrize(("part", "case"), [(part, case) for part in PARTS for case in PARTS[part]])
 def test_figures_keep_every_bit(part, case):
+    if case in ("paper", "scarce") and PROGRAM["rounding"]() != (RELEASED / "program" / "rounding.txt").read_text():
+        pytest.skip("the release itself breaks these ties otherwise with this BLAS")
     assert_kept(PARTS[part][case](), json.loads((RELEASED / "program" / f"{part}.json").read_text())[case])
 
 
@@ -84,9 +87,9 @@ def test_commands_give_the_stored_results(name, cli, inputs):
 
 def test_fit_gives_the_stored_scenario(cli, inputs):
     words = "fit sun.csv --column 2 --base scenarios/small.toml --levels 2 --out scenarios/fitted.toml --force"
-    assert_kept(
-        cli(*words.split(), "--format", "json").json, json.loads((RELEASED / "fit.json").read_text()), {"notes"}
-    )
+    found, released = cli(*words.split(), "--format", "json").json, json.loads((RELEASED / "fit.json").read_text())
+    assert_kept(found, released, but={"notes", "chain_mean"})
+    assert found["chain_mean"] == pytest.approx(released["chain_mean"], rel=1e-12)
 
 
 @pytest.mark.parametrize("name", ["solve", "firmware"])

@@ -163,7 +163,8 @@ def physical_replay(kind):
         "defaults": rows(run()),
         "all scored": rows(run(train=0, methods="offline,online,r-learning,post-decision,greedy")),
         "weather": rows(run(train=0, weather=6)),
-        "fit": fields(fitted, ("trace_mean", "chain_mean", "greedy_on_chain", "greedy_on_trace")),
+        "fit": fields(fitted, ("trace_mean", "greedy_on_chain", "greedy_on_trace")),
+        "chain_mean": round(fitted.chain_mean, 8),  # Its last bit is that of the processor's BLAS.
         "solve": solution(fastmc.solve(fitted.scenario, long_run=False)),
         **{
             f"simulate {policy}": trajectories(
@@ -206,6 +207,16 @@ def own_learner():
     return {"frozen": rows(run(horizon=20))}
 
 
+def rounding():
+    """A mark of how this processor's BLAS rounds in a sparse solve. The paper's node breaks some ties by that."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    return digest(
+        splu(sparse.csc_array(1 / (np.arange(1600.0).reshape(40, 40) ** 2 % 41 + 1) + np.eye(40))).solve(np.ones(40))
+    )
+
+
 def names():
     return dict.fromkeys(fastmc.__all__, True)
 
@@ -226,6 +237,7 @@ PARTS["other"] = {part.__name__: part for part in (studies, own_learner, names)}
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fastmc.FastmcWarning)
     (HERE / "program").mkdir()
+    (HERE / "program" / "rounding.txt").write_text(rounding())
     for part, cases in PARTS.items():
         lines = (f"{json.dumps(case)}:{json.dumps(run(), separators=(',', ':'))}" for case, run in cases.items())
         (HERE / "program" / f"{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
