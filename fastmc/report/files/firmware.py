@@ -1,25 +1,24 @@
 """A physical scenario's policy as a C header, which firmware calls with what it can measure.
 
-A day of phases on thousands of levels would not fit a small chip's flash, so each row is kept as its runs.
+A day of phases on thousands of levels would not fit a small chip's flash, so each row is kept as its runs, and
+equal rows once.
 """
-
-import textwrap
-from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from fastmc.model.physical import quantities
+from fastmc.model.physical.stated import Physical
 from fastmc.model.scenario import Scenario
 from fastmc.studies.solution import Solution
 
+from .c_tables import MACROS, Table
 from .policy_files import commented, wording
 
 HEADER = """\
 /* The optimal policy of a physical fastmc scenario, at discount {discount!r}. Written by `fastmc solve`.
  *
- * Once in each slot of FASTMC_SLOT_SECONDS, call {call}.
- * The tables take about {size:,} bytes.
+ * At the start of each slot of FASTMC_SLOT_SECONDS, call {call}.
+ * The tables take {size:,} bytes of flash.
  */
 #ifndef FASTMC_POLICY_H
 #define FASTMC_POLICY_H
@@ -35,6 +34,7 @@ HEADER = """\
 #define FASTMC_CAPACITY {capacity}u
 {defines}
 
+{macros}
 /* A row is a harvest, packet, channel and stage. Its runs of one action begin at fastmc_rows[row], and each
  * holds up to the battery level in fastmc_run_ends. */
 {tables}
@@ -51,9 +51,10 @@ static inline unsigned fastmc_policy_action(
         battery = FASTMC_CAPACITY;
     row = (harvest * FASTMC_PACKET_STATES + packet) * FASTMC_CHANNEL_STATES + channel;
 {staging}\
-    for (run = fastmc_rows[row]; battery > fastmc_run_ends[run]; run++) {{
-    }}
-    return fastmc_run_actions[run];
+    run = {first_run};
+    while (battery > {run_end})
+        run++;
+    return {run_action};
 }}
 
 /* The action for what the node measures.
@@ -66,15 +67,22 @@ static inline unsigned fastmc_action(uint32_t seconds, float harvested, float st
     float units = stored / FASTMC_UNIT_JOULES * 1.000001f; /* A whole unit must not round to less. */
     uint32_t battery = units >= FASTMC_CAPACITY ? FASTMC_CAPACITY : units > 0 ? (uint32_t)units : 0u;
     uint32_t level = 0, harvest;
-    while (level != {last_level}u && harvested >= fastmc_edges[level])
+    while (level != {last_level}u && harvested >= {edge})
         level++;
 {harvest}
-    return fastmc_policy_action(harvest, {passed}, battery);
+{answer}
 }}
 
 #endif
 """
 STAGING = "    row = row * FASTMC_STAGES + (stage < FASTMC_STAGES ? stage : FASTMC_STAGES - 1u);\n"
+AFFORDING = """\
+    {{
+        /* The policy knows a cost only to the nearest unit. */
+        unsigned action = {chosen};
+        return action && stored * 1.000001f >= {cost} ? action : 0u;
+    }}"""
+EARLY = 0.01  # of a slot: a call that comes this much too soon still counts as on time
 OTHERS = {
     "packet": "the packet chain's state, from 0",
     "channel": "the channel chain's state, from 0",
@@ -82,74 +90,91 @@ OTHERS = {
 }
 
 
-def _array(kind: str, name: str, cells: Iterable[str]) -> str:
-    listed = list(cells)
-    body = textwrap.fill(
-        ", ".join(listed), 116, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
+def _runs(solution: Solution) -> tuple[Table, Table, Table]:
+    """Where each row begins, and the last level and the action of each run."""
+    rows, first_of = solution.policy.reshape(-1, solution.scenario.capacity + 1), dict[bytes, int]()
+    distinct, which = np.unique(
+        [first_of.setdefault(row.tobytes(), i) for i, row in enumerate(rows)], return_inverse=True
     )
-    return f"static const {kind} {name}[{len(listed)}] = {{\n{body}\n}};"
-
-
-def _whole_array(name: str, values: np.ndarray) -> tuple[str, int]:
-    """Its text, and its bytes."""
-    width = np.min_scalar_type(int(values.max())).itemsize
-    return _array(f"uint{8 * width}_t", name, map(str, values.tolist())), width * len(values)
-
-
-def _runs(solution: Solution) -> list[tuple[str, int]]:
-    rows = solution.policy.reshape(-1, solution.scenario.capacity + 1)
+    rows = rows[distinct]
     lines, ends = np.nonzero(np.diff(rows, append=-1))
-    starts = np.searchsorted(lines, np.arange(len(rows)))
-    parts: dict[str, Any] = {"fastmc_rows": starts, "fastmc_run_ends": ends, "fastmc_run_actions": rows[lines, ends]}
-    return [_whole_array(name, values) for name, values in parts.items()]
+    return (
+        Table.of_whole("fastmc_rows", np.searchsorted(lines, which)),
+        Table.of_whole("fastmc_run_ends", ends),
+        Table.of_whole("fastmc_run_actions", rows[lines, ends]),
+    )
 
 
-def _harvest(scenario: Scenario) -> tuple[list[float], list[tuple[str, int]], dict[str, str]]:
-    """The joules at which each level after the first begins, further tables, and the code that finds the state."""
-    physical = scenario.physical
-    assert physical is not None
+def _phase(period: float, phases: int, slot: float, arrived: bool) -> str:
+    """From `seconds`. A state's phase is that of the slot whose harvest it has, which if arrived is the last one."""
+    slots = period / phases / slot
+    early = int(EARLY * slot) if abs(slots - round(slots)) < 1e-9 else 0
+    shift = (early - (slot if arrived else 0)) % period
+    if period % 1 == shift % 1 == 0 and period * max(phases, 2) < 2**32:
+        return f"(seconds % {period:.0f}ul + {shift:.0f}ul) % {period:.0f}ul * {phases}u / {period:.0f}ul"
+    ticks = max(round(1000 * period), 1)
+    return f"((uint64_t)seconds * 1000u + {round(1000 * shift)}u) % {ticks}u * {phases}u / {ticks}u"
+
+
+def _harvest(scenario: Scenario, physical: Physical) -> tuple[list[Table], dict[str, str]]:
+    """The tables and the code that find the harvest's state."""
     edges, period = physical.get("harvest.edges"), physical.get("harvest.period")
     tables, code, seconds = [], "    (void)seconds;\n    harvest = level;", "is not used: this harvest has no period"
     if edges is None:  # A chain that was written by hand: the first state with the nearest value.
         values, states = np.unique(scenario.harvest.values, return_index=True)
-        edges, code = ((values[1:] + values[:-1]) / 2).tolist(), code.replace("level", "fastmc_states[level]")
-        tables.append(_whole_array("fastmc_states", states))
+        tables.append(Table.of_whole("fastmc_states", states))
+        edges, code = ((values[1:] + values[:-1]) / 2).tolist(), code.replace("level", tables[0].at("level"))
     elif period is not None:
         length, levels = quantities.quantity("harvest.period", period, quantities.TIME).si, len(edges) + 1
-        phases, ticks = len(scenario.harvest) // levels, max(round(1000 * length), 1)
-        phase = f"(uint64_t)seconds * 1000u % {ticks}u * {phases}u / {ticks}u"
-        if length % 1 == 0 and length * phases < 2**32:
-            phase = f"seconds % {length:.0f}ul * {phases}u / {length:.0f}ul"
+        phase = _phase(length, len(scenario.harvest) // levels, physical.slot, scenario.timing == "arrived")
         code = f"    harvest = (uint32_t)({phase}) * {levels}u + level;"
-        seconds = f"since phase 0 of the period of {commented(period)}: for a day, since midnight on the trace's clock"
-    return [edge * (physical.harvest or 0) for edge in edges], tables, {"harvest": code, "seconds": seconds}
+        seconds = f"now, since phase 0 of the period of {commented(period)}: for a day, midnight on the trace's clock"
+    joules = Table.of_floats("fastmc_edges", [edge * (physical.harvest or 0) for edge in edges])
+    words = {"harvest": code, "seconds": seconds, "edge": joules.at("level"), "last_level": str(len(edges))}
+    return [joules, *tables], words
+
+
+def _answer(scenario: Scenario, physical: Physical, passed: list[str]) -> tuple[list[Table], str]:
+    """As in a replay, the node waits if the action's cost was rounded down to what the store holds."""
+    chosen = f"fastmc_policy_action(harvest, {', '.join(passed)}, battery)"
+    costs = np.stack([np.broadcast_to(cost, scenario.shape[1:3]) for cost in physical.costs], axis=-1)
+    if (costs / physical.unit <= np.rint(costs / physical.unit) + 1e-9).all():
+        return [], f"    return {chosen};"
+    table = Table.of_floats("fastmc_costs", costs.ravel().tolist())
+    index = f"({passed[0]} * FASTMC_CHANNEL_STATES + {passed[1]}) * (FASTMC_ACTIONS - 1u) + action - 1u"
+    return [table], AFFORDING.format(chosen=chosen, cost=table.at(index))
 
 
 def firmware_header(solution: Solution) -> str:
     scenario, physical = solution.scenario, solution.scenario.physical
     assert physical is not None
-    edges, tables, code = _harvest(scenario)
-    # C has no empty array, and a float no number below 1e-38.
-    floats = [f"{min(max(edge, 1e-37), 1e37):.8e}f" for edge in edges or [0]]
-    tables = [*_runs(solution), (_array("float", "fastmc_edges", floats), 4 * len(floats)), *tables]
     sizes = zip(OTHERS, (*scenario.shape[1:3], scenario.stages), strict=True)
     needed, staged = [name for name, size in sizes if size > 1], scenario.stages > 1
+    rows, ends, actions = _runs(solution)
+    levels, code = _harvest(scenario, physical)
+    costs, answer = _answer(
+        scenario, physical, [name if name in needed else "0" for name in list(OTHERS)[: 2 + staged]]
+    )
+    tables = [rows, ends, actions, *levels, *costs]
     return HEADER.format(
         discount=scenario.discount,
         call=f"fastmc_action({', '.join(['seconds', 'harvested', 'stored', *needed])})",
-        size=sum(size for _, size in tables),
+        size=sum(table.cells.nbytes for table in tables),
         slot=physical.slot,
         unit=physical.unit,
         shape=scenario.shape,
         capacity=scenario.capacity,
-        tables="\n".join(text for text, _ in tables),
-        stage="uint32_t stage, " * staged,
-        staging=STAGING * staged,
+        macros=MACROS,
+        tables="\n".join(table.declared() for table in tables),
+        stage="uint32_t stage, " if staged else "",
+        staging=STAGING if staged else "",
+        first_run=rows.at("row"),
+        run_end=ends.at("run"),
+        run_action=actions.at("run"),
         which="the last" if scenario.timing == "arrived" else "this",
         others="".join(f"\n *   {name:<10} {OTHERS[name]}" for name in needed),
         arguments="".join(f", uint32_t {name}" for name in needed),
-        last_level=len(edges),
-        passed=", ".join(name if name in needed else "0" for name in list(OTHERS)[: 2 + staged]),
+        answer=answer,
         **code,
         **wording(scenario),
     )

@@ -10,6 +10,7 @@ from fastmc.model.scenario import Scenario, chains_of, kind_of
 from fastmc.model.tables import Model
 from fastmc.studies.solution import Solution
 
+from .c_tables import MACROS, Table
 from .data import csv_text
 
 HEADER = """\
@@ -30,10 +31,8 @@ HEADER = """\
 #define FASTMC_CAPACITY {capacity}u
 {defines}
 
-/* In the order harvest, packet, channel, {stage_word}battery, with the battery fastest. */
-static const {cell} fastmc_policy[{states}] = {{
+{macros}/* In the order harvest, packet, channel, {stage_word}battery, with the battery fastest. */
 {table}
-}};
 
 /* {meaning}
  * A battery level past the capacity counts as full, and an unknown chain state {unknown}. */
@@ -46,7 +45,7 @@ static inline unsigned fastmc_policy_action(uint32_t harvest, uint32_t packet, u
         battery = FASTMC_CAPACITY;
     chains = (harvest * FASTMC_PACKET_STATES + packet) * FASTMC_CHANNEL_STATES + channel;
 {staging}\
-    return fastmc_policy[chains * (FASTMC_CAPACITY + 1u) + battery];
+    return {action};
 }}
 
 #endif
@@ -57,6 +56,7 @@ STAGING = """\
     chains = chains * FASTMC_STAGES + stage;
 """
 CELLS_A_LINE = 32
+PLAIN_BYTES = 256  # A table this small may as well be in any chip's RAM.
 
 
 def policy_csv(solution: Solution, *, values: bool) -> str:
@@ -108,8 +108,20 @@ def wording(scenario: Scenario) -> dict[str, str]:
     return {"defines": defines, "meaning": meaning, "unknown": "waits"}
 
 
+def _table(solution: Solution) -> dict[str, str]:
+    table = Table("fastmc_policy", solution.policy.astype("u1" if solution.scenario.actions <= 256 else "u2"))
+    index = "chains * (FASTMC_CAPACITY + 1u) + battery"
+    if table.cells.nbytes > PLAIN_BYTES:
+        return {"macros": MACROS + "\n", "table": table.declared(), "action": table.at(index)}
+    actions = table.cells.tolist()
+    lines = (actions[first : first + CELLS_A_LINE] for first in range(0, len(actions), CELLS_A_LINE))
+    body = "".join(f"    {', '.join(map(str, line))},\n" for line in lines)
+    declared = f"static const {table.cells.dtype}_t {table.name}[{len(actions)}] = {{\n{body}}};"
+    return {"macros": "", "table": declared, "action": f"{table.name}[{index}]"}
+
+
 def c_header(solution: Solution) -> str:
-    scenario, actions, staged = solution.scenario, solution.policy.tolist(), solution.scenario.stages > 1
+    scenario, staged = solution.scenario, solution.scenario.stages > 1
     names = "harvest (units)", "packet (bits)" if scenario.radio else "packet", "channel (gain)"
     lists = (
         textwrap.fill(
@@ -117,18 +129,15 @@ def c_header(solution: Solution) -> str:
         )
         for name, chain in zip(names, chains_of(scenario), strict=True)
     )
-    lines = (actions[first : first + CELLS_A_LINE] for first in range(0, len(actions), CELLS_A_LINE))
     return HEADER.format(
         discount=scenario.discount,
         values="\n".join(lists),
         format=format_of(scenario),
         shape=scenario.shape,
         capacity=scenario.capacity,
-        cell="uint8_t" if scenario.actions <= 256 else "uint16_t",
-        states=scenario.states,
-        table="\n".join("    " + ", ".join(map(str, line)) + "," for line in lines),
-        stage_word="stage, " * staged,
-        stage="uint32_t stage, " * staged + "uint32_t battery",
-        staging=STAGING * staged,
+        stage_word="stage, " if staged else "",
+        stage=("uint32_t stage, " if staged else "") + "uint32_t battery",
+        staging=STAGING if staged else "",
+        **_table(solution),
         **wording(scenario),
     )
