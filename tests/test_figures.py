@@ -48,10 +48,8 @@ def test_ratios_to_an_online_without_rows_of_ages_and_of_one_point():
 
 
 def test_ratios_that_do_not_exist_are_refused(result):
-    nothing = replace(result, rows=tuple(replace(row, mean=0.0) for row in result.rows))
-    for thing, base, words in ((result, "gredy", "greedy"), (nothing, "greedy", "never above 0")):
-        with pytest.raises(fastmc.InputError, match=words):
-            fastmc.plot(thing, ratio_to=base)
+    with pytest.raises(fastmc.InputError, match="greedy"):
+        fastmc.plot(result, ratio_to="gredy")
     with pytest.raises(fastmc.InputError, match="Solution has none"):
         fastmc.plot(fastmc.solve(), ratio_to="greedy")
 

@@ -88,7 +88,8 @@ def plot(
 
     `name` picks one of a `Reproduction`'s figures, or a field of a `Result`'s rows, such as "down", or a physical
     replay's "year". `ratio_to`
-    draws each mean as a percentage of that method's, with paired intervals. `ax` is your own axes to draw into,
+    draws each mean as a percentage of that method's, with paired intervals, or as a difference if a mean is negative
+    or near 0. `ax` is your own axes to draw into,
     one for each panel; a single one is divided if there are several panels.
     """
     loaded = store.load(result) if isinstance(result, str | os.PathLike) else result

@@ -1,11 +1,20 @@
-"""Each row's mean over a chosen method's, on the same realizations."""
+"""Each row's mean against a chosen method's, on the same realizations: as a ratio, or else as a difference."""
 
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import Any
 
-from fastmc.model import checks
-from fastmc.studies.estimates import Estimate
-from fastmc.studies.results import FrozenDict, Result, Row
+from fastmc.studies.estimates import Estimate, around, paired_ratio
+from fastmc.studies.results import Result, Row
+
+from .row_figures import estimate_of
+
+LARGEST_RATIO = 100
+ROUNDING = 1e-9
+
+
+def has_shares(base: float, values: Iterable[float], doubt: float = 0) -> bool:
+    """Whether shares of `base` say something: it is clear of 0 by more than `doubt`, and no value is negative."""
+    return base > doubt and all(-ROUNDING <= value / base <= LARGEST_RATIO for value in values)
 
 
 def bases(result: Result) -> list[str]:
@@ -14,22 +23,46 @@ def bases(result: Result) -> list[str]:
     return list(dict.fromkeys([*(row.method for row in result.rows), *online]))
 
 
-def _at_point(result: Result, rows: list[Row], base: str) -> list[Estimate]:
-    if all(row.method != base for row in rows):
-        return [Estimate(None)] * len(rows)
-    # A result of one point keeps each look-up short, however large the grid is.
-    paired = replace(result, rows=tuple(rows))
-    unpaired = replace(result, rows=tuple(replace(row, covariance=FrozenDict()) for row in rows))
-    return [(paired if base in row.covariance else unpaired).ratio(row.method, base) for row in rows]
+class Comparison:
+    """The rows of a result against one method."""
 
+    def __init__(self, result: Result, base: str) -> None:
+        self._settings, self._base = result.settings, base
+        self._points: dict[tuple[Any, ...], dict[str, Row]] = {}
+        for row in result.rows:
+            self._points.setdefault(tuple(row.point.values()), {})[row.method] = row
 
-def ratios(result: Result, base: str) -> list[Estimate]:
-    """One for each row, with its paired interval."""
-    checks.choice("--ratio-to", base, bases(result))
-    if base == "online" and any(row.vs_online is not None for row in result.rows):
-        return [Estimate(row.vs_online, row.vs_online_low, row.vs_online_high) for row in result.rows]
-    points: dict[tuple[Any, ...], list[Row]] = {}
-    for row in result.rows:
-        points.setdefault(tuple(row.point.values()), []).append(row)
-    found = {point: iter(_at_point(result, rows, base)) for point, rows in points.items()}
-    return [next(found[tuple(row.point.values())]) for row in result.rows]
+    def _peers(self, row: Row) -> dict[str, Row]:
+        return self._points[tuple(row.point.values())]
+
+    def _base_mean(self, row: Row) -> float | None:
+        peers = self._peers(row)
+        if self._base in peers:
+            return peers[self._base].mean
+        implied = (each.mean / each.vs_online for each in peers.values() if each.vs_online)
+        return next(implied, None) if self._base == "online" else None
+
+    def _paired(self, row: Row) -> tuple[tuple[float, float, float] | None, float, int]:
+        """The two scores' variances and covariance, the confidence, and the count of realizations."""
+        base, moments = self._peers(row).get(self._base, row), None
+        if self._base in row.covariance:
+            moments = row.covariance[row.method], row.covariance[self._base], base.covariance[self._base]
+        count = max(row.realizations or 0, base.realizations or 0) or self._settings["realizations"]
+        return moments, self._settings["confidence"], count
+
+    def misleads(self, row: Row) -> bool:
+        """Whether ratios would at this row's point. A mean within two standard errors of 0 may be 0."""
+        peers, mean = self._peers(row), self._base_mean(row)
+        error = peers[self._base].std_error if self._base in peers else None
+        return mean is not None and not has_shares(mean, (each.mean for each in peers.values()), 2 * (error or 0))
+
+    def ratio(self, row: Row) -> Estimate:
+        if self._base == "online" and row.vs_online is not None:
+            return estimate_of(row, "vs_online")
+        mean = self._base_mean(row)
+        return Estimate(None) if mean is None else paired_ratio((row.mean, mean), *self._paired(row))
+
+    def difference(self, row: Row) -> Estimate:
+        mean, (moments, confidence, count) = self._base_mean(row), self._paired(row)
+        variance = None if moments is None else moments[0] - 2 * moments[1] + moments[2]
+        return Estimate(None) if mean is None else around(row.mean - mean, variance, confidence, count)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fastmc.model import checks
 from fastmc.model.errors import InputError
 from fastmc.report import labels, words
-from fastmc.report.ratios import ratios
+from fastmc.report.ratios import Comparison, bases
 from fastmc.report.row_figures import estimate_of, in_percent, names_of
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result
@@ -36,13 +36,16 @@ def _means(result: Result, with_tail: bool) -> Measure:
     )
 
 
-def _ratios(result: Result, base: str) -> Measure:
-    found = ratios(result, base)
-    if all(estimate.value is None for estimate in found):
-        raise InputError(f"No ratio to {base} is defined, as its mean is never above 0. Choose another method.")
-    name, comma, rest = words.quantity(result.scenario, words.discounts(result)).partition(", lower")
-    label = f"{words.without_units(name)}, as % of {labels.method_label(base)}{comma}{rest}"
-    return Measure(label, list(map(in_percent, found)), "paired interval")
+def _compared(result: Result, base: str) -> Measure:
+    """Ratios or, if one would mislead, differences. A point at which every mean is 0 just has no ratio."""
+    against, rows = Comparison(result, checks.choice("--ratio-to", base, bases(result))), result.rows
+    means, called = _means(result, with_tail=False), labels.method_label(base)
+    name, comma, rest = means.label.partition(", lower")
+    if any(row.mean for row in rows) and not any(row.mean and against.misleads(row) for row in rows):
+        label = f"{words.without_units(name)}, as % of {called}{comma}{rest}"
+        return Measure(label, [in_percent(against.ratio(row)) for row in rows], "paired interval")
+    label = f"{name}, minus {called}{comma}{rest}"
+    return Measure(label, list(map(against.difference, rows)), "paired interval", means.comparable)
 
 
 def _field(result: Result, name: str) -> Measure:
@@ -58,7 +61,7 @@ def measures(result: Result, name: str | None, ratio_to: str | None, with_tail: 
     if ratio_to is not None:
         if name not in (None, "mean"):
             raise InputError(f"Ratios are taken of means, not of {name}. Leave out name or ratio_to.")
-        return [_ratios(result, ratio_to)]
+        return [_compared(result, ratio_to)]
     beside = [field for field in ("regret", "delivered", "delay") if field in drawable]
     # With one packet in every slot, the mean is the share delivered over again.
     again = all(row.delivered is not None and math.isclose(row.mean, row.delivered) for row in result.rows)

@@ -7,12 +7,13 @@ from collections.abc import Iterator, Sequence
 
 from fastmc.model.scenario import kind_of
 from fastmc.report import labels, words
+from fastmc.report.ratios import Comparison, has_shares
 from fastmc.report.row_figures import estimate_of, in_percent, names_of
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import SERVICE_FIELDS, Result, Row, is_physical_replay
 
 from .cells import Points, figures
-from .sheet import Block, Prose, Table, Term, Unbroken
+from .sheet import Block, Prose, Table, Term, Unbroken, transposed
 
 # A terminal has room only for the long-run figures that a node's people ask for first.
 FIRST_ASKED = ("delay", "dropped", "down")
@@ -45,39 +46,51 @@ def _cells(result: Result, rows: Sequence[Row], found: Sequence[Estimate], place
 
 
 def _means(result: Result, rows: Sequence[Row], title: str, without: str = "") -> Iterator[Table]:
-    """The means, and how they compare with online's."""
+    """The means, and how they compare with online's: as shares, or as differences where shares would mislead."""
     if not rows:
         return
-    points = Points(rows, result.scenario, without)
+    points, online = Points(rows, result.scenario, without), Comparison(result, "online")
     means = points.matrix(title, rows, _cells(result, rows, [estimate_of(row, "mean") for row in rows]))
-    relative = [row for row in rows if row.method != "online" and row.vs_online is not None]
 
     def shares(rows: Sequence[Row]) -> list[str]:
-        return _cells(result, rows, [in_percent(estimate_of(row, "vs_online")) for row in rows], 2)
+        return _cells(result, rows, [in_percent(online.ratio(row)) for row in rows], 2)
 
-    if points.keys:
-        yield means
+    def differences(rows: Sequence[Row]) -> list[str]:
+        return _cells(result, rows, list(map(online.difference, rows)))
+
+    others = [row for row in rows if row.method != "online"]
+    apart = [row for row in others if online.misleads(row)]
+    relative = [row for row in others if row.vs_online is not None and not online.misleads(row)]
+    if not points.keys:
+        columns = {"method": [line[0] for line in means.body], "mean": [line[1] for line in means.body]}
         if relative:
-            paired = f", on the same {'path' if 'live' in result.settings else 'realizations'}"
-            paired = "" if result.command == "solve" else paired
-            yield points.matrix(Term(f"% of online{paired}", f"As % of online{paired}"), relative, shares(relative))
-    elif relative:
-        body = [[*line, share] for line, share in zip(means.body, shares(rows), strict=True)]
-        yield means._replace(header=["method", "mean", "% of online"], body=body)
-    else:
-        yield means._replace(header=["method", "mean"])
+            columns["% of online"] = shares(rows)
+        if apart:
+            columns["minus online"] = differences(rows)
+        yield Table(title, *transposed(columns), left=(0,))
+        return
+    yield means
+    paired = f", on the same {'path' if 'live' in result.settings else 'realizations'}"
+    paired = "" if result.command == "solve" else paired
+    if relative:
+        yield points.matrix(Term(f"% of online{paired}", f"As % of online{paired}"), relative, shares(relative))
+    if apart:
+        yield points.matrix(f"Minus online{paired}, where a mean is negative or near 0", apart, differences(apart))
 
 
 def _spreads(result: Result, learners: Sequence[Row]) -> Iterator[Table]:
-    def cell(row: Row) -> str:
-        if not row.online_exact or row.online_exact < 0:
-            return "-"
-        shares = [f"{100 * (p or 0) / row.online_exact:5.1f}" for p in (row.p05, row.p50, row.p95)]
-        return Term(" ".join(shares), " / ".join(map(str.strip, shares)))
-
+    groups: dict[str, list[tuple[Row, str]]] = {}
+    for row in learners:
+        base, ends = row.online_exact or 0, [end or 0 for end in (row.p05, row.p50, row.p95)]
+        if has_shares(base, ends):
+            how, parts = "as % of", [f"{100 * end / base:5.1f}" for end in ends]
+        else:
+            how, parts = "minus", [f"{end - base:z.3g}" for end in ends]
+        groups.setdefault(how, []).append((row, Term(" ".join(parts), " / ".join(map(str.strip, parts)))))
     sample = min(row.learners or 0 for row in learners)
-    title = f"Single learners as % of online: 5th, 50th and 95th percentiles of {sample:,}"
-    yield Points(learners, result.scenario).matrix(title, learners, list(map(cell, learners)))
+    for how, group in groups.items():
+        title = f"Single learners {how} online: 5th, 50th and 95th percentiles of {sample:,}"
+        yield Points(learners, result.scenario).matrix(title, *zip(*group, strict=True))
 
 
 def further_figures(result: Result) -> Iterator[Table]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from fastmc.methods.greedy import greedy_policy
 from fastmc.model.scenario import is_paper
 from fastmc.model.tables import Model
+from fastmc.report.ratios import has_shares
 from fastmc.report.words import decimals, objective, share
 from fastmc.solver.long_run import LongRun
 from fastmc.studies.estimates import Estimate
@@ -42,14 +43,16 @@ def _long_run(policies: Sequence[LongRun], without: str = "") -> list[list[str]]
 
 
 def _values(solution: Solution) -> dict[str, list[str]]:
-    values, places = (solution.value, solution.greedy_value), decimals(abs(solution.value), None) + 2
-    return {
-        "policy": [named("optimal"), named("greedy")],
-        "value": [f"{value:.{places}f}" if places < 12 and abs(value) < 1e12 else f"{value:.8g}" for value in values],
-        "% of optimal": [
-            f"{100 * value / values[0]:.2f}" if values[0] > solution.error_bound else "-" for value in values
-        ],
-    }
+    best, values = solution.value, (solution.value, solution.greedy_value)
+    places = decimals(abs(best), None) + 2
+
+    def shown(value: float) -> str:
+        return f"{value:z.{places}f}" if places < 12 and abs(value) < 1e12 else f"{value:.8g}"
+
+    columns: dict[str, list[str]] = {"policy": [named("optimal"), named("greedy")], "value": list(map(shown, values))}
+    if has_shares(best, values, solution.error_bound):
+        return columns | {"% of optimal": [f"{100 * value / best:z.2f}" for value in values]}
+    return columns | {"minus optimal": [shown(value - best) for value in values]}
 
 
 def solution_sheet(solution: Solution) -> Iterator[Block]:
