@@ -23,7 +23,9 @@ from .style import VARIANT_DASHES, Look, literal, looks, new_figure, styled
 
 MAX_PANELS = 12
 MARKERS_A_CURVE = 15
+MAX_NAMES = 12
 NAME_WIDTH = 28
+LINEAR_SPAN = 10_000
 
 
 class Dot(NamedTuple):
@@ -140,6 +142,9 @@ def _plan(result: Result) -> Plan:
     varied = [key for key, values in axes_of.items() if len(values) > 1]
     learning = "steps" in varied
     x_key = "steps" if learning else max(varied, key=lambda key: (scales[key].numbers is not None, len(axes_of[key])))
+    if x_key.strip() == "objective.discount" and 1 in axes_of[x_key] and len(axes_of[x_key]) <= MAX_NAMES:
+        # A mean a slot is no end of the curve of discounted sums, and 0.999 would lie on top of it.
+        scales[x_key] = scales[x_key]._replace(numbers=None)
     others = [key for key in axes_of if key != x_key]
     # A learner's settings share a panel, since the other methods do not depend on them.
     variants = [key for key in others if learning and key.replace("-", "_") in keys.LEARNING_KEYS]
@@ -182,6 +187,12 @@ def _panel(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: di
     return legend
 
 
+def _spans_decades(dots: Iterable[Dot]) -> bool:
+    """Whether a linear axis would flatten the small values to 0."""
+    values = [dot.estimate.value for dot in dots if dot.estimate.value is not None]
+    return bool(values) and 0 < LINEAR_SPAN * min(values) < max(values)
+
+
 def _panels(result: Result, shown: Sequence[Measure]) -> Figure:
     plan = _plan(result)
     groups = [list(_grouped(_dots(result, measure), plan.panel_keys).items()) for measure in shown]
@@ -204,6 +215,8 @@ def _panels(result: Result, shown: Sequence[Measure]) -> Figure:
             axes.set_title(_text(labels.caption(point, result.scenario), width - 3))
         axes.set_xlabel(x_label if index >= len(panels) - across else "")
         axes.set_ylabel(_text(measure.label, 36) if index % across == 0 else "")
+        if _spans_decades(_dots(result, measure) if shared else dots):
+            axes.set_yscale("log")
     for axes in grid[len(panels) :]:
         axes.remove()
     if len(picks) < len(groups[0]):

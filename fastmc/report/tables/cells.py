@@ -1,5 +1,6 @@
 """Numbers, methods and the points of a grid as the cells of tables."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,22 +15,31 @@ if TYPE_CHECKING:
     from fastmc.studies.sizing import SizeRow
 
 NAME_WIDTH = 24
+ROUNDING = 1e-12  # A figure that is this small beside the largest is 0.
+
+
+def _own_places(value: float, half: float | None) -> int:
+    """Those that give four digits, or fewer if the interval makes them noise."""
+    places = 3 - math.floor(math.log10(abs(value)))
+    return min(places, 1 - math.floor(math.log10(half))) if half else places
 
 
 def figures(estimates: Sequence[Estimate], places: int | None = None) -> list[str]:
-    """Each as "figure ±half", with the same decimals. On a terminal the signs are in line."""
+    """Each as "figure ±half". They share their decimals, unless that would round a small one away."""
     halves = [None if each.value is None or each.high is None else each.high - each.value for each in estimates]
     largest = max((abs(each.value or 0) for each in estimates), default=0)
-    if places is None:
-        places = words.decimals(largest, min(filter(None, halves), default=None))
-    form, short = (f"z.{places}f",) * 2 if largest < 1e10 and places < 8 else (".4e", ".1e")
-    values = ["-" if each.value is None else f"{each.value:{form}}" for each in estimates]
-    tails = ["" if half is None else f" ±{half:{short}}" for half in halves]
-    width = max(map(len, tails), default=0)
-    return [
-        Term(value + tail.ljust(width), value + tail.replace("±", "± "))
-        for value, tail in zip(values, tails, strict=True)
-    ]
+    shared = words.decimals(largest, min(filter(None, halves), default=None)) if places is None else places
+    texts = []
+    for each, half in zip(estimates, halves, strict=True):
+        own = shared
+        if places is None and each.value and abs(each.value) > ROUNDING * largest:
+            own = max(shared, _own_places(each.value, half))
+        form, short = (f"z.{own}f",) * 2 if largest < 1e10 and own < 8 else (".4e", ".1e")
+        texts.append(
+            ("-" if each.value is None else f"{each.value:{form}}", "" if half is None else f" ±{half:{short}}")
+        )
+    width = max((len(tail) for _, tail in texts), default=0)
+    return [Term(value + tail.ljust(width), value + tail.replace("±", "± ")) for value, tail in texts]
 
 
 def percent(share: float | None, places: int = 2) -> str:

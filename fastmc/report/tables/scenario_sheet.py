@@ -13,11 +13,17 @@ LISTED = 8  # entries of a scenario's list
 MATRIX_STATES = 8
 
 
+def _number(value: float, digits: int) -> str:
+    """A discount or a chance just under 1 is not 1."""
+    text = f"{value:.{digits}g}"
+    return f"{value:.12g}" if text == "1" else text
+
+
 def _brief(value: Any) -> str:
     if isinstance(value, list | tuple):
         rest = [f"… {len(value) - LISTED:,} more"] if len(value) > LISTED else []
         return f"[{', '.join([*map(_brief, value[:LISTED]), *rest])}]"
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    return _number(value, 6) if isinstance(value, float) else str(value)
 
 
 def _chain(name: str, scenario: Scenario) -> Table:
@@ -31,7 +37,7 @@ def _chain(name: str, scenario: Scenario) -> Table:
         header, chances = [*header, *(f"To state {state}" for state in range(len(chain)))], chain.matrix
     else:
         header, chances = [*header, "Likeliest next state"], [[row.index(max(row))] for row in chain.matrix]
-    body = [[*line, *(f"{chance:.4g}" for chance in row)] for line, row in zip(body, chances, strict=True)]
+    body = [[*line, *(_number(chance, 4) for chance in row)] for line, row in zip(body, chances, strict=True)]
     return Table(f"The {name} chain", header, body)
 
 
