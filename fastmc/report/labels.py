@@ -116,7 +116,8 @@ FIELDS = {
     "delay": Label("Mean delay", "slots"),
     "age": Label("Mean age", "slots"),
 }
-QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d_].*?|%.*?)\s*")
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
+QUANTITY = re.compile(rf"\s*({NUMBER})\s*([^\W\d_].*?|%.*?)\s*")
 PREFIXED = re.compile(r"([nuµμmkM]?)(F|J|A|W|V|s|Ah|Wh|Hz)")
 PREFIXES = {"n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "M": 6}
 
@@ -211,6 +212,9 @@ def scale_of(key: str, values: Sequence[Any], scenario: Scenario | None) -> Scal
     label = key_label(key, scenario)
     if all(isinstance(value, int | float) for value in values):
         return Scale(label, {value: value for value in values})
+    if key == "scenario" and all(re.fullmatch(NUMBER, name) for name in values):
+        numbers = {name: float(name) for name in values}
+        return Scale(label, numbers if len(set(numbers.values())) == len(numbers) else None)
     if key != "scenario" and (found := _quantities(values)):
         return Scale(label._replace(unit=typeset(found[1])), dict(zip(values, found[0], strict=True)))
     return Scale(label._replace(unit="") if any(isinstance(value, str) for value in values) else label, None)

@@ -103,7 +103,7 @@ def _x_axis(axes: Axes, values: Sequence[Any], scale: Scale, learning: bool) -> 
         axes.xaxis.set_minor_formatter(NullFormatter())
     elif len(ordered) <= 7 and evenly:
         axes.set_xticks(ordered)
-    elif all(isinstance(value, int) for value in values):
+    elif all(isinstance(value, int) or str(value).isdigit() for value in values):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 

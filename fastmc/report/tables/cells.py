@@ -63,7 +63,8 @@ class Points:
             values = list(dict.fromkeys(row.point[key] for row in rows))
             label, numbers = labels.scale_of(key, values, scenario)
             self.keys[Term(key, str(label))] = {
-                value: Term(words.plain(value), labels.shown(numbers[value] if numbers else value)) for value in values
+                value: Term(words.plain(value), labels.shown(numbers[value] if numbers and label.unit else value))
+                for value in values
             }
 
     def columns(self, rows: Sequence["Row | SizeRow"]) -> dict[str, list[str]]:
