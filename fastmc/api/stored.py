@@ -64,41 +64,46 @@ def table(result: Any, format: str = "table") -> str:
     return rendering.as_csv(result) if form == "csv" else data.json_text(result.to_dict())  # type: ignore[arg-type]
 
 
-def _figure(result: Any, name: str | None, ratio_to: str | None) -> "Figure":
+def _figure(result: Any, name: str | None, ratio_to: str | None, lines: str | None) -> "Figure":
     from fastmc.report.figures.curves import result_figure
 
     if isinstance(result, Result) and not (name and name in store.figure_names(result)):
         # Released programs may pass a figure's name with any result, and it has never had an effect.
-        return result_figure(result, name=None if name in TITLES else name, ratio_to=ratio_to)
-    if ratio_to is None:
+        return result_figure(result, name=None if name in TITLES else name, ratio_to=ratio_to, lines=lines)
+    if ratio_to is None and lines is None:
         return rendering.figure(result, name)
     if isinstance(result, Reproduction):
-        return result_figure(result.figures[checks.choice("name", name or "figure2", TITLES)], ratio_to=ratio_to)
+        part = result.figures[checks.choice("name", name or "figure2", TITLES)]
+        return result_figure(part, ratio_to=ratio_to, lines=lines)
     what = f"the {name} figure" if isinstance(result, Result) else f"a {type(result).__name__}"
     raise InputError(
-        f"--ratio-to compares the means of methods, and {what} has none. Leave it out, or give "
-        "the results of sweep, learn, replay or solve --vary."
+        f"{'--lines' if ratio_to is None else '--ratio-to'} compares the means of methods, and {what} has none. "
+        "Leave it out, or give the results of sweep, learn, replay or solve --vary."
     )
 
 
 def plot(
-    result: "Stored | Fit | PathLike", name: str | None = None, *, ax: Any = None, ratio_to: str | None = None
+    result: "Stored | Fit | PathLike",
+    name: str | None = None,
+    *,
+    ax: Any = None,
+    ratio_to: str | None = None,
+    lines: str | None = None,
 ) -> "Figure":
     """The Matplotlib figure of a result or of a saved folder.
 
     `name` picks one of a `Reproduction`'s figures, or a field of a `Result`'s rows, such as "down", or a physical
-    replay's "year". `ratio_to`
-    draws each mean as a percentage of that method's, with paired intervals, or as a difference if a mean is negative
-    or near 0. `ax` is your own axes to draw into,
-    one for each panel; a single one is divided if there are several panels.
+    replay's "year". `ratio_to` draws each mean as a percentage of that method's, with paired intervals, or as a
+    difference if a mean is negative or near 0. `lines` is a varied key whose values share a panel. `ax` is your own
+    axes to draw into, one for each panel; a single one is divided if there are several panels.
     """
     loaded = store.load(result) if isinstance(result, str | os.PathLike) else result
     if ax is None:
-        return _figure(loaded, name, ratio_to)
+        return _figure(loaded, name, ratio_to, lines)
 
     from fastmc.report.figures.hosting import drawn_into
 
-    return drawn_into(ax, lambda: _figure(loaded, name, ratio_to))
+    return drawn_into(ax, lambda: _figure(loaded, name, ratio_to, lines))
 
 
 def _ratio_names(result: Reproduction, ratio_to: str) -> list[str]:
@@ -110,11 +115,16 @@ def _ratio_names(result: Reproduction, ratio_to: str) -> list[str]:
 
 
 def redraw(
-    folder: PathLike, *, ratio_to: str | None = None, formats: str | Iterable[str] = store.PICTURES
+    folder: PathLike,
+    *,
+    ratio_to: str | None = None,
+    formats: str | Iterable[str] = store.PICTURES,
+    lines: str | None = None,
 ) -> tuple[Path, ...]:
     """Draw a folder's figures again from its saved results, without computing. Returns the files written.
 
-    `formats` are any of "png", "pdf" and "svg". With `ratio_to`, as in `plot`, the files' names end in "-ratio".
+    `formats` are any of "png", "pdf" and "svg". `ratio_to` and `lines` are as in `plot`. With `ratio_to`, the files'
+    names end in "-ratio".
     """
     from fastmc.report.figures.style import encoded
 
@@ -124,9 +134,11 @@ def redraw(
     names: Iterable[str | None] = store.figure_names(result)
     if ratio_to is not None:
         names = _ratio_names(result, ratio_to) if isinstance(result, Reproduction) else [None]
+    if lines is not None:
+        names = ["figure2"] if isinstance(result, Reproduction) else [None]  # Only that one varies two keys.
     with locked(path if path.is_dir() else path.parent) as held:
         for name in names:
-            figure = _figure(result, name, ratio_to)
+            figure = _figure(result, name, ratio_to, lines)
             for kind in kinds:
                 written.append(held / f"{name or 'figure'}{'' if ratio_to is None else '-ratio'}.{kind}")
                 write_whole(written[-1], encoded(figure, kind))

@@ -4,26 +4,29 @@ import math
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from fastmc.model import keys
 from fastmc.report import labels, words
 from fastmc.report.labels import Scale
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result, Row, point_axes
 
 from .measures import Measure, measures
+from .plan import Plan, check_lines, plan_of
 from .style import VARIANT_DASHES, Look, literal, looks, new_figure, styled
 
 MAX_PANELS = 12
 MARKERS_A_CURVE = 15
-MAX_NAMES = 12
 NAME_WIDTH = 28
 LINEAR_SPAN = 10_000
 
@@ -126,41 +129,41 @@ def _one_point(result: Result, shown: Sequence[Measure]) -> Figure:
     return figure
 
 
-class Plan(NamedTuple):
-    """Which key runs along the axis, which keys give one method several curves, and which give panels."""
-
-    x_key: str
-    values: Sequence[Any]
-    scale: Scale
-    variants: list[str]
-    panel_keys: list[str]
-
-
-def _plan(result: Result) -> Plan:
-    axes_of = point_axes(result.settings)
-    scales = {key: labels.scale_of(key, values, result.scenario) for key, values in axes_of.items()}
-    varied = [key for key, values in axes_of.items() if len(values) > 1]
-    learning = "steps" in varied
-    x_key = "steps" if learning else max(varied, key=lambda key: (scales[key].numbers is not None, len(axes_of[key])))
-    if x_key.strip() == "objective.discount" and 1 in axes_of[x_key] and len(axes_of[x_key]) <= MAX_NAMES:
-        # A mean a slot is no end of the curve of discounted sums, and 0.999 would lie on top of it.
-        scales[x_key] = scales[x_key]._replace(numbers=None)
-    others = [key for key in axes_of if key != x_key]
-    # A learner's settings share a panel, since the other methods do not depend on them.
-    variants = [key for key in others if learning and key.replace("-", "_") in keys.LEARNING_KEYS]
-    if math.prod(len(axes_of[key]) for key in variants) > len(VARIANT_DASHES):
-        variants = []
-    return Plan(x_key, axes_of[x_key], scales[x_key], variants, [key for key in others if key not in variants])
-
-
 def _setting(result: Result, names: Sequence[str], values: Sequence[Any]) -> str:
     found = [labels.key_label(name, result.scenario) for name in names]
     called = [f"${label.symbol}$" if label.symbol else literal(labels.lowered(label.words)) for label in found]
     return ", ".join(f"{name} = {literal(labels.shown(value))}" for name, value in zip(called, values, strict=True))
 
 
-def _panel(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: dict[str, Look]) -> dict[str, Any]:
-    """Draw one panel, and return its legend's entries."""
+def _series(axes: Axes, plan: Plan, dots: Sequence[Dot], look: Look, place: float) -> Any:
+    """`place`, from 0 to 1, sets it aside from the others on an axis of names."""
+    x = [dot.row.point[plan.x_key] for dot in dots]
+    if plan.scale.numbers is None:
+        return _apart(axes, [plan.values.index(value) + 0.7 * (place - 0.5) for value in x], dots, look)
+    return _curve(axes, [plan.scale.numbers[value] for value in x], dots, look)
+
+
+def _overlaid(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: dict[str, Look]) -> dict[str, Any]:
+    """The colour tells the key's value, and the dashes and markers tell the method."""
+    assert plan.lines
+    values = point_axes(result.settings)[plan.lines]
+    label, numbers = labels.scale_of(plan.lines, values, result.scenario)
+    values = sorted(values, key=numbers.__getitem__) if numbers else values
+    colours = dict(zip(values, map(to_hex, colormaps["viridis"](np.linspace(0, 0.85, len(values)))), strict=True))
+    legend, curves = {_text(str(label), NAME_WIDTH): Line2D([], [], linestyle="none")}, _grouped(dots, [plan.lines])
+    for value, colour in colours.items():
+        name = labels.shown(numbers[value] if numbers and label.unit else value)
+        legend[_text(name, NAME_WIDTH)] = Line2D([], [], color=colour, linewidth=3)
+    methods = list(dict.fromkeys(dot.row.method for dot in dots if dot.estimate.value is not None))
+    for number, (method, value) in enumerate(product(methods, values)):
+        own, curve = look[method]._replace(width=1.2), [dot for dot in curves[value,] if dot.row.method == method]
+        if curve:
+            _series(axes, plan, curve, own._replace(colour=colours[value]), (number + 0.5) / len(methods) / len(values))
+        legend[own.label] = Line2D([], [], linestyle=own.dashes, **_marks(own._replace(colour="black")))
+    return legend
+
+
+def _methods(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: dict[str, Look]) -> dict[str, Any]:
     methods, legend = list(dict.fromkeys(dot.row.method for dot in dots if dot.estimate.value is not None)), {}
     for number, method in enumerate(methods):
         curves = _grouped((dot for dot in dots if dot.row.method == method), plan.variants)
@@ -174,12 +177,13 @@ def _panel(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: di
                 own = own._replace(label=name, dashes=VARIANT_DASHES[index], hollow=index % 2 == 1)
             elif q_learner and (decay := result.settings.get("alpha_decay")):
                 own = own._replace(label=f"{own.label},\n$\\alpha$ = visits$^{{-{decay:g}}}$")
-            x = [dot.row.point[plan.x_key] for dot in curve]
-            if plan.scale.numbers is None:
-                aside = 0.7 * ((number + 0.5) / len(methods) - 0.5)
-                legend[own.label] = _apart(axes, [plan.values.index(value) + aside for value in x], curve, own)
-            else:
-                legend[own.label] = _curve(axes, [plan.scale.numbers[value] for value in x], curve, own)
+            legend[own.label] = _series(axes, plan, curve, own, (number + 0.5) / len(methods))
+    return legend
+
+
+def _panel(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: dict[str, Look]) -> dict[str, Any]:
+    """Draw one panel, and return its legend's entries."""
+    legend = (_overlaid if plan.lines else _methods)(axes, result, plan, dots, look)
     if plan.x_key == "steps" and "at" in result.settings:
         legend["The chains change"] = axes.axvline(result.settings["at"], color="0.5", linewidth=0.8, linestyle=":")
     axes.grid(True)
@@ -193,8 +197,7 @@ def _spans_decades(dots: Iterable[Dot]) -> bool:
     return bool(values) and 0 < LINEAR_SPAN * min(values) < max(values)
 
 
-def _panels(result: Result, shown: Sequence[Measure]) -> Figure:
-    plan = _plan(result)
+def _panels(result: Result, shown: Sequence[Measure], plan: Plan) -> Figure:
     groups = [list(_grouped(_dots(result, measure), plan.panel_keys).items()) for measure in shown]
     # Several measures get a row each.
     most = MAX_PANELS if len(shown) == 1 else 4
@@ -223,16 +226,28 @@ def _panels(result: Result, shown: Sequence[Measure]) -> Figure:
         figure.suptitle(f"{len(picks)} of the grid's {len(groups[0]):,} panels")
     if any(estimate.high is not None for estimate in shown[0].estimates):
         legend[f"{words.confidence(result)} {shown[0].band}"] = Patch(color="0.87", linewidth=0)
-    figure.legend(list(legend.values()), list(legend), loc="outside right center")
+    figure.legend(
+        list(legend.values()),
+        list(legend),
+        loc="outside right center",
+        ncols=2 if plan.lines and len(legend) > 17 else 1,
+    )
     return figure
 
 
 def result_figure(
-    result: Result, *, with_tail: bool = False, name: str | None = None, ratio_to: str | None = None
+    result: Result,
+    *,
+    with_tail: bool = False,
+    name: str | None = None,
+    ratio_to: str | None = None,
+    lines: str | None = None,
 ) -> Figure:
     """`with_tail` adds the tail bound to each band's upper end, as the paper does. `name` is a field of the rows."""
     shown = measures(result, name, ratio_to, with_tail)
+    if lines is not None:
+        check_lines(result, lines)
     with styled():
         if all(len(values) == 1 for values in point_axes(result.settings).values()):
             return _one_point(result, shown)
-        return _panels(result, shown)
+        return _panels(result, shown, plan_of(result, lines))
