@@ -1,5 +1,6 @@
 """One layout of each result serves every format."""
 
+import re
 from dataclasses import dataclass, replace
 
 import pytest
@@ -71,3 +72,12 @@ def test_a_discount_just_under_1_is_not_shown_as_1(discounts):
     (axes,) = fastmc.plot(discounts).axes
     assert [tick.get_text() for tick in axes.get_xticklabels()] == ["0", "0.5", "0.999999", "1"]
     assert axes.get_yscale() == "log"
+
+
+def test_latex_has_a_label_in_each_float_and_nothing_outside_them(stored):
+    for thing in (stored, fastmc.solve(), fastmc.load_results(HERE.parent / "results" / "paper")):
+        text = table(thing, "latex")
+        labels = re.findall(r"\\caption\{.*\}\n\\label\{(tab:[a-z0-9-]+)\}", text)
+        assert len(set(labels)) == text.count(r"\begin{table}") > 0
+        assert not re.sub(r"(?s)\A%.*?\n|\\begin\{table\}.*?\\end\{table\}", "", text).strip()
+    assert "realizations, horizon" in table(stored, "latex") and "past the horizon" in table(stored, "latex")

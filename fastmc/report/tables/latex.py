@@ -2,9 +2,11 @@
 
 import re
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
-from fastmc.report.words import printable
+from fastmc.report.words import printable, without_units
 
 from .sheet import NUMERIC, Block, Listing, Table, document
 
@@ -16,6 +18,7 @@ PAGE_WIDTHS = {
     98: r"\scriptsize\setlength{\tabcolsep}{3pt}",
 }
 HEADER_WIDTH = 16
+WAITING_FLOATS = 12  # LaTeX gives up when some dozens are waiting for their pages.
 GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau upsilon"
 TEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "{}$&#_%"}
@@ -37,6 +40,13 @@ TEX = str.maketrans(
         "≥": r"$\ge$",
     }
 )
+
+
+class Float(NamedTuple):
+    caption: str
+    topic: str  # what its label is made of
+    content: list[str]
+    notes: list[str]
 
 
 def _tex(text: str) -> str:
@@ -64,14 +74,12 @@ def _pages(table: Table) -> Iterator[Table]:
         if parts[-1] and sum(widths[each] for each in (*parts[-1], column)) > room:
             parts.append([])
         parts[-1].append(column)
-    title = table.title
     for part in map(table.part, parts):
         for first in range(0, len(table.body), PAGE_ROWS):
-            yield part._replace(title=title, body=part.body[first : first + PAGE_ROWS])
-            title = f"{table.title}, continued"
+            yield part._replace(body=part.body[first : first + PAGE_ROWS])
 
 
-def _tex_table(table: Table) -> str:
+def _tabular(table: Table) -> list[str]:
     sides, width = ["l" if left else "r" for left in table.wordy()], sum(_widths(table))
 
     def heading(title: str, side: str) -> str:
@@ -79,33 +87,59 @@ def _tex_table(table: Table) -> str:
         joined = r" \\ ".join(lines)
         return joined if len(lines) == 1 else rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{joined}\end{{tabular}}"
 
-    return "\n".join(
-        [
-            r"\begin{table}[htbp]",
-            r"\centering" + PAGE_WIDTHS[next((most for most in PAGE_WIDTHS if width <= most), max(PAGE_WIDTHS))],
-            rf"\caption{{{_tex(table.title)}}}",
-            rf"\begin{{tabular}}{{{''.join(sides)}}}",
-            r"\toprule",
-            " & ".join(map(heading, table.header, sides)) + r" \\",
-            r"\midrule",
-            *(" & ".join(map(_tex, row)) + r" \\" for row in table.body),
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{table}",
-        ]
-    )
+    return [
+        PAGE_WIDTHS[next((most for most in PAGE_WIDTHS if width <= most), max(PAGE_WIDTHS))],
+        rf"\begin{{tabular}}{{{''.join(sides)}}}",
+        r"\toprule",
+        " & ".join(map(heading, table.header, sides)) + r" \\",
+        r"\midrule",
+        *(" & ".join(map(_tex, row)) + r" \\" for row in table.body),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
 
 
-def _tex_block(block: Table | Listing | str) -> str:
-    if isinstance(block, str):
-        return _tex(block)
-    if isinstance(block, Listing):  # A verbatim environment could be ended by the text inside it.
-        lines = (r"\mbox{" + _tex(line).replace(" ", "~") + r"}\\" for line in (block.title, *block.lines))
-        return "\n".join([r"\begin{flushleft}\footnotesize\ttfamily", *lines, r"\end{flushleft}"])
-    # LaTeX gives up when some dozens of floats are waiting for their pages.
-    floats = map(_tex_table, _pages(block))
-    return "\n\n".join(f"{text}\n\\clearpage" if i % 12 == 11 else text for i, text in enumerate(floats))
+def _listing(lines: Sequence[str]) -> list[str]:
+    """A verbatim environment could be ended by the text inside it."""
+    boxes = (r"\mbox{" + _tex(line).replace(" ", "~") + r"}\\" for line in lines)
+    return [r"\begin{flushleft}\footnotesize\ttfamily", *boxes, r"\end{flushleft}"]
+
+
+def _floats(block: Table | Listing) -> Iterator[Float]:
+    """As many as it takes to fit the pages."""
+    if isinstance(block, Table):
+        topic = " ".join([re.split("[,:]| at discount", block.title)[0], *block.header[: block.keys]])
+        pages = list(map(_tabular, _pages(block)))
+    else:
+        topic = "listing"
+        pages = [_listing(block.lines[first : first + PAGE_ROWS]) for first in range(0, len(block.lines), PAGE_ROWS)]
+    title = block.title.rstrip(".:")
+    for number, lines in enumerate(pages):
+        yield Float(f"{title}, continued" if number else title, topic, lines, [])
+
+
+def _label(topic: str, used: Counter[str]) -> str:
+    """It comes from the words alone, so a reference still holds when the figures are computed again."""
+    name = "-".join(re.findall("[a-z]+", without_units(topic).lower())) or "table"
+    used[name] += 1
+    return f"tab:{name}" if used[name] == 1 else f"tab:{name}-{used[name]}"
 
 
 def write(sheet: Iterable[Block]) -> str:
-    return "\n\n".join([r"% These tables need \usepackage{booktabs}.", *map(_tex_block, document(sheet))])
+    """Floats move, so each sentence is a note inside one: the float before it, or else the first."""
+    floats, opening = list[Float](), list[str]()
+    for block in document(sheet):
+        if isinstance(block, str):
+            (floats[-1].notes if floats else opening).append(block)
+        else:
+            floats += _floats(block)
+    floats = floats or [Float("Summary", "summary", [], [])]
+    floats[0].notes[:0] = opening
+    lines, used = [r"% These tables need \usepackage{booktabs}."], Counter[str]()
+    for number, (caption, topic, content, notes) in enumerate(floats, 1):
+        lines += ["", r"\begin{table}[htbp]", r"\centering", rf"\caption{{{_tex(caption)}}}"]
+        lines += [rf"\label{{{_label(topic, used)}}}", *content]
+        lines += [*(rf"\par\smallskip{{\footnotesize {_tex(note)}\par}}" for note in notes), r"\end{table}"]
+        if number % WAITING_FLOATS == 0:
+            lines.append(r"\clearpage")
+    return "\n".join(lines)
