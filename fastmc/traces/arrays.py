@@ -48,6 +48,8 @@ def _checked(source: Path | bytes) -> np.ndarray:
 def _as_text(column: np.ndarray) -> Any:
     import pyarrow as pa
 
+    if column.dtype.kind == "m":
+        column = column.astype("m8[us]") / np.timedelta64(1, "s")
     if column.ndim != 1 or column.dtype.kind not in "biufMSU":
         return pa.nulls(len(column), pa.string())
     if column.dtype.kind == "S":
@@ -65,6 +67,7 @@ class ArrayColumns(StoredColumns):
         columns = [array[field] for field in fields] if fields else [array] if array.ndim == 1 else list(array.T)
         super().__init__("npy", list(fields or [""] * len(columns)), len(array), options, notes)
         self._columns = [column[self.span] for column in columns]
+        self.durations = {index for index, column in enumerate(columns) if column.dtype.kind == "m"}
 
     def head(self, index: int) -> list[str]:
         return _as_text(self._columns[index][:HEAD]).fill_null("").to_pylist()

@@ -37,7 +37,7 @@ def _trim_long_rows(finder: TableFinder, column: str | int | None, notes: list[s
     if not len(long) or (column is not None and int(str(column).strip().removeprefix("number:")[:18]) > least):
         return
     among_long = ((long[0] < short) & (short < long[-1])).any()
-    among_short = ((short[0] < long) & (long < short[-1])).any() and len(short) > len(long)
+    among_short = ((short[0] < long) & (long <= short[-1] + 1)).any() and len(short) > len(long)
     near = slice(max(min(short[0], long[0]) - 3, 0), long[-1])
     headed = ((role[near] == TEXT) & (filled[near] >= least)).any()
     if headed or not (among_long or among_short):

@@ -1,7 +1,9 @@
 """A Parquet file as columns. Sizes come from its footer, and only the columns in use are unpacked."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +45,8 @@ class ParquetColumns(StoredColumns):
             groups = [footer.row_group(group) for group in range(footer.num_row_groups)]
             self._leaves = [leaf for leaf in leaves if not leaf.max_repetition_level]
             names = [leaf.path for leaf in self._leaves]
+            fields = [part for field in footer.schema.to_arrow_schema() for part in field.flatten()]
+            timed = {field.name for field in fields if pa.types.is_duration(field.type)}
         # Asking for one column's size aborts the process if its part of the footer is damaged.
         _check_size(sum(group.total_byte_size for group in groups))
         length = sum(group.num_rows for group in groups)
@@ -51,6 +55,7 @@ class ParquetColumns(StoredColumns):
         if not length or not names:
             raise InputError("this Parquet file has no rows of single values. Save one row for each sample.")
         super().__init__("parquet", names, length, options, notes)
+        self.durations = {index for index, name in enumerate(names) if name in timed}
 
     def _read(self, index: int, head: bool = False) -> Any:
         import pyarrow as pa
@@ -79,14 +84,24 @@ class ParquetColumns(StoredColumns):
 
     def _as_text(self, column: Any) -> Any:
         import pyarrow as pa
+        import pyarrow.compute as pc
 
         if pa.types.is_duration(column.type):
             per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[column.type.unit]
             column = pa.chunked_array([as_numpy(column.cast(pa.int64())) / per_second])
+        if pa.types.is_timestamp(column.type) and (zone := re.fullmatch(r"([-+]\d\d):?(\d\d)", column.type.tz or "")):
+            # Arrow before 22 takes an offset for the name of a zone.
+            ahead = pa.scalar(timedelta(hours=int(zone[1]), minutes=int(zone[1][0] + zone[2])), pa.duration("s"))
+            local = pc.add(column.cast(pa.timestamp(column.type.unit)), ahead)
+            return pc.binary_join_element_wise(local.cast(pa.string()), zone[0], "")
         try:
             return column.cast(pa.string())
-        except pa.ArrowException:  # Bytes that are no text.
-            return pa.chunked_array([pa.nulls(len(column), pa.string())])
+        except pa.ArrowException:
+            if pa.types.is_timestamp(column.type):
+                raise InputError(
+                    f"its time zone, {column.type.tz}, is unknown here. Save the times in UTC, or give --no-times."
+                ) from None
+            return pa.chunked_array([pa.nulls(len(column), pa.string())])  # Bytes that are no text.
 
     def head(self, index: int) -> list[str]:
         return self._as_text(self._read(index, head=True)).fill_null("").to_pylist()

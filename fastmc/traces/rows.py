@@ -22,6 +22,7 @@ def sort_rows(finder: TableFinder, layout: Layout, notes: list[str]) -> Rows:
     span = slice(first, layout.last + 1)
     role = finder.survey.role[span]
     _refuse_split_decimals(finder, layout)
+    _refuse_unread_rows(finder, layout)
     _note_surroundings(finder, layout, notes)
 
     def note(mask: np.ndarray, noun: str, fate: str) -> None:
@@ -71,6 +72,19 @@ def _refuse_split_decimals(finder: TableFinder, layout: Layout) -> None:
             f"line {above + 1} has {names} names, but line {above + 2}, "
             f"{cells.shown(finder.lines[layout.first])}, has {width} cells. If numbers hold commas, export "
             "the file with semicolons. Otherwise give --header-line 0 and choose the column by number."
+        )
+
+
+def _refuse_unread_rows(finder: TableFinder, layout: Layout) -> None:
+    """A few lines above many that are mostly digits are a title, and the rows are in a form that is not read."""
+    below = range(layout.last + 1, finder.stop)
+    if len(below) < max(10, 5 * (layout.last - layout.first + 1)) or finder.options.first_line:
+        return
+    lines = [finder.lines[line] for line in below[:20]]
+    if len({*map(len, lines)}) == 1 and all(2 * sum(map(str.isdigit, line)) > len(line) > 0 for line in lines):
+        raise InputError(
+            f"the lines from {below[0] + 1} on, such as {cells.shown(lines[0])}, have fixed-width columns that touch, "
+            "as in the TMY2 format, which is not read. Get the data as CSV, TMY3 or EPW."
         )
 
 

@@ -106,6 +106,11 @@ class SheetColumns(TextColumns):
             if not self._uncalculated:
                 raise
             raise InputError(f"sheet {sheet.name!r} has formulas {RECALCULATE} As it is, {error}") from None
+        # Rows whose times were never calculated look like a footer.
+        after = self.table.last_line + 1
+        timed = "stamp" in map(cells.kind, self.head(0))
+        if timed and not options.last_line and after in self._uncalculated.get(0, ()):
+            raise InputError(f"row {after} of column 1 is a formula {RECALCULATE}")
 
     def _refuse_formulas(self, index: int) -> None:
         first, last = self.options.first_line or 1, self.options.last_line or np.inf

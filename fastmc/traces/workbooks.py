@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
 from fastmc.model.errors import InputError
@@ -88,8 +88,10 @@ def _as_text(page: Any, decimal: str, wanted: str | None, budget: int) -> tuple[
     # The declared size is often wrong, and would cut rows off.
     page.reset_dimensions()
     rows, numeric_rows, has_wanted, widest = [], 0, False, 1
+    clocks: set[int] = set()
     for row in page.iter_rows(values_only=True):
-        texts = [_cell(value, decimal) for value in row]
+        clocks.update(index for index, value in enumerate(row) if type(value) is time)
+        texts = [_cell(value, decimal, index in clocks) for index, value in enumerate(row)]
         while texts and not texts[-1]:
             texts.pop()
         rows.append((len(texts), "\t".join(texts)))
@@ -107,9 +109,14 @@ def _as_text(page: Any, decimal: str, wanted: str | None, budget: int) -> tuple[
     return Sheet(page.title, plain(text).encode(errors="replace"), numeric_rows, digit_rows, has_wanted, {}), budget
 
 
-def _cell(value: object, decimal: str) -> str:
+def _cell(value: object, decimal: str, in_clock: bool) -> str:
     if value is None:
         return ""
+    if in_clock and isinstance(value, datetime) and value.year == 1900:  # A time of day from 24:00 on.
+        value -= datetime(1899, 12, 31)
+    if isinstance(value, timedelta):
+        hours, rest = divmod(value, timedelta(hours=1))
+        return f"{hours:02}{(datetime.min + rest).time().isoformat()[2:]}"
     if isinstance(value, float):
         # The exponent keeps a stored 1.234 from ever being taken for thousands.
         text = repr(value)

@@ -83,6 +83,12 @@ class _Column:
         steps = np.diff(self.numbers)
         return bool(steps.any() and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9)
 
+    @property
+    def tells_hour(self) -> bool:
+        """Whether it may, beside a date: by a word in its name or, with no name, by its four digits."""
+        named = self.timely or re.search(rf"\b(?:{_PART_NAMES['hour']})\b", self.name)
+        return bool(named or (not self.name and {*map(len, self.head)} == {4})) and self.holds("hhmm")
+
     def within(self, low: float, high: float) -> bool:
         return bool(len(self.numbers) and ((self.numbers >= low) & (self.numbers <= high)).mean() > 0.9)
 
@@ -91,6 +97,8 @@ class _Column:
 
     def count_form(self, given: bool) -> str | None:
         """What a number counts, if its size and the column's name tell."""
+        if self.index in self.table.durations:
+            return "s" if given or self.timely or self.runs else None
         leads = self.index == 0 and self.runs and not self.name
         if not (given or leads or self.timely or (self.index == 0 and self.runs and self.within(1e9, 2.2e9))):
             return None
@@ -190,6 +198,9 @@ def _candidates(table: Columns, columns: Sequence[_Column], given: bool) -> Iter
         repeats = len(set(column.head)) < len(column.head)
         if not timed and (rest := _time_of_day(others, column.index, given or repeats)):
             yield clock._replace(roles=clock.roles | rest)
+        elif not timed and repeats and (beside := [c for c in others if c.index == column.index + 1 and c.tells_hour]):
+            role = "hhmm" if any(re.fullmatch("[0-9]{4}", cell) for cell in beside[0].head) else "hour"
+            yield Clock(clock.roles | {role: (beside[0].index,)}, clock.form, guessed=True)
         yield clock
     named = _named_parts(columns)
     days = {role: named[role] for role in ("year", "month", "day", "yday") if role in named}
@@ -257,6 +268,8 @@ def find_clocks(table: Columns, reading: int | None, cautions: list[str]) -> Ite
         found = found or not clock.guessed
         yield clock
     for column in () if found else columns:
+        if column.timely and len(column.head) < len(table.head(column.index)):
+            table.cells(column.index)  # A workbook refuses here if cells are empty for want of a recalculation.
         steps = np.diff(column.numbers)
         uneven = len(steps) > 1 and (steps > 0).all() and steps.max() > 1.6 * steps.min()
         spelt = not len(column.numbers) and any(re.search(r"\d.*\d", cell) for cell in column.head)

@@ -14,15 +14,17 @@ from fastmc.traces.times import DAY, HOUR, MINUTE, SECOND, dates
 _HALF = r" ?(?P<half>[ap]\.? ?m\.?)?"
 _ZONE = r" ?(?P<zone>(?:[a-z]{1,5})? ?(?:[-+][0-9]{1,2}(?::?[0-9]{2})?)?)(?: ?\[.*\]| ?\(.*\))?"
 _SECONDS = r"(?P<s>[0-9]{1,2}(?:[.,][0-9]+)?)"
+_UNTIL = "(?:(?:/|--| [-\u2013] | to )[0-9].*:[0-9]{2}.*)?"  # An interval counts by its start.
 # Each has the same fields. The first that fits most of a column's head reads all of it.
-_CLOCK = rf"^(?P<date>)(?P<h>[0-9]{{1,6}}):(?P<m>[0-9]{{2}})(?::{_SECONDS})?{_HALF}{_ZONE}(?P<year>)$"
+_CLOCK = rf"^(?P<date>)(?P<h>[0-9]{{1,6}}):(?P<m>[0-9]{{2}})(?::{_SECONDS})?{_HALF}{_ZONE}(?P<year>){_UNTIL}$"
+_ZULU = r"^(?P<date>)(?P<h>[0-9]{2})(?P<m>[0-9]{2})(?P<s>)(?P<half>) ?(?P<zone>utc|gmt|z)(?P<year>)$"
 _COMPACT = (
     r"^(?P<date>(?:19|20)[0-9]{6})(?:[t:_ -]?(?P<h>[0-9]{2})(?:(?P<m>[0-9]{2})(?P<s>[0-9]{2}(?:\.[0-9]+)?)?)?)?"
     rf"(?:\.0)?(?P<half>){_ZONE}(?P<year>)$"
 )
 _SPELT = (
     r"^\[?(?P<date>.*?[0-9].*?)(?:(?:[ t_,]+|[-:])(?P<h>[0-9]{1,2})[:h時时](?P<m>[0-9]{1,2})分?"
-    rf"(?::?{_SECONDS}秒?)?{_HALF}{_ZONE}(?P<year> [0-9]{{4}})?)?\]?$"
+    rf"(?::?{_SECONDS}秒?)?{_HALF}{_ZONE}(?P<year> [0-9]{{4}})?{_UNTIL})?\]?$"
 )
 _SPELT_LOOSELY = (
     r"^(?P<date>.*?[0-9].*?)[ t_,]+(?P<h>[0-9]{1,2})(?:[-.]?(?P<m>[0-9]{2})"
@@ -104,7 +106,7 @@ def _by_pattern(column: Any, pattern: str) -> dict[str, Stamps]:
     offset = None
     if not np.isnan(offsets).all() and not (np.isnan(offsets) & (named > 0)).any():
         known, offset = known & ~np.isnan(offsets), np.nan_to_num(offsets).astype(np.int64)
-    if pattern == _CLOCK:
+    if is_clock(pattern):
         return {"": Stamps(clock, known, offset, DAY, dated=False)}
 
     texts, which = _each_distinct(pc.binary_join_element_wise(field["date"], field["year"], ""), str)
@@ -125,7 +127,7 @@ def pattern_for(head: list[str]) -> str | None:
 
     filled = [cell for cell in head if cell]
     sample = filled[:: max(len(filled) // 10, 1)]
-    for pattern in (_CLOCK, _COMPACT, _SPELT, _SPELT_LOOSELY):
+    for pattern in (_CLOCK, _ZULU, _COMPACT, _SPELT, _SPELT_LOOSELY):
         # Most columns hold none, and are told so without Arrow.
         fields = [found for cell in sample if (found := re.match(pattern, " ".join(cell[:80].lower().split())))]
         if pattern in (_SPELT, _SPELT_LOOSELY):  # With neither a year nor a clock, 1.5 or 3-4 is no date.
@@ -149,7 +151,7 @@ def has_time_of_day(head: list[str], pattern: str) -> bool:
 
 def is_clock(pattern: str | None) -> bool:
     """Whether it reads a time of day, with no date."""
-    return pattern == _CLOCK
+    return pattern in (_CLOCK, _ZULU)
 
 
 def is_compact(pattern: str | None) -> bool:
