@@ -1,15 +1,19 @@
 """A trace with the options that say how to read it, as `fit`, `replay`, `simulate` and `size` take them."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fastmc.model import checks
 from fastmc.model.errors import InputError
-from fastmc.model.scenario import Scenario
+from fastmc.model.physical.quantities import written
+from fastmc.model.scenario import Scenario, kind_of
 from fastmc.model.text import PathLike
 from fastmc.studies.fit import slots_of
+from fastmc.studies.physical.fitting import physical_of, yield_of
 from fastmc.traces import weather
 from fastmc.traces.options import ReadOptions
 from fastmc.traces.series import Series, read_series
@@ -17,6 +21,7 @@ from fastmc.traces.slots import Slots
 from fastmc.traces.supply import Supply, supply_of
 
 LEVELS = 4
+PLENTY = 10_000  # times what a node can spend. A 1 W panel gives a small LoRa node some 600.
 NEEDS_SLOT = "needs a physical scenario, with a slot. `fastmc init --example lora` writes one."
 
 
@@ -34,12 +39,17 @@ class Source:
     period: int | None
 
     def series(self) -> Series:
+        if self.db and self.read and self.read.charge_above:
+            raise InputError("--charge-above makes readings 0, which in dB is no lack of power. Convert the column.")
         return read_series(self.trace, self.column, self.read)
 
     def check_for(self, scenario: Scenario, chain: str = "harvest") -> None:
+        read = self.read or ReadOptions()
+        if read.charge_above and chain != "harvest":
+            raise InputError("--charge-above is for a harvest alone.")
         if scenario.physical and chain == "harvest":
             return
-        for option, given in (("--unit", self.unit), ("--step", self.step)):
+        for option, given in (("--unit", self.unit), ("--step", self.step), ("--latitude", read.latitude)):
             if given is not None:
                 raise InputError(
                     f"{option} {NEEDS_SLOT}" if chain == "harvest" else f"{option} is for a harvest alone."
@@ -52,7 +62,11 @@ class Source:
 
     def supply(self, series: Series, scenario: Scenario) -> Supply:
         assert scenario.physical is not None
-        return supply_of(series, scenario.physical.slot, self.unit, self.step, self.scale, self.every, self.db)
+        latitude = self.read.latitude if self.read else None
+        found = supply_of(
+            series, scenario.physical.slot, self.unit, self.step, self.scale, self.every, self.db, latitude
+        )
+        return replace(found, cautions=(*found.cautions, *_power_cautions(found, scenario)))
 
     @property
     def plain_period(self) -> int:
@@ -79,6 +93,20 @@ class Source:
             "first": supply.moment(0),
             "sha256": digest,
         }
+
+
+def _power_cautions(supply: Supply, scenario: Scenario) -> list[str]:
+    """A power has no sun to be checked against, but one that dwarfs the node is in another unit."""
+    if supply.unit != "W":
+        return []
+    mean = float(np.nanmean(supply.rates)) * yield_of(scenario, supply) / supply.slot
+    most = (max(kind_of(scenario).costs(), default=0) + scenario.idle) * physical_of(scenario).unit / supply.slot
+    if not mean > PLENTY * most > 0:
+        return []
+    return [
+        f"The harvest averages {written(mean, 'W', 3)}, and the node can spend {written(most, 'W', 3)}. Check --column "
+        "and --unit: MW is megawatts, and mW milliwatts. For the trace of a larger panel, give harvest.scale."
+    ]
 
 
 def step_cautions(series: Series, every: int, scenario: Scenario) -> list[str]:

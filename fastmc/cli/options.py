@@ -29,6 +29,8 @@ READING = (
     "gaps",
     "cumulative",
     "where",
+    "latitude",
+    "charge_above",
 )
 
 
@@ -205,7 +207,7 @@ study = group(
 )
 column = click.option("--column", metavar="NAME|NUMBER", help="A number counts from 1.")
 fitting = group(
-    click.option("--unit", help="Of the column, for a physical scenario: W/m2, mW, Wh/m2. Default: its header's."),
+    click.option("--unit", help="Of the column, for a physical scenario: W/m2, mW, lux. Default: its header's."),
     click.option("--step", metavar="TIME", help="Between the rows of a file with no times, for a physical scenario."),
     click.option(
         "--scale",
@@ -226,9 +228,11 @@ reading = group(
     click.option("--no-times", is_flag=True, help="Take the rows as they come, one sample each."),
     click.option(
         "--gaps",
-        type=click.Choice(["skip", "zero", "hold"]),
-        help="What a fit or a replay does where a sample is absent or missing. Default: skip, and warn past 1%.",
+        type=click.Choice(["skip", "zero", "hold", "night"]),
+        help="What an absent or missing sample means; night is 0 at night and skips lost days. Default: skip.",
     ),
+    click.option("--latitude", type=float, metavar="DEGREES", help="Spread daily totals over daylight. South is < 0."),
+    click.option("--charge-above", metavar="COLUMN=VALUE", help="No harvest where that column is lower, as in frost."),
     click.option("--cumulative", is_flag=True, help="The column is a meter's total: take its differences."),
     click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows."),
     click.option("--missing", multiple=True, metavar="MARKER", help="Another number or word that means no value."),

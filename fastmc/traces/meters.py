@@ -21,17 +21,48 @@ def looks_cumulative(values: np.ndarray) -> bool:
     return rises >= max(10, 5 * fell.sum()) and bool((readings[1:][fell] <= 0.05 * readings[:-1][fell]).all())
 
 
+def _return(readings: np.ndarray, fall: int) -> int:
+    """The first reading that is over half way back from a fall. There must be one."""
+    level, start = (readings[fall - 1] + readings[fall]) / 2, fall
+    while not (back := readings[start : start + 1024] > level).any():
+        start += 1024
+    return start + int(back.argmax())
+
+
+def _bad_readings(readings: np.ndarray) -> np.ndarray:
+    """Those from a fall until a leap that undoes it. A total that began again climbs back step by step."""
+    bad, steps = np.zeros(len(readings), bool), np.diff(readings)
+    ordinary = steps[(steps > 0) & (readings[:-1] > 0)]
+    usual = np.quantile(ordinary, 0.9) if len(ordinary) >= 10 else np.inf
+    falls = np.flatnonzero(steps < 0) + 1
+    highest = np.maximum.accumulate(readings[::-1])[::-1]
+    returns = {fall: _return(readings, fall) for fall in falls[highest[falls] >= readings[falls - 1]]}
+    undone = {fall: back for fall, back in returns.items() if readings[back] >= readings[fall - 1]}
+    habit = len(undone) > len(falls) / 2
+    for fall, back in undone.items():
+        # A daily total also leaps past the day before, if that was dull.
+        if habit or back == fall + 1 or readings[fall - 1] - readings[fall] > 2 * usual:
+            bad[fall:back] = True
+    # The file may also begin or end while the meter sleeps.
+    if len(awake := np.flatnonzero(readings)):
+        sleeps = habit and (readings[falls] == 0).sum() > 1
+        bad[: awake[0]] |= readings[awake[0]] > (2 if sleeps else 20) * usual
+        bad[awake[-1] + 1 :] |= sleeps
+    spikes = (steps[:-1] > 20 * usual) & (steps[1:] < -20 * usual) & (readings[2:] >= readings[:-2])
+    bad[1:-1] |= spikes & (readings[:-2] > 0) & ~bad[:-2]
+    return bad
+
+
 def differences(totals: np.ndarray, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """The sound readings, in time order, and what each adds to the one before it. NaN where there is none.
 
-    A fall below half is a meter that began again at 0. Any other fall, or one that the next reading undoes,
-    is a bad reading.
+    A fall that is later undone is a run of bad readings. Of the others, one below half is a meter that began
+    again at 0, and a smaller one is a bad reading.
     """
     rows = np.flatnonzero(~np.isnan(totals))
+    dips = _bad_readings(totals[rows])
+    rows = rows[~dips]
     readings = totals[rows]
-    dips = np.zeros(len(rows), bool)
-    dips[1:-1] = (readings[1:-1] < readings[:-2]) & (readings[2:] >= readings[:-2])
-    rows, readings = rows[~dips], readings[~dips]
     added = np.diff(readings)
     fell = added < 0
     reset = fell & (readings[1:] < readings[:-1] / 2)

@@ -1,10 +1,12 @@
 """The settings that override the reader's guesses, and the limits on what it reads."""
 
 import codecs
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Literal
 
+from fastmc.model import checks
 from fastmc.model.errors import InputError
 
 MAX_BYTES = 2**31
@@ -31,7 +33,8 @@ class ReadOptions:
     `time` names the columns that hold the times, and `time_format` their form. `no_times` takes the rows
     as they come. `gaps` is what `fit` and `replay` do where a sample is absent or missing: by default they
     skip it, and warn if that is over 1%. `cumulative` takes the differences of a meter's total. `where`
-    keeps the rows that meet each "COLUMN=VALUE".
+    keeps the rows that meet each "COLUMN=VALUE". `latitude`, in degrees north, spreads daily totals over their
+    daylight. With `charge_above`, such as "temp (C)=0", a reading is 0 where that column is below the value.
     """
 
     encoding: str | None = None
@@ -47,9 +50,11 @@ class ReadOptions:
     time: str | int | tuple[str | int, ...] | None = None
     time_format: str | None = None
     no_times: bool = False
-    gaps: Literal["skip", "zero", "hold"] | None = None
+    gaps: Literal["skip", "zero", "hold", "night"] | None = None
     cumulative: bool = False
     where: str | tuple[str, ...] | Mapping[str, Any] = ()
+    latitude: float | None = None
+    charge_above: str | None = None
 
     def __post_init__(self) -> None:
         markers = (self.missing,) if isinstance(self.missing, str) else self.missing
@@ -90,10 +95,23 @@ class ReadOptions:
         object.__setattr__(self, "where", tuple(where))
         if not isinstance(self.time, str | int | None):
             object.__setattr__(self, "time", self.time_columns or None)
-        if self.gaps not in (None, "skip", "zero", "hold"):
-            raise InputError(f"--gaps {self.gaps!r} is unknown. Use skip, zero or hold.")
+        if self.gaps not in (None, "skip", "zero", "hold", "night"):
+            raise InputError(f"--gaps {self.gaps!r} is unknown. Use skip, zero, hold or night.")
+        if self.latitude is not None:
+            object.__setattr__(self, "latitude", checks.number("--latitude", self.latitude, -90, 90))
+        if self.charge_above is not None:
+            self.charging_limit()
         if self.no_times and (self.time is not None or self.time_format):
             raise InputError("--no-times contradicts --time and --time-format. Leave one out.")
+
+    def charging_limit(self) -> tuple[str, float]:
+        """The column and the value of `charge_above`."""
+        name, _, value = str(self.charge_above).rpartition("=")
+        if not (name.strip() and re.fullmatch(r"[-+]?[0-9]*\.?[0-9]+", value.strip())):
+            raise InputError(
+                f'--charge-above {self.charge_above!r} needs a column and a number in its unit, as in "temp (C)=0".'
+            )
+        return name.strip(), float(value)
 
     def described(self) -> dict[str, Any] | None:
         """As JSON data for a job's description. Fields from `time` on appear only if used, so older jobs match."""

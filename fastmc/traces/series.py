@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmc.model.errors import InputError
-from fastmc.traces import cells, meters
+from fastmc.traces import cells, daylight, meters
 from fastmc.traces.options import MAX_LINES, ReadOptions
 from fastmc.traces.reading import Reading, Trace, read
 from fastmc.traces.slots import Floats
@@ -40,6 +40,7 @@ class Series:
     trace: Trace
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
+    dark_days: str | None = None
 
     @property
     def times(self) -> NDArray[np.datetime64] | None:
@@ -68,24 +69,50 @@ def read_series(
         notes.remove(meters.CAUTION)
         cautions.append(meters.CAUTION)
     values, filled, start = _regular(found, options, notes)
-    if gaps := int(np.isnan(values).sum()):
-        if options.gaps == "zero":
-            filled, values = filled | np.isnan(values), np.nan_to_num(values)
-        elif options.gaps is None and gaps > QUIET_SHARE * len(values):
-            cautions.append(
-                f"{gaps:,} of the {len(values):,} samples ({gaps / len(values):.1%}) are absent or missing, and are "
-                "skipped. Give --gaps zero if nothing came then, as for a logger that sleeps at night, --gaps hold "
-                "if rows are written only on a change, or --gaps skip."
-            )
-    if filled.any():
-        way = "with 0" if options.gaps == "zero" else "evenly" if options.cumulative else "with the reading before"
+    step = line.summary.step_seconds if line else None
+    zeroed = _zeroed(values, filled, step, options, cautions)
+    if zeroed.any():
+        values = np.where(zeroed & np.isnan(values), 0, values)
+        notes.append(f"Filled {cells.counted(int(zeroed.sum()), 'absent or missing sample')} with 0.")
+    elif filled.any():
+        way = "evenly" if options.cumulative else "with the reading before"
         notes.append(f"Filled {cells.counted(int(filled.sum()), 'absent or missing sample')} {way}.")
     values.flags.writeable = False
     first = moment(start, line.offset) if line and line.dated else None
-    step = line.summary.step_seconds if line else None
-    return Series(
-        values, filled & (options.gaps == "zero"), first, step, trace.unit, trace, tuple(notes), tuple(cautions)
-    )
+    return Series(values, zeroed, first, step, trace.unit, trace, tuple(notes), tuple(cautions), found.dark_days)
+
+
+def _zeroed(
+    values: Floats, filled: NDArray[np.bool_], step: float | None, options: ReadOptions, cautions: list[str]
+) -> NDArray[np.bool_]:
+    """The samples that --gaps makes 0. It warns where the gaps seem to mean something else."""
+    absent, way = np.isnan(values), options.gaps
+    has_nights = step is not None and step <= daylight.SECONDS / 4
+    if way == "night":
+        if step is None or not has_nights:
+            raise InputError("--gaps night needs times that are at most 6 h apart. Give --time, or another --gaps.")
+        return daylight.nights(values, step)
+    gaps = absent | filled
+    nightly = lost = 0
+    if step and has_nights and way != "skip" and gaps.any():
+        nightly = int(daylight.nights(np.where(gaps, np.nan, values), step).sum())
+        lost = int(daylight.runs(gaps, step)[2].sum())
+    count = f"{gaps.sum():,} of the {len(values):,} samples ({gaps.mean():.1%}) are absent or missing"
+    if way == "zero" and lost:
+        cautions.append(
+            f"--gaps zero takes {cells.counted(lost, 'whole day')} with no reading for empty. If the logger was "
+            "out, give --gaps night, which makes the nights 0 and skips such days."
+        )
+    elif way is None and nightly > 0.15 * len(values):
+        fate = "the meter's gain is spread over them" if options.cumulative else "skipped, so the node sees no night"
+        cautions.append(f"{count}, mostly at night, and {fate}. Give --gaps night: nights are 0, lost days skipped.")
+    elif way is None and absent.mean() > QUIET_SHARE:
+        cautions.append(
+            f"{absent.sum():,} of the {len(values):,} samples ({absent.mean():.1%}) are absent or missing, and are "
+            "skipped. Give --gaps night for a logger that sleeps at night, --gaps zero if nothing came then, "
+            "--gaps hold if rows are written only on a change, or --gaps skip."
+        )
+    return gaps & (way == "zero")
 
 
 def _column(trace: Trace) -> Floats:
@@ -111,7 +138,8 @@ def _regular(found: Reading, options: ReadOptions, notes: list[str]) -> tuple[Fl
     if line:
         _check_size(line, places, found.trace.path)
     if found.totals is not None:
-        samples, filled, first = _between_readings(places, values[rows], found.totals[rows], options.gaps)
+        day = DAY / line.grid.step if line else np.inf
+        samples, filled, first = _between_readings(places, values[rows], found.totals[rows], options.gaps, day)
     else:
         samples, filled, first = _held(places, values[rows], options.gaps == "hold")
     if line is None:
@@ -192,9 +220,9 @@ def _held(places: Floats, values: Floats, hold: bool) -> tuple[Floats, NDArray[n
 
 
 def _between_readings(
-    places: Floats, amounts: Floats, totals: Floats, gaps: str | None
+    places: Floats, amounts: Floats, totals: Floats, gaps: str | None, day: float
 ) -> tuple[Floats, NDArray[np.bool_], int]:
-    """A meter's amounts, each spread over the time since the reading before. So a gap loses nothing."""
+    """A meter's amounts, each spread over the time since the reading before, so a gap loses none. `day` is in steps."""
     used = ~np.isnan(totals)
     places, amounts = places[used], amounts[used]
     starts = np.flatnonzero(np.diff(places, prepend=-np.inf))
@@ -204,12 +232,14 @@ def _between_readings(
     length = int(np.ceil(places[-1])) - first
     begins, ends = places[:-1], places[1:]
     long, known = ends - begins > 1.5, ~np.isnan(amounts)
-    if gaps == "zero":
+    if gaps == "night":
+        known &= ends - begins < day + 1
+    if gaps in ("zero", "night"):
         begins = np.where(long, ends - 1, begins)
     known &= ~long | (gaps != "skip")
     if not known.any():
         raise InputError("No two readings of the total follow each other. Leave out --cumulative or --gaps skip.")
     sums, covered = _by_step(begins[known], ends[known], (amounts / (ends - begins))[known], first, length)
-    spread = known & long & (gaps != "zero")
+    spread = known & long & (gaps not in ("zero", "night"))
     filled = _by_step(begins, ends, spread * 1.0, first, length)[0] > 0
     return np.where(covered > 0, sums, np.nan), filled, first

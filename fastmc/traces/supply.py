@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -12,13 +13,16 @@ from fastmc.model.errors import InputError
 from fastmc.model.limits import MAX_HORIZON
 from fastmc.model.physical import quantities as q
 
+from . import daylight
 from .series import Series
 from .slots import Floats, to_slots
 from .times import SECOND
 from .times.timeline import duration
 from .units import FOOT_CANDLE
 
-BRIGHTEST = 2_500  # W/m^2: well past what the sun gives, even beside a cloud
+# Full sun, and its symbol. Beside a cloud the light is brighter, but never 2.5 times as bright.
+FULL_SUN = {q.IRRADIANCE: (1_000, "W/m²"), q.ILLUMINANCE: (120_000, "lux")}
+COARSE = 4 * 3_600  # Longer steps, in seconds, blur the night.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +63,19 @@ def _rate(unit: q.Quantity, seconds: float) -> tuple[float, q.Dimension]:
 def _unit(
     header: str | None, given: str | None, seconds: float, scaled: bool, notes: list[str], cautions: list[str]
 ) -> q.Quantity:
+    spelt = re.sub(FOOT_CANDLE, "fc", re.sub("_(?=c?m2)", "/", header or "", flags=re.I), flags=re.I)
     try:
-        stated = q.unit_of("The column's unit", re.sub(FOOT_CANDLE, "fc", header or "", flags=re.I), *q.HARVESTS)
+        stated = q.unit_of("The column's unit", spelt, *q.HARVESTS)
     except InputError:
         stated = None
     if given is None and stated:
         notes.append(f"The unit, {header}, is the one that the file states. --unit overrides it.")
         return stated._replace(unit=header or "")
     if given is None:
-        fault = f"says {header}, which is no power or light. Check --column, or give --scale to convert it and"
+        fault = f"says {header}, which is not known as a power or a light" if header else "states no unit"
         raise InputError(
-            f"The column's header {fault if header else 'states no unit. Give'} --unit, such as W/m2, mW, lux, "
-            "or Wh/m2 in one sample."
+            f"The column's header {fault}. Check --column, or give --unit, such as W/m2, mW, lux, or Wh/m2 in one "
+            "sample. --scale multiplies the readings first, as the volts take a current to a power."
         )
     unit = q.unit_of("--unit", given, *q.HARVESTS)
     agrees = scaled  # Only --scale turns volts into watts, or daylight's lux into W/m².
@@ -125,8 +130,54 @@ def held(samples: Floats, step: float, slot: float) -> Floats:
     return np.where(covered >= slot / step / 2, sums.clip(0) / covered.clip(1e-300), np.nan)
 
 
+def _spread(rates: Floats, step: float, first: datetime | None, latitude: float, cautions: list[str]) -> Floats:
+    """Each day's mean, shared among the parts of that day as the sun would."""
+    if step < daylight.SECONDS or first is None:
+        raise InputError(
+            "--latitude spreads daily totals, so it needs dates that are a day or more apart. Leave it out, or name "
+            "the dates with --time."
+        )
+    days = held(rates, step, daylight.SECONDS)
+    sun = daylight.sun(np.datetime64(first.date()) + np.arange(len(days)), latitude)
+    means, valid = sun.mean(axis=1), ~np.isnan(days)
+    if valid.sum() > 180 and np.cov(days[valid], means[valid])[0, 1] < -0.01 * days[valid].mean() * means.mean():
+        cautions.append(f"The trace is brightest in the winter of --latitude {latitude:g}. South is negative.")
+    return (sun * (days / means)[:, None]).ravel()
+
+
+def _doubts(series: Series, rates: Floats, rate: q.Dimension, step: float, slot: float, spread: bool) -> Iterator[str]:
+    """What the trace cannot tell of the harvest, or tells wrongly."""
+    if rate in FULL_SUN:
+        full, symbol = FULL_SUN[rate]
+        # The mean of a whole day is at most that of a polar summer.
+        if (peak := np.nanmax(rates)) > full * (2.5 if step < daylight.SECONDS else 0.6):
+            reached = f"{peak:,.0f} {symbol}{'' if step < daylight.SECONDS else ' as the mean of day and night'}"
+            yield f"The trace reaches {reached}, and full sun is about {full:,}. Check --unit and --column."
+    if rate == q.IRRADIANCE and series.dark_days:
+        cure = "--missing 0 --gaps night" if step <= COARSE else "--missing 0"
+        yield f"{series.dark_days} No day outdoors is so dark, and it may decide the store. {cure} skips such days."
+    if step > daylight.SECONDS and step > slot:
+        days = step / daylight.SECONDS
+        yield f"Means over {days:.3g} days hide the runs of dull days that decide a store. Use a daily trace."
+    if step > max(COARSE, slot) and slot < daylight.SECONDS and not spread:
+        cure = "give --latitude to spread each day over its daylight" if step >= daylight.SECONDS else "use finer rows"
+        yield (
+            f"Each sample holds for {duration(step * SECOND)}, through day and night alike, so too small a store will "
+            f"seem enough. If the harvest stops at night, {cure}."
+        )
+    if series.first and (months := daylight.lacking_months(series.first, np.flatnonzero(~np.isnan(rates)), step)):
+        yield f"The trace lacks {months}. If the harvest changes with the seasons, use a whole year."
+
+
 def supply_of(
-    series: Series, slot: float, unit: str | None, step: str | None, scale: float | None, every: int, db: bool
+    series: Series,
+    slot: float,
+    unit: str | None,
+    step: str | None,
+    scale: float | None,
+    every: int,
+    db: bool,
+    latitude: float | None = None,
 ) -> Supply:
     notes, cautions = list(series.notes), list(series.cautions)
     seconds = _step(series, step, every, slot, cautions)
@@ -139,11 +190,13 @@ def supply_of(
     ]
     size, rate = _rate(one, seconds)
     rates = readings.amounts * size
-    if rate == q.IRRADIANCE and (peak := np.nanmax(rates)) > BRIGHTEST:
-        cautions.append(f"The trace reaches {peak:,.0f} W/m², and full sun is about 1,000. Check --unit and --column.")
-    if seconds != slot:
+    first = series.first
+    cautions += _doubts(series, rates, rate, seconds, slot, latitude is not None)
+    if latitude is not None:
+        rates, seconds = _spread(rates, seconds, first, latitude, cautions), daylight.SECONDS / daylight.PARTS
+        first = first and first.replace(hour=0, minute=0, second=0, microsecond=0)
+        notes.append(f"Each day's total was spread over its daylight at latitude {latitude:g}, with noon at 12:00.")
+    elif seconds != slot:
         way = "Each sample holds over its step" if seconds > slot else "Samples are averaged, from steps"
         notes.append(f"{way} of {duration(seconds * SECOND)}, for slots of {duration(slot * SECOND)}.")
-    return Supply(
-        held(rates, seconds, slot), rate.si, slot, series.first, readings.clipped, tuple(notes), tuple(cautions)
-    )
+    return Supply(held(rates, seconds, slot), rate.si, slot, first, readings.clipped, tuple(notes), tuple(cautions))
