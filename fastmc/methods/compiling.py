@@ -2,20 +2,20 @@
 
 import re
 from functools import lru_cache
-from itertools import pairwise
 from pathlib import Path
-from types import CellType, FunctionType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 from fastmc.model.errors import InputError
-from fastmc.model.learner import is_users, outside_names, plain
+from fastmc.model.learner import codes_in, is_own_module, is_users, outside_names, plain
 
 ARGUMENTS = {
     "act": "memory, task, state",
     "update": "memory, task, state, action, reward, next_state",
     "freeze": "memory, task, state",
 }
-OTHER_CHANCE = ("random", "rand", "randint", "default_rng")
+GENERATOR_STATE = re.compile(r"call .*@\"?numba_get_\w+_random_state")
+DRAW = "Use task.random() or task.integers(count), and pass `task` to a function that needs them."
 
 
 def place(function: Any, line: int | None = None) -> str:
@@ -23,14 +23,20 @@ def place(function: Any, line: int | None = None) -> str:
     return f"{code.co_name} ({Path(code.co_filename).name}, line {line or code.co_firstlineno})"
 
 
-def _draws_elsewhere(function: FunctionType) -> bool:
-    import dis
+def _ready(thing: Any, names: set[str], counting: bool, done: dict[Any, Any]) -> Any:
+    """What Numba gets in place of a global: a function jitted, or a module with its functions among `names` so.
 
-    names, steps = outside_names(function), list(dis.get_instructions(function))
-    modules = {name: getattr(thing, "__name__", "") for name, thing in names.items() if not is_users(plain(thing))}
-    return any(name in ("random", "numpy.random") or name in OTHER_CHANCE for name in modules.values()) or any(
-        modules.get(str(one.argval)) == "numpy" and other.argval == "random" for one, other in pairwise(steps)
-    )
+    A function that the user jitted is compiled anew, since it holds the globals of its first call.
+    """
+    if is_users(plain(thing)):
+        return _jitted(plain(thing), counting, done)
+    if not (isinstance(thing, ModuleType) and is_own_module(thing.__name__)):
+        return thing
+    copy = ModuleType(thing.__name__)
+    vars(copy).update(vars(thing))
+    for name in names & vars(thing).keys():
+        setattr(copy, name, _ready(vars(thing)[name], names - {name}, counting, done))
+    return copy
 
 
 def _jitted(function: FunctionType, counting: bool, done: dict[Any, Any]) -> Any:
@@ -38,21 +44,34 @@ def _jitted(function: FunctionType, counting: bool, done: dict[Any, Any]) -> Any
     from numba import njit
 
     if function not in done:
-        if _draws_elsewhere(function):
-            raise InputError(
-                f"{place(function)} draws from a generator whose numbers depend on the threads. "
-                "Use task.random() or task.integers(count)."
-            )
         code, cells = function.__code__, tuple(CellType(cell.cell_contents) for cell in function.__closure__ or ())
         copy = FunctionType(code, dict(function.__globals__), function.__name__, function.__defaults__, cells)
+        copy.__kwdefaults__ = function.__kwdefaults__
         options: Any = {"boundscheck": True, "forceinline": True, "error_model": "numpy", "_nrt": counting}
         done[function] = njit(**options | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True})(copy)
+        names = {name for each in codes_in(code) for name in each.co_names}
         for name, thing in outside_names(function).items():
-            if is_users(plain(thing)) and name in code.co_freevars:
-                cells[code.co_freevars.index(name)].cell_contents = _jitted(plain(thing), counting, done)
-            elif is_users(plain(thing)):
-                copy.__globals__[name] = _jitted(plain(thing), counting, done)
+            if name in code.co_freevars:
+                cells[code.co_freevars.index(name)].cell_contents = _ready(thing, names, counting, done)
+            else:
+                copy.__globals__[name] = _ready(thing, names, counting, done)
     return done[function]
+
+
+def _refuse_other_chance(done: dict[Any, Any]) -> None:
+    """The compiled code shows a draw, however it was imported and wherever it is called from."""
+    for function, dispatcher in reversed(done.items()):  # the innermost first
+        if any(GENERATOR_STATE.search(found.library.get_llvm_str()) for found in dispatcher.overloads.values()):
+            raise InputError(f"{place(function)} draws from a generator whose numbers depend on the threads. {DRAW}")
+
+
+def _remedy(reason: str) -> str:
+    if re.search(r"(?i)random|Generator|default_rng", reason):
+        return DRAW
+    return (
+        "Keep to numbers, arrays, loops and plain functions. Read settings from plain globals or a module, and not "
+        "from a dict, an object or a class."
+    )
 
 
 def _complaint(function: Any, error: Exception) -> str:
@@ -73,8 +92,8 @@ def _complaint(function: Any, error: Exception) -> str:
 
 
 @lru_cache(maxsize=64)
-def compiled(role: str, function: Any, kinds: tuple[Any, ...], fingerprint: str) -> Any:
-    """`fingerprint` is there so that a changed global is compiled in again."""
+def compiled(role: str, function: Any, kinds: tuple[Any, ...], stamp: str) -> Any:
+    """`stamp` is there so that a changed global is compiled in again."""
     from numba import types
 
     code = plain(function).__code__
@@ -83,16 +102,16 @@ def compiled(role: str, function: Any, kinds: tuple[Any, ...], fingerprint: str)
             f"{place(function)} takes {code.co_argcount} arguments. As `{role}` it must take: {ARGUMENTS[role]}."
         )
     for counting in (False, True):
-        dispatcher = _jitted(plain(function), counting, {})
+        done: dict[Any, Any] = {}
+        dispatcher = _jitted(plain(function), counting, done)
         try:
             dispatcher.compile(kinds)
             break
         except Exception as error:
             if counting:
-                raise InputError(
-                    f"Numba cannot compile {place(function)}, {_complaint(function, error)}. Keep to numbers, "
-                    "arrays, loops and plain functions."
-                ) from error
+                reason = _complaint(function, error)
+                raise InputError(f"Numba cannot compile {place(function)}, {reason}. {_remedy(reason)}") from error
+    _refuse_other_chance(done)
     returned = dispatcher.overloads[kinds].signature.return_type
     if role != "update" and not isinstance(returned, types.Integer | types.Boolean):
         raise InputError(

@@ -1,14 +1,16 @@
 """A learner of the user's own, as a method."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fastmc.model import checks
-from fastmc.model.errors import InputError
-from fastmc.model.learner import Learner, fingerprint, plain
+from fastmc.model.errors import FastmcWarning, InputError
+from fastmc.model.fingerprint import stamp
+from fastmc.model.learner import Learner, plain
 from fastmc.model.learning import Learning
 from fastmc.model.policy_file import state_name
 from fastmc.model.scenario import Scenario
@@ -54,6 +56,23 @@ class OwnLearner:
     learning: Learning
     parameters: Mapping[str, Any]
     lenient: bool
+    told: set[str] = field(default_factory=set)  # the study's warnings, which each point and chunk would repeat
+
+    def _warn(self, text: str) -> None:
+        if (message := f"Learner {self.name!r}: {text}") not in self.told:
+            self.told.add(message)
+            warnings.warn(message, FastmcWarning, stacklevel=2)
+
+    def _check_numbers(self, first: Any, memory: Any, size: int) -> None:
+        """A NaN that `start` put there is the user's own mark."""
+        for number, (before, part) in enumerate(zip(_arrays(first), _arrays(memory), strict=True)):
+            learners = part[:size]
+            if before.size and np.isnan(learners.max()) and (np.isnan(learners).any(axis=0) > np.isnan(before)).any():
+                self._warn(
+                    f"its memory{f'[{number}]' if isinstance(first, tuple) else ''} turned to NaN while it learned, "
+                    f"so its scores may mean nothing. In {place(self.learner.update)}, look for 0 / 0, inf - inf, "
+                    "0 * inf, or a step so large that the values overflow."
+                )
 
     def _memory(self, task: Any) -> Any:
         memory = plain(self.learner.start)(task, **self.parameters)
@@ -72,12 +91,10 @@ class OwnLearner:
 
         from fastmc_kernels.own_learner import one_learners
 
-        kinds, stamp = (one_learners(typeof(memory)), typeof(task), int64), fingerprint(self.learner)
-        more = {"update": (int64, float64, int64)}
+        kinds, more = (one_learners(typeof(memory)), typeof(task), int64), {"update": (int64, float64, int64)}
+        functions = {role: getattr(self.learner, role) for role in ARGUMENTS}
         try:
-            return [
-                compiled(role, getattr(self.learner, role), kinds + more.get(role, ()), stamp) for role in ARGUMENTS
-            ]
+            return [compiled(role, each, kinds + more.get(role, ()), stamp(each)) for role, each in functions.items()]
         except InputError as error:
             raise InputError(f"Learner {self.name!r}: {error}") from error.__cause__
 
@@ -97,7 +114,8 @@ class OwnLearner:
         from fastmc_kernels import own_learner as kernels
 
         count, threads, task = blocks(size), workers(blocks(size)), _task(setup.model, self.learning)
-        memory, deployed = _copies(self._memory(task), count * LANES), live.new_deployment(size)
+        first = self._memory(task)
+        memory, deployed = _copies(first, count * LANES), live.new_deployment(size)
         streams, notes = aligned((2, count, 4, LANES), np.uint32), aligned((threads, kernels.NOTES), np.int64)
         few = (0,) * (task.actions if task.actions <= UNROLLED_ACTIONS else 0)
         notes[:, kernels.RUNNING] = -1
@@ -110,6 +128,7 @@ class OwnLearner:
                     raise error
                 if error or note[kernels.FAULTY]:
                     raise self._fault(setup.model.scenario, note, None if note[kernels.FAULTY] else error) from error
+            self._check_numbers(first, memory, size)
             return deployed.rewards[:, 1]
 
         return advance
@@ -125,7 +144,14 @@ class OwnLearner:
         return self._started(setup, size, setup.model.blank_policies(0))
 
     def footprint(self, scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
-        memory = sum(part.nbytes for part in _arrays(self._memory(_task(Model(scenario), self.learning))))
+        task = _task(Model(scenario), self.learning)
+        parts, again = (_arrays(self._memory(task)) for _ in range(2))
+        if not all(np.array_equal(*pair, equal_nan=True) for pair in zip(parts, again, strict=False)):
+            self._warn(
+                f"{place(self.learner.start)} returns another memory at each call, so results differ from run to run. "
+                "Use np.zeros and not np.empty, and draw from an np.random.default_rng(0) that is made inside it."
+            )
+        memory = sum(part.nbytes for part in parts)
         seconds = 4e-9 * scenario.actions * (marks[-1] + len(marks) * scenario.states)
         return Footprint(seconds, memory + 2 * scenario.states, fixed=scenario.states * scenario.actions)
 

@@ -1,13 +1,17 @@
 """A learner of the user's own."""
 
-import hashlib
+import dis
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from types import CodeType, FunctionType
 from typing import Any
 
 from . import checks
 from .errors import InputError
+
+_KNOWN = ("numpy", "numba", "scipy", "random", "fastmc")
 
 
 @dataclass(frozen=True)
@@ -39,42 +43,37 @@ class Learner:
 
 def plain(function: Any) -> Any:
     """Without Numba's wrapper, if the user gave it one."""
-    return getattr(function, "py_func", function)
+    return getattr(function, "__dict__", {}).get("py_func", function)  # An object of settings may answer any name.
 
 
-def _codes(code: CodeType) -> list[CodeType]:
-    return [code, *(inner for each in code.co_consts if isinstance(each, CodeType) for inner in _codes(each))]
+def codes_in(code: CodeType) -> list[CodeType]:
+    return [code, *(inner for each in code.co_consts if isinstance(each, CodeType) for inner in codes_in(each))]
 
 
-def outside_names(function: FunctionType) -> dict[str, Any]:
-    """The globals and the enclosing variables that a function uses."""
-    names = [name for code in _codes(function.__code__) for name in code.co_names if name in function.__globals__]
+@lru_cache(maxsize=1024)
+def operands(code: CodeType, *operations: str) -> tuple[str, ...]:
+    """What the code applies these bytecode operations to."""
+    steps = (step for each in codes_in(code) for step in dis.get_instructions(each))
+    return tuple(step.argval for step in steps if step.opname in operations)
+
+
+def outside_names(function: FunctionType, attributes: bool = False) -> dict[str, Any]:
+    """The globals and the enclosing variables that a function uses. `attributes` adds globals named as one of those."""
+    loaded = operands(function.__code__, "LOAD_GLOBAL", "LOAD_NAME")
+    names = [name for code in codes_in(function.__code__) for name in code.co_names if attributes or name in loaded]
+    found = {name: function.__globals__[name] for name in names if name in function.__globals__}
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-    return {name: function.__globals__[name] for name in names} | {name: cell.cell_contents for name, cell in cells}
+    return found | {name: cell.cell_contents for name, cell in cells}
 
 
 def is_users(thing: Any) -> bool:
     """Whether it is a plain function that Numba does not know already."""
-    known = ("numpy", "numba", "scipy", "random", "fastmc")
-    return isinstance(thing, FunctionType) and (thing.__module__ or "").partition(".")[0] not in known
+    return isinstance(thing, FunctionType) and (thing.__module__ or "").partition(".")[0] not in _KNOWN
 
 
-def fingerprint(learner: Learner) -> str:
-    """It changes with the code and with the numbers that the code uses, so that a changed learner does not resume."""
-    digest, seen = hashlib.sha256(), set()
-    pending = [getattr(learner, part.name) for part in fields(learner)]
-    while pending:
-        thing = plain(pending.pop())
-        if is_users(thing) and thing not in seen:
-            seen.add(thing)
-            for code in _codes(thing.__code__):
-                digest.update(code.co_code + repr(code.co_names).encode())
-                pending += code.co_consts
-            pending += [*outside_names(thing).values(), *(thing.__defaults__ or ())]
-        elif isinstance(thing, tuple | list):
-            pending += thing
-        elif isinstance(thing, int | float | str):
-            digest.update(repr(thing).encode())
-        elif hasattr(thing, "tobytes") and not isinstance(thing, type):
-            digest.update(thing.tobytes())
-    return digest.hexdigest()
+def is_own_module(name: str | None) -> bool:
+    """Whether the user may have edited it: it is neither Python's nor an installed library's."""
+    package = (name or "").partition(".")[0]
+    file = getattr(sys.modules.get(name or ""), "__file__", None) or ""
+    installed = name != "__main__" and ("site-packages" in file or "dist-packages" in file)
+    return not (installed or package in _KNOWN or package in sys.stdlib_module_names)

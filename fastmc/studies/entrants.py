@@ -13,8 +13,9 @@ from fastmc.methods.registry import RESERVED
 from fastmc.methods.stationary import Following
 from fastmc.model import checks, keys, policies
 from fastmc.model.errors import InputError
+from fastmc.model.fingerprint import fingerprint
 from fastmc.model.kinds.own import is_reworked
-from fastmc.model.learner import Learner, fingerprint, plain
+from fastmc.model.learner import Learner, plain
 from fastmc.model.learning import Learning
 from fastmc.model.scenario import Scenario, chains_of
 from fastmc.model.tables import Model
@@ -61,6 +62,7 @@ class Entrants:
         self._assumed = {f"assuming {label(changes)}": changes for changes in map(_assumption, listed)}
         self._lenient = settings.unaffordable == "wait"
         self._checked: dict[Any, dict[str, Array]] = {}
+        self._told: set[str] = set()
         self._reworked: dict[int, Any] = {}  # tables of a node's moves that the stored scenario does not show
         for name, learner in self._learners.items():
             if not isinstance(learner, Learner):
@@ -115,9 +117,8 @@ class Entrants:
         for name, actions in self._tables(scenario, parameters).items():
             found[name] = Following(f"\0{name}", partial(policies.as_batch, actions=actions)).method()
         for name, learner in self._learners.items():
-            found[name] = OwnLearner(
-                name, learner, learning, _taken_by(learner.start, parameters), self._lenient
-            ).method()
+            taken = _taken_by(learner.start, parameters)
+            found[name] = OwnLearner(name, learner, learning, taken, self._lenient, self._told).method()
         return found
 
     def description(self) -> dict[str, Any]:
