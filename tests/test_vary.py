@@ -173,3 +173,16 @@ def test_a_wrong_assumption_and_an_eager_policy_wait_where_they_cannot_pay():
 def test_a_list_takes_its_last_unit():
     assert keys.parse_values("--vary", "5,10,20cm2") == ["5 cm2", "10 cm2", "20cm2"]
     assert keys.parse_values("--vary", "5,1F,20J") == [5, "1F", "20J"]
+
+
+@pytest.mark.parametrize("example", files.example_names())
+def test_an_unknown_key_gets_the_scenarios_own_keys(example):
+    scenario = fastmc.load_scenario(files.example(example))
+    with pytest.raises(fastmc.InputError, match="Use one of") as caught:
+        keys.canonical("zzz", scenario)
+    listed = str(caught.value).partition("one of: ")[2].rstrip(".").split(", ")
+    assert all(keys.canonical(key, scenario) for key in listed)
+    tables = files.to_dict(scenario)
+    own = {f"{name}.{key}" for name in ("harvest", "packet", "channel", "battery") for key in tables[name]}
+    own |= {f"mode.{mode['name']}.cost" for mode in tables.get("mode", ())}
+    assert {key for key in own if not key.endswith(".distribution")} <= set(listed)

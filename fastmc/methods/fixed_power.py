@@ -3,6 +3,10 @@
 `fixed-fraction` spends battery * m / capacity (Shaviv and Özgür, 2016), and `constant` spends m.
 """
 
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from fastmc.model.scenario import Scenario
@@ -10,14 +14,20 @@ from fastmc.model.tables import Model
 from fastmc.solver.long_run import chain_mean
 from fastmc_kernels.layout import Array
 
+from .method import Method
 from .stationary import Following
+
+HALF = 0.5 + 1e-9  # A half goes up, whatever the mean's last digit is.
+
+
+def _mean(model: Model) -> float:
+    return chain_mean(model, np.minimum(model.harvest, model.scenario.capacity))
 
 
 def _spending(model: Model, shares_of_mean: Array | float) -> Array:
     scenario, levels = model.scenario, np.arange(model.scenario.capacity + 1)
-    wanted = shares_of_mean * chain_mean(model, np.minimum(model.harvest, scenario.capacity))
     policies = model.blank_policies(1)
-    nearest = np.floor(wanted + 0.5 + 1e-9)  # A half goes up, whatever the mean's last digit is.
+    nearest = np.floor(shares_of_mean * _mean(model) + HALF)
     policies[0, : scenario.states].reshape(-1, len(levels))[:] = np.minimum(
         nearest, levels.clip(max=scenario.actions - 1)
     )
@@ -32,5 +42,25 @@ def _needs_power(scenario: Scenario) -> str | None:
     return None if scenario.power else "needs a scenario with [power]. Leave it out of --methods."
 
 
-FIXED_FRACTION = Following("fixed-fraction", _fixed_fraction).method(_needs_power)
-CONSTANT = Following("constant", lambda model: _spending(model, 1.0)).method(_needs_power)
+def _never_spends(scenario: Scenario) -> str | None:
+    mean = _mean(Model(scenario))
+    if mean == 0 or mean + HALF >= 1:
+        return None
+    finer = 10 ** math.ceil(math.log10(1 / mean) - 1e-9)
+    most = scenario.power and scenario.power.max
+    counts = {"battery.capacity": scenario.capacity, "battery.start": scenario.battery_start, "power.max": most}
+    changes = {key: count * finer for key, count in (counts | {"battery.idle": scenario.idle}).items() if count}
+    changes["harvest.scale"] = (scenario.harvest.scale or 1) * finer
+    changes["channel.scale"] = (1 if scenario.channel.scale is None else scenario.channel.scale) / finer
+    return (
+        f"fixed-fraction and constant never spend: the mean harvest, {mean:.3g} units, rounds to 0. Count in a unit "
+        f"{finer:,} times finer: {' '.join(f'--set {key}={value:.12g}' for key, value in changes.items())}"
+    )
+
+
+def _method(name: str, policy: Callable[[Model], Array]) -> Method:
+    return replace(Following(name, policy).method(_needs_power), caution=_never_spends)
+
+
+FIXED_FRACTION = _method("fixed-fraction", _fixed_fraction)
+CONSTANT = _method("constant", lambda model: _spending(model, 1.0))

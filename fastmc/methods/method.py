@@ -71,7 +71,7 @@ class Method:
     `score(setup, batch, totals)` fills in each realization's weighted sum of rewards. `totals` has whole blocks.
     `train(setup, first, size, marks)` yields the frozen policies of `size` learners at each mark.
     `footprint(scenario, horizon, marks)` tells what that costs.
-    `objection(scenario)` says why the method cannot run there, if it cannot.
+    `objection(scenario)` says why the method cannot run there, if it cannot. `caution(scenario)` says why it misleads.
     `policy(model)` is given by a method that follows one stationary policy: that policy, as a batch of one.
     `follows(setup)` is the same, worked out once a point, and `exact(setup)` the method's exact score.
     `deploy(setup, size)` starts live agents, and `live_footprint` takes the place of `footprint` for them.
@@ -81,6 +81,7 @@ class Method:
     score: Callable[[Setup, Batch, Array], None] | None = None
     train: Callable[[Setup, int, int, Sequence[int]], Iterator[Array]] | None = None
     objection: Callable[[Scenario], str | None] = lambda scenario: None
+    caution: Callable[[Scenario], str | None] = lambda scenario: None
     policy: Callable[[Model], Array] | None = None
     follows: Callable[[Setup], Array] | None = None
     exact: Callable[[Setup], float] | None = None

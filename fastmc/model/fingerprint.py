@@ -27,7 +27,7 @@ class _Walk:
         while pending:
             thing = plain(pending.pop())
             if thing is None or isinstance(thing, int | float | str):
-                label, parts = repr(thing), []
+                label, parts = repr(thing), list[Any]()
             elif id(thing) in self.seen:
                 label, parts = f"as {self.seen[id(thing)][0]}", []
             else:

@@ -107,6 +107,18 @@ def _parameters(scenario: Scenario, section: str) -> tuple[str, ...]:
     return PARAMETERS[dict(stated)["distribution"]] if stated else ()
 
 
+def _usable(scenario: Scenario) -> list[str]:
+    """The keys that this scenario takes, with its own first."""
+    own = [f"mode.{mode.name}.{key}" for mode in scenario.modes or () for key in ("cost", "success", "amount")]
+    for name in CHAINS:
+        chain = getattr(scenario, name)
+        lists = [key for key in ("values", "transition", "probabilities") if getattr(chain, key) is not None]
+        own += [f"{name}.{key}" for key in _parameters(scenario, name) or lists]
+    absent = [key for key in SECTION_KEYS if getattr(scenario, key.partition(".")[0]) is None]
+    further = (*(physical.SETTABLE if scenario.physical else ()), *KNOWN, *(f"{name}.stay.0" for name in CHAINS))
+    return [*own, *(["radio.cost"] if scenario.radio else []), *(key for key in further if key not in absent)]
+
+
 def canonical(key: str, scenario: Scenario) -> str:
     """One spelling for each thing that a key can name."""
     name = str(key).strip().replace("-", "_")
@@ -136,14 +148,9 @@ def canonical(key: str, scenario: Scenario) -> str:
         return f"{stay[1]}.stay.{int(stay[2])}"
     if last in KEYS.get(section, ()) and section in ("radio", "node"):
         raise InputError(f"{key} cannot be set here. Edit the scenario's [{section}] instead.")
-    absent = [known for known in SECTION_KEYS if getattr(scenario, known.partition(".")[0]) is None]
-    usable = (*KNOWN, *physical.SETTABLE * bool(scenario.physical))
-    endings = [known for known in usable if known.endswith(f".{name}") and known not in absent]
-    remedy = (
-        f"Did you mean '{endings[0]}'?"
-        if len(endings) == 1
-        else suggestion(name, [*usable, *(f"{c}.stay.0" for c in CHAINS)])
-    )
+    usable = _usable(scenario)
+    endings = [known for known in usable if known.endswith(f".{name}")]
+    remedy = f"Did you mean '{endings[0]}'?" if len(endings) == 1 else suggestion(name, usable)
     raise InputError(f"Unknown key {checks.shown(key)}. {remedy}")
 
 

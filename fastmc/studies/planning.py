@@ -165,7 +165,12 @@ def prepare(
             if not grid.vary:
                 raise
             raise InputError(f"At {label(grid.point(index))}: {error}") from None
-        for caution in cautions(scenario) + (recording.cautions(scenario.discount) if recording else []):
+        of_methods = dict.fromkeys(
+            filter(None, (plans[-1].method(name).caution(scenario) for name in plans[-1].methods))
+        )
+        for caution in [*cautions(scenario), *of_methods] + (
+            recording.cautions(scenario.discount) if recording else []
+        ):
             warned.setdefault(caution[:20], []).append((index, caution))  # One of a kind, however many points have it.
 
     description: dict[str, Any] = {

@@ -46,7 +46,7 @@ def _measured(unit: str) -> tuple[float, Dimension | None]:
     if unit in ("%", "\uff05", "percent"):
         return 0.01, SHARE
     size, powers = units.parse(unit)
-    return float(min(size, 10**300)), _BY_POWERS.get(powers)
+    return float(size) if size < 10**300 else math.inf, _BY_POWERS.get(powers)
 
 
 def _wanted(dimensions: tuple[Dimension, ...], bare: bool) -> str:
