@@ -11,6 +11,7 @@ from fastmc.model.physical.store import store_of
 from fastmc.model.scenario import cautions
 from twins_physical import HOURLY, LORA, sunlight, write
 
+pytestmark = pytest.mark.filterwarnings("ignore:The trace lacks", "ignore:The column's header")
 CURVE = {"3.3 V": "0 %", "3.6 V": "20 %", "4.2 V": "100 %"}
 CELL = {**LORA, "battery": {"capacity": "10 mAh", "voltage": "3.7 V", "curve": CURVE}}
 RATED = {**HOURLY, "harvest": {"rated": "150 mW"}}
@@ -168,3 +169,17 @@ def test_a_varied_spelling_makes_the_results_format_3(tmp_path):
         out, vary = tmp_path / str(version), {"mode.uplink.cost": [cost]}
         sizing = fastmc.size(HOURLY, trace, 2, target=0.9, methods="greedy", vary=vary, out=out)
         assert sizing.to_dict()["format"] == version and fastmc.load_results(out) == sizing
+
+
+def test_a_trace_in_lux_feeds_a_panel_rated_in_lux(tmp_path):
+    """Half of each day at 400 lux gives 3.456 J a day, which pays for 12 of its 24 reports."""
+    trace = write(tmp_path / "room.csv", ([0] * 12 + [400] * 12) * 100, "light (lux)")
+    node = {
+        "slot": "1 h",
+        "harvest": {"rated": "40 uW at 200 lux"},
+        "battery": {"capacity": "5 J", "start": 0},
+        "mode": [{"cost": "288 mJ"}],
+    }
+    assert fastmc.replay(node, trace, 2, methods="greedy", train=0).rows[0].mean == pytest.approx(0.5, abs=0.002)
+    with pytest.raises(InputError, match=r"in lux, and harvest\.area"):
+        fastmc.replay(HOURLY, trace, 2)
