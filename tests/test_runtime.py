@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 
+import numba
 import pytest
 
 import fastmc
@@ -152,15 +153,37 @@ print(score(methods="greedy", threads=1))
     assert ran.stdout.strip() == expected(methods="greedy") and "each run compiles" in ran.stderr, ran.stderr
 
 
-def test_an_unknown_numba_takes_no_shortcut(tmp_path):
+@pytest.mark.parametrize("known", [True, False])
+def test_only_a_known_numba_takes_shortcuts(known, tmp_path):
+    from fastmc_kernels.disk import KNOWN_VERSIONS
+
+    if known and numba.version_info.short not in KNOWN_VERSIONS:
+        pytest.skip("the shortcuts have not been tested with this Numba")
     script = f"""
-import numba
-numba.version_info = numba.version_info._replace(short=(9, 9))
+import numba, sys
+if not {known}:
+    numba.version_info = numba.version_info._replace(short=(9, 9))
+from numba.core.codegen import JITCPUCodegen
+from fastmc_kernels import disk, linking
+from fastmc_kernels.lanes import memory
+taken = set()
+def watch(owner, name, caller=""):
+    usual = getattr(owner, name)
+    def watched(*arguments):
+        if caller in sys._getframe(1).f_code.co_filename:
+            taken.add(owner.__name__)
+        return usual(*arguments)
+    setattr(owner, name, watched)
+watch(disk.SourceCache, "_load_overload", disk.__file__)
+watch(linking.LinkOnly, "compile_extra")
+watch(linking.ParallelOnce, "compile_extra")
+watch(memory.WholeStore, "descr")
+watch(JITCPUCodegen, "magic_tuple", memory.__file__)
 {SCORE}
-print(score(methods="greedy", threads=1))
+print(score(methods="greedy", threads=1), len(taken))
 """
     ran = in_new_process(script, env={"NUMBA_CACHE_DIR": str(tmp_path)})
-    assert ran.stdout.strip() == expected(methods="greedy"), ran.stderr
+    assert ran.stdout.strip() == f"{expected(methods='greedy')} {5 if known else 0}", ran.stderr
 
 
 def test_a_side_process_compiles_what_the_run_will_load(tmp_path, monkeypatch):

@@ -21,13 +21,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 INNER: dict[str, Any] = {**COMMON, "_nrt": False, "no_cpython_wrapper": True}
 PARALLEL: dict[str, Any] = {"parallel": True}
+SHORTCUTS = False  # whether this Numba's private names may be used
 with suppress(ImportError, AttributeError):
     from numba import version_info
 
     from .disk import KNOWN_VERSIONS
     from .linking import LinkOnly, ParallelOnce
 
-    if version_info.short in KNOWN_VERSIONS:
+    if SHORTCUTS := version_info.short in KNOWN_VERSIONS:
         INNER["pipeline_class"], PARALLEL["pipeline_class"] = LinkOnly, ParallelOnce
 
 # Numba compiles a callee anew for each literal, and `prange` counts unsigned. This makes both plain integers.

@@ -2,6 +2,9 @@
 
 A *place* is an index or a tuple of indices; those left off the end are 0. The offsets of a gather or a
 scatter count elements from the place. Every access here honours NUMBA_BOUNDSCHECK.
+
+Volatile stores and x86's shuffles lean on private names of Numba and llvmlite. They only save time, so an untested
+version does without them.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,6 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from ..jit import SHORTCUTS
 from ..layout import CACHE_LINE, LANES
 from .arithmetic import INT32, Lanes, primitive, shuffle
 
@@ -23,6 +27,11 @@ class WholeStore(ir.StoreInstr):
     def descr(self, text: list[str]) -> None:
         super().descr(text)
         text[-1] = text[-1].replace("store ", "store volatile ", 1)
+
+
+def _keep_whole(instruction: Any) -> None:
+    if SHORTCUTS:
+        instruction.__class__ = WholeStore
 
 
 class Memory:
@@ -60,7 +69,7 @@ class Memory:
     def write(self, offset: Any, count: int, value: Any) -> None:
         instruction = self.builder.store(value, self.pointer(offset, count), align=self.alignment)
         if count == LANES:
-            instruction.__class__ = WholeStore
+            _keep_whole(instruction)
 
     def offsets(self, vector: Any) -> Iterator[Any]:
         """The lanes one by one. Plain loads beat the gather instructions on most processors."""
@@ -95,7 +104,7 @@ def align_stack(typing: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         anchor = cgutils.alloca_once(builder, INT32)
         anchor.align = CACHE_LINE
-        builder.store(INT32(0), anchor).__class__ = WholeStore  # Being volatile, it is not optimised away.
+        _keep_whole(builder.store(INT32(0), anchor))  # Being volatile, it is not optimised away.
 
     return types.none(), emit
 
@@ -210,7 +219,7 @@ def _permute_avx2(builder: Any, table: Any, indices: Any) -> Any:
 
 
 def _features(context: Any) -> set[str]:
-    return set(context.codegen().magic_tuple()[2].split(","))
+    return set(context.codegen().magic_tuple()[2].split(",")) if SHORTCUTS else set()
 
 
 def _either(builder: Any, condition: Any, usual: Callable[[], Any], other: Callable[[], Any]) -> Any:
