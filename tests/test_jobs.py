@@ -236,7 +236,7 @@ def test_stored_files_carry_their_format(quick, tmp_path, cli):
     for name in ("job.json", "results.json"):
         document = json.loads((tmp_path / name).read_text())
         assert document["format"] == 1
-        (tmp_path / name).write_text(json.dumps(document | {"format": 3}))
+        (tmp_path / name).write_text(json.dumps(document | {"format": 99}))
     cli("plot", tmp_path).refused("Upgrade")
     cli("sweep", "--out", tmp_path).refused("newer")
 
