@@ -43,9 +43,8 @@ def trained(setup: Setup, method: str, learners: int, steps: int) -> Array:
 
 
 def scored(setup: Setup, method: str, batch: Batch) -> Array:
-    score, totals = METHODS[method].score, np.empty(blocks(batch.size) * LANES)
-    assert score is not None
-    score(setup, batch, totals)
+    totals = np.empty(blocks(batch.size) * LANES)
+    paths.score(METHODS[method], setup, batch, totals)
     return totals[: batch.size]
 
 

@@ -39,7 +39,7 @@ def twin_path(setup, node, purpose, index, slots):
 
 def scores(setup, method):
     totals = np.zeros(32)
-    METHODS[method].score(setup, paths.draw(setup, FIRST, SIZE), totals)
+    paths.score(METHODS[method], setup, paths.draw(setup, FIRST, SIZE), totals)
     return totals
 
 
@@ -141,10 +141,10 @@ def test_on_every_realization_lp_beats_offline_beats_each_policy(seed):
         if name in ("fixed-fraction", "constant"):
             continue
         totals[name] = np.zeros(64)
-        if method.score:
-            method.score(setup, batch, totals[name])
+        if not method.train:
+            paths.score(method, setup, batch, totals[name])
         else:
-            paths.roll_out(setup, batch, next(method.train(setup, 0, 64, [300])), totals[name])
+            paths.roll_out(setup, batch, paths.table(next(method.train(setup, 0, 64, [300]))), totals[name])
     lp, offline = totals.pop("lp"), totals.pop("offline")
     assert (lp >= offline * (1 - 1e-13)).all()
     assert all((offline >= total * (1 - 1e-13)).all() for total in totals.values())

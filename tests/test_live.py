@@ -67,7 +67,7 @@ def test_a_live_learner_against_its_twin(seed, name, memory):
     ).tolist()
     model, node = Model(fastmc.load_scenario(scenario)), twins.Node(scenario)
     setup = Setup(model, Learning(memory=memory), 0, 5, model.chains, model.chains)
-    *_, earned = live.earnings(setup, METHODS[name].deploy(setup, 19), 16, [7, SLOTS])
+    *_, earned = live.earnings(setup, METHODS[name], 16, 19, [7, SLOTS])
     for lane in (0, 18):
         (battery, path), twin, total = (
             node.path(model.chains[:3], twins.stream(5, 1, 16 + lane), SLOTS + 1),

@@ -94,7 +94,7 @@ def test_the_cache_notices_a_change_in_another_file_and_survives_damage(tmp_path
     assert [rival.communicate(timeout=250)[0].strip() for rival in rivals] == [expected(methods="greedy")] * 2
     assert "Compiling" not in in_new_process(script, env=env).stderr
 
-    for pattern in ("moments*.nbi", "rollouts*.nbc"):
+    for pattern in ("moments*.nbi", "engine*.nbc"):
         next(tmp_path.rglob(pattern)).write_bytes(b"torn")
     assert in_new_process(script, env=env).stdout.strip() == expected(methods="greedy")
 

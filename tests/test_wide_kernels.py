@@ -51,7 +51,7 @@ def twin_path(setup, node, purpose, index, slots):
 
 def scores(setup, method):
     totals = np.zeros(32)
-    METHODS[method].score(setup, paths.draw(setup, FIRST, SIZE), totals)
+    paths.score(METHODS[method], setup, paths.draw(setup, FIRST, SIZE), totals)
     return totals
 
 

@@ -54,7 +54,7 @@ def test_cbc_agrees(kind, battery, timing):
         batch = paths.draw(setup, 0, 2)
         answers = [program.solve(posed, 20) for posed in checking.programs(setup, batch, 2)]
         for name in ["offline"] + ["lp"] * (battery == "lossless" and kind != "power"):
-            METHODS[name].score(setup, batch, totals)
+            paths.score(METHODS[name], setup, batch, totals)
             assert [getattr(answer, name) for answer in answers] == pytest.approx(totals[:2], 1e-6)
 
 

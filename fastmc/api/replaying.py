@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 from fastmc.jobs.folder import holds
@@ -14,11 +13,13 @@ from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike, located
 from fastmc.studies.fit_check import node_of
 from fastmc.studies.physical import replay as physical
+from fastmc.studies.physical.measured import Measured
 from fastmc.studies.physical.study import PhysicalStudy
 from fastmc.studies.planning import PLANNED_STATES, prepare
 from fastmc.studies.replay import Split, refuse_chain_keys, split
 from fastmc.studies.settings import Settings
 from fastmc.studies.simulation import Simulation, simulate_policy
+from fastmc.studies.solution import read_only
 from fastmc.studies.study import Study
 from fastmc.traces.options import ReadOptions
 from fastmc.traces.series import read_series
@@ -127,6 +128,10 @@ def to_simulate(
     train, settings = given.pop("train"), Settings(realizations=realizations, seed=seed, methods=("greedy",))
     study, parts, about_file, *_ = planned(scenario, Source(trace, **given), train, 0, settings, None, {})
     warn(about_file + parts.cautions)
-    if isinstance(study, PhysicalStudy):
-        return study.setup(0), study.simulated
-    return study.setup(0), partial(simulate_policy, study.setup(0), realizations=realizations)
+    setup, recording = study.setup(0), parts.recording
+    times = recording.supply.times(recording.slots) if isinstance(recording, Measured) else None
+
+    def run(policy: Any) -> Simulation:
+        return replace(simulate_policy(setup, policy, realizations), time=None if times is None else read_only(times))
+
+    return setup, run

@@ -7,6 +7,8 @@ from fastmc.model.scenario import kind_of
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
+from . import paths
+from .method import Drive, Setup
 from .stationary import Following
 
 
@@ -28,4 +30,14 @@ def greedy_policy(model: Model) -> Array:
     return policies
 
 
-METHOD = Following("greedy", greedy_policy).method()
+class _Greedy(Following):
+    def control(self, setup: Setup) -> Drive:
+        """A store of joules pays the exact costs."""
+        if setup.harvests is None:
+            return super().control(setup)
+        from fastmc_kernels.stores import Greedy
+
+        return paths.driving(Greedy(setup.model.tables.order))  # type: ignore[union-attr]
+
+
+METHOD = _Greedy("greedy", greedy_policy).method()

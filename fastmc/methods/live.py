@@ -1,4 +1,4 @@
-"""Agents that are deployed on their training paths, and are judged by what they earn there."""
+"""Controllers on their training paths, where learners learn and live agents are judged by what they earn."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,10 +8,9 @@ import numpy as np
 from fastmc.model import moves
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
-from fastmc_kernels.launch import launch_apart, workers
-from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Moves, Node, aligned, blocks
+from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Moves, Training, aligned, blocks
 
-from .method import Advance, Footprint, Setup
+from .method import Batch, Drive, Footprint, Method, Setup
 
 
 def as_moves(model: Model) -> Moves:
@@ -19,36 +18,57 @@ def as_moves(model: Model) -> Moves:
     return model.tables if isinstance(model.tables, Moves) else moves.packed(model.scenario, model.moves, model.harvest)
 
 
-def new_deployment(size: int) -> Any:
-    from fastmc_kernels.acting import SEEN_ROWS, Deployed
+def agents(agent: Any, size: int) -> Any:
+    """The controller in which `size` of them act, each by itself."""
+    from fastmc_kernels.acting import SEEN_ROWS, Agents
 
-    shapes = (WALK_ROWS, np.uint32), (4, np.uint32), (SEEN_ROWS, np.int32), (2, np.float64)
-    return Deployed(*(aligned((blocks(size), rows, LANES), dtype) for rows, dtype in shapes))
-
-
-def step_agents(node: Node, deployed: Any, agent: Any, training: Any, now: Setup) -> Array:
-    from fastmc_kernels.acting import act
-
-    for error in filter(
-        None, launch_apart(act, workers(len(deployed.seen)), node, now.training, training, deployed, agent)
-    ):
-        raise error
-    return deployed.rewards[:, 1]
-
-
-def deployed_agents(node: Node, agent: Any, size: int) -> Advance:
-    deployed = new_deployment(size)
-    return lambda training, now: step_agents(node, deployed, agent, training, now)
+    return Agents(agent, aligned((blocks(size), SEEN_ROWS, LANES), np.int32))
 
 
 def policy_footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     return Footprint(4e-9 * marks[-1], fixed=2 * scenario.states)
 
 
-def earnings(setup: Setup, advance: Advance, first: int, marks: Sequence[int]) -> Iterator[Array]:
-    """Each agent's sum of rewards up to each mark."""
-    at, later = setup.change or (marks[-1], setup)
+def walk(
+    setup: Setup, drives: tuple[Drive, Drive], first: int, size: int, marks: Sequence[int]
+) -> Iterator[tuple[Training, Array]]:
+    """The stretch that ends at each mark, and each sum of rewards so far. `drives` are before and after a change."""
+    from fastmc_kernels.engine import Standing, Walks
+    from fastmc_kernels.logs import Earned
+
+    shapes = ((WALK_ROWS,), np.uint32), ((), np.int32), ((), np.int32), ((4,), np.uint32)
+    standing = Standing(*(aligned((blocks(size), *rows, LANES), dtype) for rows, dtype in shapes))
+    log, (at, later) = Earned(aligned((blocks(size) * LANES,), np.float64)), setup.change or (marks[-1], setup)
     for training in setup.stretches(first, sorted({*marks, min(at, marks[-1])})):
-        earned = advance(training, later if training.done >= at else setup)
+        changed = training.done >= at
+        drives[changed](setup.training_node, Walks((later if changed else setup).training, standing), log, training)
         if training.until in marks:
-            yield earned.flatten()
+            yield training, log.totals
+
+
+def earnings(setup: Setup, method: Method, first: int, size: int, marks: Sequence[int]) -> list[Array]:
+    """Each live agent's sum of rewards up to each mark."""
+    if method.deploy:
+        before = after = method.deploy(setup, size)
+    else:
+        assert method.control is not None
+        before, after = (
+            method.control(setup),
+            method.control(setup.change[1] if setup.change and method.told else setup),
+        )
+    return [earned.copy() for _, earned in walk(setup, (before, after), first, size, marks)]
+
+
+def going_on(setup: Setup, method: Method, batch: Batch, slots: int) -> Drive:
+    """Learners that have lived through `slots` of training, and go on learning wherever they are driven."""
+    assert method.deploy is not None
+    drive, lived = method.deploy(setup, batch.size), slots
+    if slots:
+        next(walk(setup, (drive, drive), batch.first, batch.size, [slots]))
+
+    def further(node: Any, path: Any, log: Any, stretch: Training) -> None:
+        nonlocal lived
+        drive(node, path, log, stretch._replace(done=lived, until=lived + stretch.until))
+        lived += stretch.until
+
+    return further

@@ -13,6 +13,15 @@ from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array, Chains, Node, Paths, Training
 
 
+class Harvests(NamedTuple):
+    """Joules in each slot, before the battery's efficiency."""
+
+    training: Array  # from the trace's first slot, and NaN in a gap
+    scored: Array  # without the gaps
+    slots: Array  # where in the trace each of those is
+    start: float  # the seconds from New Year to the trace's first slot
+
+
 @dataclass(frozen=True, eq=False)
 class Setup:
     """One point of a study. `scoring` and `training` differ only when a trace is replayed."""
@@ -26,7 +35,7 @@ class Setup:
     traces: tuple[Array, Array] | None = None  # the harvest of each slot of those two, in a replay
     change: "tuple[int, Setup] | None" = None  # the slot from which the chains are another point's, when live
     kept: dict[str, Any] = field(default_factory=dict)  # what methods work out once a point, by name
-    follower: Callable[..., None] | None = None  # takes the place of `paths.roll_out` in a physical replay
+    harvests: Harvests | None = None  # in a physical replay, whose store holds joules
 
     @cached_property
     def node(self) -> Node:
@@ -60,30 +69,34 @@ class Footprint(NamedTuple):
     fixed: float = 0  # bytes a point
 
 
-# Takes live agents through a stretch, among the chains of the setup given, and returns what each has earned so far.
-Advance = Callable[[Training, Setup], Array]
+# A controller, ready to run: it drives a node along a path, into a log, for a stretch. See `fastmc_kernels.engine`.
+Drive = Callable[[Any, Any, Any, Training], None]
 
 
 @dataclass(frozen=True)
 class Method:
-    """A method has either `score` or, if it learns, `train`.
+    """A method has one of `bound`, `control` and, if it learns, `train`.
 
-    `score(setup, batch, totals)` fills in each realization's weighted sum of rewards. `totals` has whole blocks.
+    `bound(setup, batch, totals)` fills in each realization's weighted sum of rewards. `totals` has whole blocks.
+    `control(setup)` is the method's controller.
     `train(setup, first, size, marks)` yields the frozen policies of `size` learners at each mark.
     `footprint(scenario, horizon, marks)` tells what that costs.
     `objection(scenario)` says why the method cannot run there, if it cannot. `caution(scenario)` says why it misleads.
     `policy(model)` is given by a method that follows one stationary policy: that policy, as a batch of one.
     `follows(setup)` is the same, worked out once a point, and `exact(setup)` the method's exact score.
-    `deploy(setup, size)` starts live agents, and `live_footprint` takes the place of `footprint` for them.
+    `deploy(setup, size)` is the controller of `size` live learners. `live_footprint` is the cost of any live method.
+    `told` marks a policy that is worked out again when the chains change.
     """
 
     footprint: Callable[[Scenario, int, Sequence[int]], Footprint]
-    score: Callable[[Setup, Batch, Array], None] | None = None
+    bound: Callable[[Setup, Batch, Array], None] | None = None
+    control: Callable[[Setup], Drive] | None = None
     train: Callable[[Setup, int, int, Sequence[int]], Iterator[Array]] | None = None
     objection: Callable[[Scenario], str | None] = lambda scenario: None
     caution: Callable[[Scenario], str | None] = lambda scenario: None
     policy: Callable[[Model], Array] | None = None
     follows: Callable[[Setup], Array] | None = None
     exact: Callable[[Setup], float] | None = None
-    deploy: Callable[[Setup, int], Advance] | None = None
+    deploy: Callable[[Setup, int], Drive] | None = None
     live_footprint: Callable[[Scenario, int, Sequence[int]], Footprint] | None = None
+    told: bool = False

@@ -17,8 +17,8 @@ from fastmc.solver.sweeps import Sweeps, damping
 from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Matrices, Rule, aligned, blocks
 
-from . import live
-from .method import Advance, Footprint, Method, Setup
+from . import live, paths
+from .method import Drive, Footprint, Method, Setup
 from .offline import step_work
 
 PRIOR = 1.0  # Each row starts with this many observations, spread evenly over its states.
@@ -83,7 +83,7 @@ def _prior_values(model: Model) -> Array:
     return sweeps.space.values[0]
 
 
-def deploy(setup: Setup, size: int) -> Advance:
+def deploy(setup: Setup, size: int) -> Drive:
     from fastmc_kernels.live import ModelBased
 
     scenario, count, threads = setup.model.scenario, blocks(size) * LANES, workers(blocks(size))
@@ -92,6 +92,7 @@ def deploy(setup: Setup, size: int) -> Advance:
     values[:, 0] = _prior_values(setup.model)
     rows = aligned((threads, scenario.chain_states + 3, width_of(scenario)), np.float64)
     agent = ModelBased(
+        live.as_moves(setup.model),
         Rule(scenario.discount, damping(scenario.discount), 0.0),
         setup.learning.memory or np.inf,
         MAXIMISE,
@@ -103,7 +104,7 @@ def deploy(setup: Setup, size: int) -> Advance:
         rows=rows,
         tiles=space.tiles,
     )
-    return live.deployed_agents(live.as_moves(setup.model), agent, size)
+    return paths.driving(live.agents(agent, size))
 
 
 def live_footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:

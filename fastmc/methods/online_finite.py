@@ -7,8 +7,8 @@ from fastmc.solver.evaluation import finite_policies
 from fastmc.solver.space import solver_memory
 from fastmc_kernels.layout import LANES, Array
 
-from .method import Batch, Footprint, Method, Setup
-from .paths import roll_out
+from .method import Drive, Footprint, Method, Setup
+from .paths import table
 
 
 def _planned(setup: Setup) -> tuple[Array, float]:
@@ -17,12 +17,12 @@ def _planned(setup: Setup) -> tuple[Array, float]:
     return setup.kept["online-finite"]
 
 
-def score(setup: Setup, batch: Batch, totals: Array) -> None:
-    roll_out(setup, batch, _planned(setup)[0], totals, by_slot=True)
+def control(setup: Setup) -> Drive:
+    return table(_planned(setup)[0], by_slot=True)
 
 
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     return Footprint(2e-9 * horizon, fixed=solver_memory(scenario) + 2 * (scenario.states + LANES) * (horizon + 1))
 
 
-METHOD = Method(footprint, score, exact=lambda setup: _planned(setup)[1])
+METHOD = Method(footprint, control=control, exact=lambda setup: _planned(setup)[1])

@@ -20,7 +20,7 @@ from fastmc_kernels.layout import LANES, Array, Training, aligned, blocks
 
 from . import live
 from .compiling import ARGUMENTS, compiled, place
-from .method import Advance, Footprint, Method, Setup
+from .method import Drive, Footprint, Method, Setup
 
 UNROLLED_ACTIONS = 8
 
@@ -110,37 +110,37 @@ class OwnLearner:
             remedy = "It is not allowed there: look at task.allowed[state, action], or give unaffordable='wait'."
         return InputError(f"Learner {self.name!r}: {function} returns action {action} in {state}. {remedy}")
 
-    def _started(self, setup: Setup, size: int, policies: Array) -> Advance:
+    def _started(self, setup: Setup, size: int, policies: Array) -> Drive:
         from fastmc_kernels import own_learner as kernels
 
         count, threads, task = blocks(size), workers(blocks(size)), _task(setup.model, self.learning)
         first = self._memory(task)
-        memory, deployed = _copies(first, count * LANES), live.new_deployment(size)
+        memory = _copies(first, count * LANES)
         streams, notes = aligned((2, count, 4, LANES), np.uint32), aligned((threads, kernels.NOTES), np.int64)
         few = (0,) * (task.actions if task.actions <= UNROLLED_ACTIONS else 0)
         notes[:, kernels.RUNNING] = -1
         agent = kernels.Agent(*self._functions(memory, task), memory, task, streams, few, self.lenient, notes)  # type: ignore[call-arg]
 
-        def advance(training: Training, now: Setup) -> Array:
-            problem = setup.training_node, now.training, training, deployed, agent, policies
+        controller = live.agents(agent, size)
+
+        def drive(node: Any, path: Any, log: Any, training: Training) -> None:
+            problem = node, path, controller, log, training, policies
             for note, error in zip(notes, launch_apart(kernels.learn_share, threads, *problem), strict=True):
                 if error and note[kernels.RUNNING] < 0:  # None of the user's code has run.
                     raise error
                 if error or note[kernels.FAULTY]:
                     raise self._fault(setup.model.scenario, note, None if note[kernels.FAULTY] else error) from error
             self._check_numbers(first, memory, size)
-            return deployed.rewards[:, 1]
 
-        return advance
+        return drive
 
     def train(self, setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator[Array]:
         policies = setup.model.blank_policies(blocks(size) * LANES)
-        advance = self._started(setup, size, policies)
-        for training in setup.stretches(first, marks):
-            advance(training, setup)
+        drive = self._started(setup, size, policies)
+        for _ in live.walk(setup, (drive, drive), first, size, marks):
             yield policies
 
-    def deploy(self, setup: Setup, size: int) -> Advance:
+    def deploy(self, setup: Setup, size: int) -> Drive:
         return self._started(setup, size, setup.model.blank_policies(0))
 
     def footprint(self, scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:

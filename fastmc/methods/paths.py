@@ -1,16 +1,15 @@
-"""Drawing realizations, and following policies along them."""
+"""Drawing realizations, and running controllers along them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from fastmc.model.scenario import Scenario
-from fastmc_kernels.launch import launch
-from fastmc_kernels.layout import LANES, Array, Paths, aligned, blocks
+from fastmc_kernels.launch import launch, launch_apart, workers
+from fastmc_kernels.layout import LANES, Array, Moves, Paths, Tables, Training, aligned, blocks
 
-from .method import Batch, Footprint, Setup
-
-NO_RECORD = np.zeros((0, 0, 0, LANES), np.int32)
+from .method import Batch, Drive, Footprint, Method, Setup
 
 
 def path_footprint(horizon: int) -> Footprint:
@@ -30,21 +29,59 @@ def draw(setup: Setup, first: int, size: int) -> Batch:
     return Batch(first, size, paths)
 
 
-def roll_out(
-    setup: Setup, batch: Batch, policies: Array, totals: Array, record: Array = NO_RECORD, *, by_slot: bool = False
-) -> None:
-    """Follow one policy, or one for each realization or slot. `totals` has room for whole blocks."""
-    from fastmc_kernels import rollouts
+def driving(controller: Any) -> Drive:
+    from fastmc_kernels import engine
 
-    if setup.follower:
-        return setup.follower(setup, batch, policies, totals, by_slot)
-    following = rollouts.Following(np.uint64(setup.seed), batch.first, by_slot, setup.model.weights(setup.horizon))
-    launch(rollouts.roll_out, setup.node, batch.paths, following, policies, totals, record)
+    def drive(node: Any, path: Any, log: Any, stretch: Training) -> None:
+        count = len(log.totals) // LANES
+        run = node, path, controller, log, stretch, count
+        if isinstance(controller, engine.Table) and isinstance(node, Tables | Moves) and isinstance(path, Paths):
+            launch(engine.run, *run)
+        else:
+            for error in filter(None, launch_apart(engine.run_share, workers(count), *run)):
+                raise error
+
+    return drive
 
 
-def new_record(batch: Batch) -> Array:
-    """For `roll_out`: [(action, battery, stage, failed), block, slot, lane]."""
-    return aligned((4, *batch.paths.states.shape), np.int32, zero=False)
+def table(policies: Array, by_slot: bool = False) -> Drive:
+    """Follow one policy, or one for each realization or slot."""
+    from fastmc_kernels.engine import Table
+
+    return driving(Table(policies, by_slot))
+
+
+def follow(setup: Setup, batch: Batch, drive: Drive, log: Any, node: Any = None) -> None:
+    """Along the whole of the batch's paths. The node is the one in energy units, unless another is given."""
+    stretch = Training(np.uint64(setup.seed), batch.first, 0, setup.horizon + 1, setup.model.scenario.discount)
+    log.totals[:] = 0
+    drive(setup.node if node is None else node, batch.paths, log, stretch)
+
+
+def roll_out(setup: Setup, batch: Batch, drive: Drive, totals: Array) -> None:
+    """Each realization's weighted sum of rewards. `totals` has room for whole blocks."""
+    from fastmc_kernels.logs import Scores
+
+    follow(setup, batch, drive, Scores(totals[: blocks(batch.size) * LANES], setup.model.weights(setup.horizon)))
+
+
+def score(method: Method, setup: Setup, batch: Batch, totals: Array) -> None:
+    """The same for a method that does not learn."""
+    if method.control:
+        roll_out(setup, batch, method.control(setup), totals)
+    elif method.bound:
+        method.bound(setup, batch, totals)
+
+
+def recorded(setup: Setup, batch: Batch, drive: Drive, node: Any = None) -> Any:
+    """The trajectories, as a `Record`."""
+    from fastmc_kernels.logs import Record
+
+    shape, level = batch.paths.states.shape, np.int32 if node is None else np.float64
+    arrays = [aligned(shape, kind, zero=False) for kind in (np.int32, level, np.int32, np.int8, np.int8)]
+    log = Record(np.zeros(shape[0] * LANES), setup.model.weights(setup.horizon), *arrays, np.zeros((0, 0, LANES)))
+    follow(setup, batch, drive, log, node)
+    return log
 
 
 def by_realization(blocked: Array, size: int) -> Array:

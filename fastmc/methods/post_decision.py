@@ -10,8 +10,8 @@ from fastmc.solver.space import width_of
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Rule, aligned, blocks
 
-from . import live
-from .method import Advance, Footprint, Method, Setup
+from . import live, paths
+from .method import Drive, Footprint, Method, Setup
 from .offline import step_work
 
 
@@ -33,14 +33,16 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
         yield policies
 
 
-def deploy(setup: Setup, size: int) -> Advance:
+def deploy(setup: Setup, size: int) -> Drive:
     from fastmc_kernels.live import PostDecision
 
     scenario, count = setup.model.scenario, blocks(size)
     values = aligned((count, LANES * scenario.chain_states + 2, width_of(scenario)), np.float64)
     visits, memory = np.zeros((count * LANES, scenario.chain_states), np.int64), setup.learning.memory or np.inf
-    agent = PostDecision(Rule(scenario.discount, 1.0, 0.0), memory, MAXIMISE, values, visits)
-    return live.deployed_agents(live.as_moves(setup.model), agent, size)
+    agent = PostDecision(
+        live.as_moves(setup.model), Rule(scenario.discount, 1.0, 0.0), memory, MAXIMISE, values, visits
+    )
+    return paths.driving(live.agents(agent, size))
 
 
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from fastmc.model.scenario import Scenario, is_paper
 from fastmc_kernels.launch import launch
-from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Training, aligned, blocks
+from fastmc_kernels.layout import LANES, Array, aligned, blocks
 
-from .method import Advance, Footprint, Method, Setup
+from . import live, paths
+from .method import Drive, Footprint, Method, Setup
 
 TABULATED_VISITS = 2**18  # Past this a decayed alpha is a call of pow, several times the cost of a step.
 MAX_CELLS = 2**31 // LANES  # A block's table is indexed with 32 bits.
@@ -25,8 +27,8 @@ def _drops_or_sends(scenario: Scenario) -> bool:
     return is_paper(scenario) and scenario.actions == 2
 
 
-def _started(setup: Setup, size: int, slots: int) -> tuple[Advance, Array]:
-    """New learners, and the policies into which each stretch freezes them."""
+def _started(setup: Setup, size: int, slots: int) -> Any:
+    """New learners, as the engine's controller."""
     from fastmc_kernels import q_learning as kernels
 
     model, learning, count = setup.model, setup.learning, blocks(size)
@@ -43,33 +45,36 @@ def _started(setup: Setup, size: int, slots: int) -> tuple[Advance, Array]:
         q=aligned((count, cells + LANES), np.float64),
         visits=np.zeros((count, cells) if decay else 0, np.int64),
         rho=np.zeros((count, LANES)),
-        earned=np.zeros((count, LANES)),
-        battery=np.empty((count, LANES), np.int32),
-        walks=np.empty((count, WALK_ROWS, LANES), np.uint32),
         streams=np.empty((count, 4, LANES), np.uint32),
-        stage=np.zeros((count, LANES), np.int32),
-        luck=np.zeros((count, 4, LANES), np.uint32),
         here=aligned((count, model.scenario.actions + 1, LANES), np.float64),
     )
-    kernel = kernels.learn_two_actions if _drops_or_sends(model.scenario) else kernels.learn_any_actions
-    policies = model.blank_policies(count * LANES)
+    return kernels.Controller(rates, learners, model.scenario.discount)
 
-    def advance(training: Training, now: Setup) -> Array:
-        launch(kernel, setup.training_node, now.training, training, rates, learners, policies)
-        return learners.earned
 
-    return advance, policies
+def _two_actions(started: Any, policies: Array) -> Drive:
+    """The shortcut along training paths. Each stretch also freezes the learners into `policies`."""
+    from fastmc_kernels.q_learning import learn_two_actions
+
+    return lambda node, path, log, stretch: launch(learn_two_actions, node, *path, stretch, *started[:2], log, policies)
 
 
 def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator[Array]:
-    advance, policies = _started(setup, size, marks[-1])
-    for training in setup.stretches(first, marks):
-        advance(training, setup)
+    from fastmc_kernels.q_learning import freeze
+
+    started, policies = _started(setup, size, marks[-1]), setup.model.blank_policies(blocks(size) * LANES)
+    short = _drops_or_sends(setup.model.scenario)
+    drive = _two_actions(started, policies) if short else paths.driving(started)
+    for training, _ in live.walk(setup, (drive, drive), first, size, marks):
+        if not short:
+            launch(freeze, setup.training_node, training, started.learners, policies)
         yield policies
 
 
-def deploy(setup: Setup, size: int) -> Advance:
-    return _started(setup, size, TABULATED_VISITS)[0]
+def deploy(setup: Setup, size: int) -> Drive:
+    started = _started(setup, size, TABULATED_VISITS)
+    if _drops_or_sends(setup.model.scenario) and not setup.traces:
+        return _two_actions(started, setup.model.blank_policies(blocks(size) * LANES))
+    return paths.driving(started)
 
 
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:

@@ -65,7 +65,7 @@ def begin(setup: Setup, batch: Batch, count: int, workers: pool.Pool, seconds: f
     posed = programs(setup, batch, count)
     check = Check([workers.submit(program, seconds) for program in posed], {})
     for name in ("offline", "lp")[: 1 + posed[0].relaxed]:
-        score, totals = METHODS[name].score, np.empty(blocks(count) * LANES)
+        score, totals = METHODS[name].bound, np.empty(blocks(count) * LANES)
         assert score is not None
         score(setup, batch._replace(size=count), totals)
         check.kernels[name] = totals[:count].tolist()

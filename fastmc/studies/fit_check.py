@@ -15,13 +15,13 @@ import numpy as np
 from fastmc.methods import paths
 from fastmc.methods.greedy import greedy_policy
 from fastmc.methods.method import Setup
+from fastmc.model import delivery
 from fastmc.model.learning import Learning
 from fastmc.model.scenario import Scenario, kind_of
 from fastmc.model.tables import Model
 from fastmc.traces.levels import Node
-from fastmc_kernels.layout import LANES, aligned
+from fastmc_kernels.layout import LANES
 
-from . import delivery
 from .recording import Recording
 
 TOLERANCE = 0.03
@@ -65,7 +65,7 @@ def node_of(scenarios: Iterable[Scenario]) -> Node:
 def _share_sent(model: Model, recording: Recording, measured: bool) -> float | None:
     length = len(recording.training)
     run_in, end = max(RUN_IN, length), max(RUN_IN, length) + length * -(-SCORED // length)
-    policy, (delivers, offers) = greedy_policy(model), delivery.packets(model)
+    greedy, (delivers, offers) = paths.table(greedy_policy(model)), delivery.packets(model)
     battery, sent, offered = np.zeros(LANES, np.int32), 0.0, 0.0
     for number, first in enumerate(range(0, end, STRETCH)):
         slots = np.arange(first, min(first + STRETCH, end) + 1)  # The last only hands the battery on.
@@ -74,10 +74,9 @@ def _share_sent(model: Model, recording: Recording, measured: bool) -> float | N
         setup = replace(recording, training=part, scoring=part).replacing(setup) if measured else setup
         batch = paths.draw(setup, number * LANES, LANES)
         batch.paths.battery[0] = battery
-        record = paths.new_record(batch)
-        paths.roll_out(setup, batch, policy, aligned((LANES,), np.float64), record)
-        scored, battery = slice(max(run_in - first, 0), -1), record[1, 0, -1]
-        x, (action, _, stage, failed) = batch.paths.states[0, scored], record[:, 0, scored]
+        log, scored = paths.recorded(setup, batch, greedy), slice(max(run_in - first, 0), -1)
+        x, action, stage, failed = (part[0, scored] for part in (batch.paths.states, log.action, log.stage, log.failed))
+        battery = log.battery[0, -1]
         sent, offered = (
             sent + float(delivers[x, stage, action].sum(where=failed == 0)),
             offered + float(offers[x].sum()),

@@ -37,6 +37,10 @@ PLANNED_STATES = 5_000_000  # Up to here online is among a physical replay's def
 REPLAYED_TOO = ("post-decision", "model-based")
 
 
+def _deploys(method: Method) -> bool:
+    return bool(method.deploy or method.policy)
+
+
 def _methods(scenario: Scenario, settings: Settings, replayed: bool) -> tuple[str, ...]:
     if settings.methods is not None:
         return settings.methods + settings.hidden
@@ -44,7 +48,7 @@ def _methods(scenario: Scenario, settings: Settings, replayed: bool) -> tuple[st
         return ("online", "greedy") if scenario.states <= PLANNED_STATES else ("greedy",)
     *first, last = default_methods(scenario)
     if settings.live:
-        return (*(name for name in first if METHODS[name].deploy), *REPLAYED_TOO, last)
+        return (*(name for name in first if _deploys(METHODS[name])), *REPLAYED_TOO, last)
     return (*first, *REPLAYED_TOO * replayed, last)
 
 
@@ -60,7 +64,7 @@ def _plan(scenario: Scenario, settings: Settings, own: dict[str, Method], learni
     for name, method in ({name: METHODS[name] for name in names} | own).items():
         if objection := method.objection(scenario):
             raise InputError(f"{name} {objection}")
-        if settings.live and not method.deploy:
+        if settings.live and not _deploys(method):
             raise InputError(f"{name} needs a horizon, and cannot be deployed. With --live, leave it out of --methods.")
         footprints[name] = ((settings.live and method.live_footprint) or method.footprint)(scenario, horizon, marks)
     seconds, memory, scratch, fixed = map(sum, zip(path_footprint(horizon), *footprints.values(), strict=True))

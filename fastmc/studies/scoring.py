@@ -1,12 +1,12 @@
 """Scoring every method of a point on one batch of realizations."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastmc.methods import live, online, paths
-from fastmc.methods.method import Batch, Method, Setup
+from fastmc.methods.method import Batch, Drive, Method, Setup
 from fastmc.methods.registry import METHODS
 from fastmc.model.scenario import kind_of
 from fastmc.solver import evaluation
@@ -29,7 +29,8 @@ class Plan(NamedTuple):
     own: Mapping[str, Method]  # the user's
     by_chance: bool  # whether two realizations can differ
     weighs_horizon: bool  # whether online's exact score is set beside its value over the infinite horizon
-    live: bool = False
+    live: bool = False  # whether the rows are what methods earn on their training paths
+    goes_on: bool = False  # whether learners go on learning while they are scored
     valuing_seconds: float = np.inf  # of one policy's exact score, where a precision calls for those
     values_learners: bool = False  # whether that takes the place of each frozen learner's sampled score
     slow: str | None = None  # a method that nobody asked for by name, and that makes the wait long
@@ -48,14 +49,22 @@ class Plan(NamedTuple):
 class Scores(NamedTuple):
     totals: Array  # weighted sums of rewards [column, realization]
     exact: dict[int, list[float]]
+    logs: dict[int, Any]  # by column, what `follow` returned
 
 
-def score(setup: Setup, plan: Plan, batch: Batch) -> Scores:
-    scores = Scores(aligned((len(plan.layout.columns), blocks(batch.size) * LANES), np.float64), {})
+def score(
+    setup: Setup, plan: Plan, batch: Batch, follow: Callable[[Setup, Batch, Drive, Array], Any] = paths.roll_out
+) -> Scores:
+    """`follow` runs a controller along the batch, and fills in its totals."""
+    scores = Scores(aligned((len(plan.layout.columns), blocks(batch.size) * LANES), np.float64), {}, {})
     rows, sampled, model = enumerate(scores.totals), min(plan.sample - batch.first, batch.size), setup.model
     for method in map(plan.method, plan.methods):
-        if method.score:
-            method.score(setup, batch, next(rows)[1])
+        if method.bound:
+            method.bound(setup, batch, next(rows)[1])
+        elif method.control or plan.goes_on:
+            drive = method.control(setup) if method.control else live.going_on(setup, method, batch, plan.marks[-1])
+            column, row = next(rows)
+            scores.logs[column] = follow(setup, batch, drive, row)
         elif method.train:
             for policies in method.train(setup, batch.first, batch.size, plan.marks):
                 column, row = next(rows)
@@ -64,7 +73,7 @@ def score(setup: Setup, plan: Plan, batch: Batch) -> Scores:
                 if plan.values_learners:
                     row[: batch.size] = exact * model.per_slot(setup.horizon)
                 else:
-                    paths.roll_out(setup, batch, policies, row)
+                    scores.logs[column] = follow(setup, batch, paths.table(policies), row)
                 if sampled > 0:
                     scores.exact[column] = exact[:sampled].tolist()
     return scores
@@ -93,13 +102,7 @@ def summarised(setup: Setup, plan: Plan, batch: Batch, scores: Scores) -> Summar
 
 def lived(setup: Setup, plan: Plan, first: int, size: int) -> Summary:
     """Of what each method earns a slot between the marks, and of how far it is behind online by each."""
-    earned = np.array(
-        [
-            list(live.earnings(setup, deploy(setup, size), first, plan.marks))
-            for name in plan.methods
-            if (deploy := plan.method(name).deploy)
-        ]
-    )
+    earned = np.array([live.earnings(setup, plan.method(name), first, size, plan.marks) for name in plan.methods])
     slots = kind_of(setup.model.scenario).sign * np.diff([0, *plan.marks])[:, None]
     rates, regrets = np.diff(earned, axis=1, prepend=0) / slots + 0.0, earned[plan.methods.index("online")] - earned
     figures = np.concatenate([rates, regrets]).reshape(-1, earned.shape[2])

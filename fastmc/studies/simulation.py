@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmc.methods import paths
-from fastmc.methods.method import Batch, Setup
+from fastmc.methods import joules, paths
+from fastmc.methods.method import Setup
+from fastmc.methods.registry import METHODS
+from fastmc.model.physical.stated import physical_of
 from fastmc.model.policies import as_batch
 from fastmc.model.scenario import kind_of
-from fastmc_kernels.layout import LANES, Array, blocks
+from fastmc_kernels.layout import SLACK, Array
 
-from .solution import actions_of, read_only
+from .solution import read_only
 
 BYTES_A_SLOT = 104
 
@@ -48,19 +50,18 @@ class Simulation:
 
 
 def simulate_policy(setup: Setup, policy: str | Array, realizations: int) -> Simulation:
-    model = setup.model
-    batch = paths.draw(setup, 0, realizations)
-    record, totals = paths.new_record(batch), np.empty(blocks(realizations) * LANES)
-    paths.roll_out(setup, batch, as_batch(model, actions_of(model, policy)), totals, record)
-    return simulation_of(setup, batch, record, totals)
-
-
-def simulation_of(setup: Setup, batch: Batch, record: Array, totals: Array) -> Simulation:
-    """`record` is as `paths.new_record` makes it."""
-    model, scenario, realizations = setup.model, setup.model.scenario, batch.size
-    x, action, battery, stage, failed = (
-        paths.by_realization(part, realizations) for part in (batch.paths.states, *record)
+    """`policy` is checked actions, or the name of a method."""
+    model, scenario, batch = setup.model, setup.model.scenario, paths.draw(setup, 0, realizations)
+    control = METHODS[policy].control if isinstance(policy, str) else lambda _: paths.table(as_batch(model, policy))
+    assert control is not None
+    log = paths.recorded(setup, batch, control(setup), joules.node_of(setup, batch) if setup.harvests else None)
+    x, action, battery, stage, failed, down = (
+        paths.by_realization(part, realizations) for part in (batch.paths.states, *log[2:7])
     )
+    more: tuple[Array, ...] = ()
+    if setup.harvests:
+        more = battery, down > 0
+        battery = np.minimum(battery * (1 / physical_of(scenario).unit) + SLACK, scenario.capacity).astype(np.int32)
     packets, channels = scenario.shape[1:3]
     rewards = np.where(failed, model.moves.failure_reward[x, stage, action], model.moves.reward[x, stage, action])
     arrays = (
@@ -73,8 +74,9 @@ def simulation_of(setup: Setup, batch: Batch, record: Array, totals: Array) -> S
         battery,
         action,
         kind_of(scenario).sign * rewards + 0.0,
-        totals[:realizations] / model.per_slot(setup.horizon) + 0.0,
+        log.totals[:realizations] / model.per_slot(setup.horizon) + 0.0,
         stage,
         (failed > 0) & (action > 0 if scenario.modes else True),
+        *more,
     )
     return Simulation(*map(read_only, arrays))

@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from fastmc.methods import paths
 from fastmc.methods.method import Batch, Setup
 from fastmc.methods.registry import METHODS
 from fastmc.model.processes import end, start_python
@@ -43,7 +44,7 @@ def _steps(setup: Setup, names: list[str]) -> Iterator[Callable[[], object]]:
         yield partial(sweeps.equation.best_policy, sweeps.space.values[0], 0.0)
         yield partial(average_ahead, model, sweeps.rule.discount, np.zeros(model.scenario.chain_states))
         yield partial(sweeps.measure, sweeps.space.values, sweeps.rule, sweeps.bounds)
-    yield from (partial(method.score, setup, batch, np.zeros(LANES)) for method in methods if method.score)
+    yield from (partial(paths.score, method, setup, batch, np.zeros(LANES)) for method in methods if not method.train)
 
 
 def serve() -> None:

@@ -1,21 +1,52 @@
 """One slot forwards, with a realization in each lane: what an action earns, and where it leaves the node.
 
-Success and rounding are the node's luck. A slot takes two words of its stream, one for each, whatever the
-action is. So every policy meets the same luck.
+Success and rounding are the node's noise, or luck. A slot takes two words of its stream, one for each, whatever the
+action is, so that all policies have common random numbers. A node of another type has these functions as methods.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .battery import drawn_battery, next_battery
-from .jit import as_int, specialised
-from .lanes import Vector, at, convert, gather, gather_pairs, spread, take, where
-from .layout import Array, Moves, Tables
+from .jit import as_int, by_type, inline, specialised
+from .lanes import Vector, at, convert, gather, gather_pairs, load, spread, take, where
+from .layout import LANES, Array, Moves, Node, Paths, Tables, Training
 from .streams import load_stream, next_word, open_streams, save_stream
 
 Slot = tuple[Vector, Vector, Vector, int]  # the chain state, its harvest, the next chain state, the slot's number
 Own = tuple[Vector, Vector, Any]  # the battery, the stage, and the stream of luck
+
+
+class Outcome(NamedTuple):
+    """Of a slot. Only a store of joules fills in those from `sent` on."""
+
+    action: Vector  # the one that was taken
+    reward: Vector
+    failed: Vector
+    sent: Vector  # packets
+    offered: Vector
+    down: Vector
+    booted: Vector
+    backup: Vector  # the joules that a backup cell paid
+
+
+@inline
+def _plain(action: Vector, reward: Vector, failed: Vector) -> Outcome:
+    nothing = spread(0.0, np.float64)
+    return Outcome(action, reward, failed, nothing, nothing, action < 0, action < 0, nothing)
+
+
+@inline
+def attempt(moves: Moves, entry: Vector, luck: Any) -> tuple[Vector, Vector, Vector, Vector, Any, Vector]:
+    """A move's reward, whether it failed, its cost and the next stage; the stream, and its word for rounding."""
+    luck, word = next_word(luck)
+    luck, rounding = next_word(luck)
+    first, stages = gather_pairs(moves.steps, 0, entry << 1)
+    failed = (word >> 1) >= convert(first, np.uint32)
+    stage = where(failed, convert(stages >> 32, np.int32), convert(stages, np.int32))
+    reward = gather(moves.rewards, 0, (entry << 1) + convert(failed, np.int32))
+    return reward, failed, convert(first >> 32, np.int32), stage, luck, rounding
 
 
 def _paper_luck(tables: Tables, seed: np.uint64, purpose: int, first: int) -> Any:
@@ -43,27 +74,22 @@ def _wide_cost(moves: Moves, line: int, action: int) -> int:
     return as_int(at(moves.steps, (line * moves.actions + action, 0))) >> 32
 
 
-def _paper_action(tables: Tables, slot: Slot, own: Own, action: Vector) -> tuple[Vector, Vector, Own]:
+def _paper_action(tables: Tables, slot: Slot, own: Own, action: Vector) -> tuple[Outcome, Own]:
     entry = action * tables.chain_states + slot[0]
     battery = next_battery(own[0], take(tables.spend, entry), slot[1], tables.capacity)
-    return take(tables.bits, entry), action < 0, (battery, own[1], own[2])
+    return _plain(action, take(tables.bits, entry), action < 0), (battery, own[1], own[2])
 
 
-def _wide_action(moves: Moves, slot: Slot, own: Own, action: Vector) -> tuple[Vector, Vector, Own]:
-    """The reward, whether the move failed, and the node in the next slot."""
+def _wide_action(moves: Moves, slot: Slot, own: Own, action: Vector) -> tuple[Outcome, Own]:
+    """The outcome, and the node in the next slot."""
     (x, _, following, number), (battery, stage, luck) = slot, own
     if len(moves.trace):
         gain = spread(at(moves.trace, (number + moves.arrived) % len(moves.trace)), np.float64)
     else:
         gain = take(moves.gain, following if moves.arrived else x)
-    luck, word = next_word(luck)
-    luck, rounding = next_word(luck)
-    place = ((x * moves.stages + stage) * moves.actions + action) << 1
-    first, stages = gather_pairs(moves.steps, 0, place)
-    failed = (word >> 1) >= convert(first, np.uint32)
-    stage = where(failed, convert(stages >> 32, np.int32), convert(stages, np.int32))
-    battery = drawn_battery(moves, battery - convert(first >> 32, np.int32), gain, rounding)
-    return gather(moves.rewards, 0, place + convert(failed, np.int32)), failed, (battery, stage, luck)
+    entry = (x * moves.stages + stage) * moves.actions + action
+    reward, failed, cost, stage, luck, rounding = attempt(moves, entry, luck)
+    return _plain(action, reward, failed), (drawn_battery(moves, battery - cost, gain, rounding), stage, luck)
 
 
 def _paper_pause(tables: Tables, saved: Array, block: int, luck: Any, resume: bool) -> Any:
@@ -77,8 +103,17 @@ def _wide_pause(moves: Moves, saved: Array, block: int, luck: Any, resume: bool)
     return load_stream(saved, block)
 
 
+def _starting(node: Node, paths: Paths, stretch: Training, purpose: int, block: int) -> Own:
+    luck = open_luck(node, stretch.seed, purpose, stretch.first + block * LANES)
+    return load(paths.battery, block), spread(0, np.int32), luck
+
+
 kept_luck = specialised(_paper_pause, _wide_pause)
 open_luck = specialised(_paper_luck, _wide_luck)
-state_of = specialised(_paper_state, _wide_state)
 cost_of = specialised(_paper_cost, _wide_cost)
-take_action = specialised(_paper_action, _wide_action)
+state_of = specialised(_paper_state, _wide_state, "state_of")
+take_action = specialised(_paper_action, _wide_action, "take_action")
+starting = by_type({None: _starting}, "starting")
+leave = by_type({None: lambda node, block, own: None}, "leave")  # at the end of a drawn path
+level_of = by_type({None: lambda node, own: own[0]}, "level_of")  # in whole energy units
+in_units = by_type({None: lambda node: node}, "in_units")  # the tables that a policy was made for

@@ -85,14 +85,14 @@ def step(moves: Moves, chains: Chains, episodes: Episodes, actions: Array, rewar
         cost = gather(episodes.costs, 0, (x * moves.stages + stage) * moves.actions + action)
         slot = x, harvest, observe(chains, walk, unused)[0], unused
         own = battery, stage, load_stream(episodes.luck, block)
-        reward, _, own = take_action(moves, slot, own, where(cost <= battery, action, 0))
+        outcome, own = take_action(moves, slot, own, where(cost <= battery, action, 0))
         slots = load(episodes.own, (block, SLOT)) + 1
         save_walk(episodes.walks, block, walk)
         save_stream(episodes.luck, block, own[2])
         store(episodes.own, (block, BATTERY), own[0])
         store(episodes.own, (block, STAGE), own[1])
         store(episodes.own, (block, SLOT), slots)
-        store(rewards, block * LANES, reward)
+        store(rewards, block * LANES, outcome.reward)
         store(ended, block * LANES, convert(slots > episodes.horizon, np.int8))
         some |= any_lane(slots > episodes.horizon)
     return some

@@ -67,10 +67,10 @@ def inline(function: F) -> F:
     return cast(F, njit(forceinline=True, **INNER)(function))
 
 
-def by_type(bodies: dict[Any, Callable[..., Any]]) -> Callable[..., Any]:
+def by_type(bodies: dict[Any, Callable[..., Any]], method: str = "") -> Callable[..., Any]:
     """One inline function with several bodies, chosen when compiling by the named tuple that is its first argument.
 
-    More may be added to `bodies` later.
+    The body is that class's own `method`, or else its entry in `bodies`, or else the entry for None.
     """
 
     def chosen(*arguments: Any) -> Any:
@@ -78,11 +78,12 @@ def by_type(bodies: dict[Any, Callable[..., Any]]) -> Callable[..., Any]:
 
     @overload(chosen, strict=False, jit_options=cast(Any, {"forceinline": True, **INNER}))
     def choose(*arguments: Any) -> Any:
-        return bodies[arguments[0].instance_class]
+        kind = arguments[0].instance_class
+        return getattr(kind, method, None) or bodies.get(kind) or bodies[None]
 
     return chosen
 
 
-def specialised(paper: Callable[..., Any], wide: Callable[..., Any]) -> Callable[..., Any]:
+def specialised(paper: Callable[..., Any], wide: Callable[..., Any], method: str = "") -> Callable[..., Any]:
     """`paper` takes `Tables` and `wide` takes `Moves`, so the paper's node pays for nothing that it lacks."""
-    return by_type({Tables: paper, Moves: wide})
+    return by_type({Tables: paper, Moves: wide}, method)

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -115,13 +115,22 @@ def launch_apart(kernel: Callable[..., None], threads: int, *arguments: Any) -> 
 
     A parallel loop would swallow exceptions, and cannot take nested tuples.
     """
-    from concurrent.futures import ThreadPoolExecutor
+    errors: list[BaseException | None] = [None] * threads
+
+    def share(worker: int, signals: Array) -> None:
+        try:
+            kernel(*arguments, worker, signals)
+        except BaseException as error:
+            errors[worker] = error
 
     def together(signals: Array) -> list[BaseException | None]:
-        calls = [partial(kernel, *arguments, worker, signals) for worker in range(threads)]
-        with ThreadPoolExecutor(threads) as pool:
-            shares = [pool.submit(copy_context().run, call) for call in calls]
-        return [share.exception() for share in shares]
+        others = [threading.Thread(target=copy_context().run, args=(share, i, signals)) for i in range(1, threads)]
+        for other in others:
+            other.start()
+        share(0, signals)
+        for other in others:
+            other.join()
+        return errors
 
     return launch(together)
 

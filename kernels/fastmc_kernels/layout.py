@@ -18,12 +18,15 @@ LANES = 16
 # stays inside it. Level b of a stage is at column MARGIN + stage * pitch(capacity) + b.
 MARGIN = LANES
 CACHE_LINE = 64
+SLACK = 1e-9  # A store that is short by this share of a cost, or of a unit, is short only by rounding.
 
 # What a random stream is for.
 REALIZATION, TRAINING, EXPLORATION, FREEZING, LUCK, TRAINING_LUCK = range(6)
 # Places in `signals`, the int32 array that is every kernel's last argument. The one that threads write
 # is two cache lines from those that they read.
 STOP, THREADS, CLAIMED, SIGNALS = 0, 1, 32, 64
+# The figures of a span of slots, in a log of service.
+DELIVERED, OFFERED, DOWN, BOOTS, BACKUP, LOWEST, HIGHEST, SPAN_FIGURES = range(8)
 TURN_CELLS = 32  # int32 cells for the turns of one share of a sweep, which keep other shares off its cache lines
 
 
@@ -124,7 +127,7 @@ class Space(NamedTuple):
 
 
 class Training(NamedTuple):
-    """One stretch of learning: learner i of the call is realization `first` + i."""
+    """One stretch of a run: lane i of the call is realization `first` + i."""
 
     seed: np.uint64
     first: int

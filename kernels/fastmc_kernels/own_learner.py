@@ -7,11 +7,12 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import overload_method
 
-from .acting import ACTION, DECIDING, LEARNING, NEXT_STATE, STATE, Deployed, Turn, act_block
+from .acting import ACTION, NEXT_STATE, STATE, Agents
+from .engine import Turn, run_block
 from .jit import COMMON, as_int, inline, inner
 from .lanes import at
 from .lanes.arithmetic import primitive
-from .layout import EXPLORATION, FREEZING, LANES, Array, Chains, Node, Training
+from .layout import EXPLORATION, FREEZING, LANES, Array, Training
 from .sharing import claimed, stopped
 from .streams import open_streams, save_stream
 
@@ -46,6 +47,18 @@ class Agent(NamedTuple):
     few: tuple[int, ...]  # an entry for each action, if they are few: their number is then known when compiling
     lenient: bool  # whether an action that is not allowed counts as waiting
     notes: Array  # int64 [worker, NOTES]: which function is running, and the first bad action
+
+    def decide(self, seen: Array, turn: Turn, lane: int) -> int:
+        self.notes[np.uint64(turn.worker), RUNNING] = ACT
+        state, memory = as_int(at(seen, (turn.block, STATE, lane))), _own(self.memory, turn.block * LANES + lane)
+        return _checked(self, as_int(self.act(memory, _told(self, as_int(0), turn, lane), state)), state, turn)
+
+    def learn(self, seen: Array, turn: Turn, lane: int, reward: float, signals: Array) -> None:
+        self.notes[np.uint64(turn.worker), RUNNING] = UPDATE
+        block, task = turn.block, _told(self, as_int(0), turn, lane)
+        state, action = as_int(at(seen, (block, STATE, lane))), as_int(at(seen, (block, ACTION, lane)))
+        following = as_int(at(seen, (block, NEXT_STATE, lane)))
+        self.update(_own(self.memory, block * LANES + lane), task, state, action, reward, following)
 
 
 @inline
@@ -104,7 +117,7 @@ def _own(typing: Any, memory: Any, learner: Any) -> Any:
 
 
 @inline
-def _told(agent: Agent, purpose: int, turn: Turn) -> Task:
+def _told(agent: Agent, purpose: int, turn: Turn, lane: int) -> Task:
     t, stream = agent.task, _own(_own(agent.streams, purpose), turn.block)
     return Task(
         t.states,
@@ -115,9 +128,9 @@ def _told(agent: Agent, purpose: int, turn: Turn) -> Task:
         t.alpha,
         t.beta,
         t.allowed,
-        turn.slot,
+        turn.clock,
         stream,
-        turn.lane,
+        lane,
     )
 
 
@@ -131,55 +144,27 @@ def _checked(agent: Agent, action: int, state: int, turn: Turn) -> int:
     return 0
 
 
-def _acts(agent: Agent, node: Node, deployed: Deployed, turn: Turn) -> int:
-    agent.notes[np.uint64(turn.worker), RUNNING] = ACT
-    state, memory = (
-        as_int(at(deployed.seen, (turn.block, STATE, turn.lane))),
-        _own(agent.memory, turn.block * LANES + turn.lane),
-    )
-    return _checked(agent, as_int(agent.act(memory, _told(agent, as_int(0), turn), state)), state, turn)
-
-
-def _updates(agent: Agent, node: Node, deployed: Deployed, turn: Turn, signals: Array) -> None:
-    agent.notes[np.uint64(turn.worker), RUNNING] = UPDATE
-    seen, block, lane = deployed.seen, turn.block, turn.lane
-    state, action = as_int(at(seen, (block, STATE, lane))), as_int(at(seen, (block, ACTION, lane)))
-    reward, following = at(deployed.rewards, (block, 0, lane)), as_int(at(seen, (block, NEXT_STATE, lane)))
-    agent.update(
-        _own(agent.memory, block * LANES + lane), _told(agent, as_int(0), turn), state, action, reward, following
-    )
-
-
-DECIDING[Agent], LEARNING[Agent] = _acts, _updates
-
-
 @inner
-def _freeze(agent: Agent, policy: Array, turn: Turn) -> None:
+def _freeze(agent: Agent, policy: Array, turn: Turn, lane: int) -> None:
     agent.notes[turn.worker, RUNNING] = FREEZE
-    memory, task = _own(agent.memory, turn.block * LANES + turn.lane), _told(agent, as_int(1), turn)
+    memory, task = _own(agent.memory, turn.block * LANES + lane), _told(agent, as_int(1), turn, lane)
     for state in range(task.states):
         policy[state] = _checked(agent, as_int(agent.freeze(memory, task, state)), state, turn)
 
 
 @njit(nogil=True, _nrt=False, **COMMON)  # type: ignore[call-overload]
 def learn_share(
-    node: Node,
-    chains: Chains,
-    training: Training,
-    deployed: Deployed,
-    agent: Agent,
-    policies: Array,
-    worker: int,
-    signals: Array,
+    node: Any, path: Any, agents: Agents, log: Any, training: Training, policies: Array, worker: int, signals: Array
 ) -> None:
     """One thread's blocks. Empty `policies` freezes none."""
-    for block in claimed(signals, len(deployed.seen)):
+    agent = agents.agent
+    for block in claimed(signals, len(agents.seen)):
         first = training.first + block * LANES
         if not training.done:
             save_stream(agent.streams[0], block, open_streams(training.seed, as_int(EXPLORATION), first))
-        act_block(node, chains, training, deployed, agent, block, worker, signals)
+        run_block(node, path, agents, log, training, block, worker, signals)
         save_stream(agent.streams[1], block, open_streams(training.seed, as_int(FREEZING), first))
         for lane in range(LANES if len(policies) and not stopped(signals) else 0):
-            _freeze(agent, policies[block * LANES + lane], Turn(block, lane, training.until, worker))
+            _freeze(agent, policies[block * LANES + lane], Turn(block, training.until, training.until, worker), lane)
         if agent.notes[worker, FAULTY]:
             return

@@ -11,14 +11,15 @@ a fair coin. On the paper's node with two actions a slot takes one word of the e
 lowest bit is the coin. Elsewhere it takes two: one decides whether to explore, and one picks.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
 
-from .actions import cost_of, kept_luck, open_luck, state_of, take_action
+from .actions import Outcome, Own, cost_of, in_units, state_of
 from .battery import next_battery
-from .chains import Walk, observe, resume_training, save_walk, step_walk
+from .chains import observe, resume_training, save_walk, step_walk
+from .engine import Standing, Turn
 from .jit import as_int, inline, inner, parallel
 from .lanes import (
     Vector,
@@ -38,7 +39,8 @@ from .lanes import (
     take,
     where,
 )
-from .layout import EXPLORATION, FREEZING, LANES, THREADS, TRAINING_LUCK, Array, Chains, Node, Tables, Training
+from .layout import EXPLORATION, FREEZING, LANES, THREADS, Array, Chains, Node, Tables, Training
+from .logs import Earned
 from .sharing import claimed, stopped
 from .streams import Stream, below, load_stream, next_word, open_streams, save_stream
 
@@ -59,12 +61,7 @@ class Learners(NamedTuple):
     # then holds no call of pow, around which every register would be saved.
     visits: Array
     rho: Array  # float64 [block, lane]
-    earned: Array  # float64 [block, lane]: the sum of the rewards so far
-    battery: Array  # int32 [block, lane]
-    walks: Array  # uint32 [block, WALK_ROWS, lane]
     streams: Array  # uint32 [block, 4, lane]
-    stage: Array  # int32 [block, lane]
-    luck: Array  # uint32 [block, 4, lane]
     here: Array  # float64 [block, action, lane], with one to spare: scratch for Q at each learner's state
 
 
@@ -135,22 +132,10 @@ def _freeze(node: Node, training: Training, learners: Learners, policies: Array,
 
 
 @inner
-def _resume(chains: Chains, training: Training, learners: Learners, block: int) -> tuple[Walk, Vector, Stream]:
-    walk, battery = resume_training(chains, training, learners.walks, block)
+def _exploring(training: Training, learners: Learners, block: int) -> Stream:
     if training.done:
-        return walk, load(learners.battery, block), load_stream(learners.streams, block)
-    return walk, battery, open_streams(training.seed, as_int(EXPLORATION), training.first + block * LANES)
-
-
-@inline
-def _pause(
-    learners: Learners, block: int, walk: Walk, battery: Vector, stream: Stream, rho: Vector, earned: Vector
-) -> None:
-    save_walk(learners.walks, block, walk)
-    save_stream(learners.streams, block, stream)
-    store(learners.battery, block, battery)
-    store(learners.rho, block, rho)
-    store(learners.earned, block, earned)
+        return load_stream(learners.streams, block)
+    return open_streams(training.seed, as_int(EXPLORATION), training.first + block * LANES)
 
 
 @inner
@@ -175,70 +160,91 @@ def _fetch(learners: Learners, block: int, cell: Vector) -> Vector:
     return best
 
 
-@inner
-def _learn_any(
-    node: Node, chains: Chains, training: Training, rates: Rates, learners: Learners, block: int, signals: Array
-) -> None:
-    align_stack()
-    if not training.done:
-        _bar_unaffordable(node, learners.q, block)
-    walk, battery, stream = _resume(chains, training, learners, block)
-    luck = open_luck(node, training.seed, TRAINING_LUCK, training.first + block * LANES)
-    own = battery, load(learners.stage, block), kept_luck(node, learners.luck, block, luck, training.done > 0)
-    q, here, rho, alpha = learners.q, learners.here, load(learners.rho, block), spread(rates.alpha, np.float64)
-    first_state = lane_numbers() * (node.chain_states * node.stages * (node.capacity + 1))
-    x, harvest = observe(chains, walk, training.done)
-    cell = (first_state + state_of(node, x, own)) * node.actions
-    best, earned = _fetch(learners, block, cell), load(learners.earned, block)
-    for slot in range(training.done + 1, training.until + 1):
-        if stopped(signals):
-            return
-        walk = step_walk(chains, walk, slot)
-        next_x, next_harvest = observe(chains, walk, slot)
+@inline
+def _cell(node: Any, x: Vector, own: Own) -> Vector:
+    """Where each lane's Q[s, 0] is."""
+    tables = in_units(node)
+    first_state = lane_numbers() * (tables.chain_states * tables.stages * (tables.capacity + 1))
+    return (first_state + state_of(node, x, own)) * tables.actions
+
+
+Carried = tuple[Stream, Vector, Vector, Vector, Vector, Vector]  # the stream, rho, cell, max Q, the action and its Q
+
+
+class Controller(NamedTuple):
+    """For the engine, on any node."""
+
+    rates: Rates
+    learners: Learners
+    discount: float
+
+    def wake(self, node: Any, training: Training, block: int, x: Vector, own: Own) -> Carried:
+        if not training.done:
+            _bar_unaffordable(in_units(node), self.learners.q, block)
+        cell = _cell(node, x, own)
+        best = _fetch(self.learners, block, cell)
+        return _exploring(training, self.learners, block), load(self.learners.rho, block), cell, best, cell, best
+
+    def act(self, node: Any, turn: Turn, carried: Carried, x: Vector, own: Own) -> tuple[Vector, Carried]:
+        stream, rho, cell, best, _, _ = carried
         stream, chance = next_word(stream)
         stream, word = next_word(stream)
-        action, taken = _pick(here, block, where((chance >> 1) < rates.explore_below, ANY_AFFORDABLE, best), word)
+        least = where((chance >> 1) < self.rates.explore_below, ANY_AFFORDABLE, best)
+        action, taken = _pick(self.learners.here, turn.block, least, word)
+        return action, (stream, rho, cell, best, action, taken)
 
-        reward, _, own = take_action(node, (x, harvest, next_x, slot - 1), own, action)
-        earned += reward
-        next_cell = (first_state + state_of(node, next_x, own)) * node.actions
+    def update(
+        self, node: Any, turn: Turn, carried: Carried, outcome: Outcome, x: Vector, own: Own, signals: Array
+    ) -> Carried:
+        (stream, rho, cell, best, action, taken), rates, learners, block = (
+            carried,
+            self.rates,
+            self.learners,
+            turn.block,
+        )
+        next_cell, alpha = _cell(node, x, own), spread(rates.alpha, np.float64)
         best_next = _fetch(learners, block, next_cell)
-
         if learners.visits.ndim == 2:
-            alpha = _decayed_alpha(rates, learners.visits, block, cell + action, slot)
-        learnt = updated_q(taken, reward, rho, best_next, alpha, training.discount)
-        scatter(q, block, cell + action, learnt)
+            alpha = _decayed_alpha(rates, learners.visits, block, cell + action, turn.clock + 1)
+        learnt = updated_q(taken, outcome.reward, rho, best_next, alpha, self.discount)
+        scatter(learners.q, block, cell + action, learnt)
         if rates.beta:
-            rho = updated_rho(rho, taken, reward, best, best_next, rates.beta)
+            rho = updated_rho(rho, taken, outcome.reward, best, best_next, rates.beta)
         # A learner that stays in its state has just changed what was fetched.
         changed, best = where(next_cell == cell, action, -1), spread(-np.inf, np.float64)
-        for other in range(node.actions):
-            value = where(changed == other, learnt, load(here, (block, other)))
-            store(here, (block, other), value)
+        for other in range(learners.here.shape[1] - 1):
+            value = where(changed == other, learnt, load(learners.here, (block, other)))
+            store(learners.here, (block, other), value)
             best = maximum(best, value)
-        x, harvest, cell = next_x, next_harvest, next_cell
-    _pause(learners, block, walk, own[0], stream, rho, earned)
-    store(learners.stage, block, own[1])
-    kept_luck(node, learners.luck, block, own[2], training.done < 0)
+        return stream, rho, next_cell, best, action, taken
+
+    def rest(self, block: int, carried: Carried) -> None:
+        save_stream(self.learners.streams, block, carried[0])
+        store(self.learners.rho, block, carried[1])
 
 
 @inner
 def _learn_two(
     tables: Tables,
     chains: Chains,
+    standing: Standing,
     training: Training,
     rates: Rates,
     learners: Learners,
+    log: Earned,
     block: int,
     signals: Array,
 ) -> None:
-    """Drop or send. A state's two values move as one pair, and stay in registers from slot to slot."""
+    """The engine's shortcut for drop or send. A state's two values move as one pair, and stay in registers."""
     align_stack()
-    walk, battery, stream = _resume(chains, training, learners, block)
+    walk, battery = resume_training(chains, training, standing.walks, block)
+    if training.done:
+        battery = load(standing.battery, block)
+    stream = _exploring(training, learners, block)
     q, rho, alpha = learners.q, load(learners.rho, block), spread(rates.alpha, np.float64)
     x, harvest = observe(chains, walk, training.done)
     cell, cost = _place(tables, x, battery) * 2, take(tables.spend, x + tables.chain_states)
-    (drop, send), earned = gather_pairs(q, block, cell), load(learners.earned, block)
+    (drop, send), earned = gather_pairs(q, block, cell), load(log.totals, block * LANES)
     for slot in range(training.done + 1, training.until + 1):
         if stopped(signals):
             return
@@ -269,38 +275,34 @@ def _learn_two(
         cell, drop, send = next_cell, where(stays, drop, next_drop), where(stays, send, next_send)
         if rates.beta:
             rho = updated_rho(rho, taken, bits, best, best_next, rates.beta)
-    _pause(learners, block, walk, battery, stream, rho, earned)
+    save_walk(standing.walks, block, walk)
+    save_stream(learners.streams, block, stream)
+    store(standing.battery, block, battery)
+    store(learners.rho, block, rho)
+    store(log.totals, block * LANES, earned)
 
 
 @parallel
 def learn_two_actions(
     tables: Tables,
     chains: Chains,
+    standing: Standing,
     training: Training,
     rates: Rates,
     learners: Learners,
+    log: Earned,
     policies: Array,
     signals: Array,
 ) -> None:
     """Train the learners on, and freeze them into `policies`: int16 [learner, state]."""
     for _ in prange(signals[THREADS]):
         for block in claimed(signals, len(learners.q)):
-            _learn_two(tables, chains, training, rates, learners, block, signals)
+            _learn_two(tables, chains, standing, training, rates, learners, log, block, signals)
             _freeze(tables, training, learners, policies, block)
 
 
 @parallel
-def learn_any_actions(
-    node: Node,
-    chains: Chains,
-    training: Training,
-    rates: Rates,
-    learners: Learners,
-    policies: Array,
-    signals: Array,
-) -> None:
-    """The same on any node. It is a kernel apart so that a run compiles only the loop it uses."""
+def freeze(node: Node, training: Training, learners: Learners, policies: Array, signals: Array) -> None:
     for _ in prange(signals[THREADS]):
         for block in claimed(signals, len(learners.q)):
-            _learn_any(node, chains, training, rates, learners, block, signals)
             _freeze(node, training, learners, policies, block)

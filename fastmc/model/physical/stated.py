@@ -74,6 +74,11 @@ class Physical:
             )
 
 
+def physical_of(scenario: Any) -> Physical:
+    assert scenario.physical is not None
+    return scenario.physical
+
+
 def require_harvest(scenario: Any) -> None:
     if scenario.physical and scenario.physical.harvest is None:
         raise InputError(

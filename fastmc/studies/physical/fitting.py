@@ -12,7 +12,7 @@ from fastmc.model.errors import InputError
 from fastmc.model.limits import MAX_CHAIN_STATES, MAX_STATES
 from fastmc.model.physical import building
 from fastmc.model.physical.panel import harvest_yield, is_on_panel
-from fastmc.model.physical.stated import DAY, PANEL_KEYS, Physical
+from fastmc.model.physical.stated import DAY, PANEL_KEYS, physical_of
 from fastmc.model.scenario import Scenario, kind_of
 from fastmc.traces.fitting import FittedChain
 from fastmc.traces.levels import Node, exact_levels
@@ -43,11 +43,6 @@ class Harvest(NamedTuple):
         start = "midnight on the trace's clock" if supply.first else "the first sample"
         cycle = f" in each of {phases:,} phases of {duration(seconds / phases * SECOND)}, counted from {start}"
         return f"The harvest's chain has {levels} level{'s' * (levels > 1)}{cycle * (phases > 1)}."
-
-
-def physical_of(scenario: Scenario) -> Physical:
-    assert scenario.physical is not None
-    return scenario.physical
 
 
 def yield_of(scenario: Scenario, supply: Supply) -> float:

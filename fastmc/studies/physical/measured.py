@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fastmc.methods.method import Setup
-from fastmc.model.physical.stated import DAY
+from fastmc.methods.method import Harvests, Setup
+from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.traces import weather
 from fastmc.traces.fitting import GAP
 from fastmc.traces.levels import Levels
@@ -15,7 +15,7 @@ from fastmc.traces.supply import Supply
 from fastmc_kernels.layout import Array
 
 from ..recording import Recording
-from .fitting import Harvest, physical_of, yield_of
+from .fitting import Harvest, yield_of
 
 MOST_SPANS = 750  # unless that would make them longer than a day
 
@@ -27,12 +27,17 @@ class Measured(Recording):
     supply: Supply
     levels: Levels
     phases: Array  # of each slot of the trace
+    end: int  # of the part that is trained on
     begin: int  # the first slot of the part that is scored
 
     def replacing(self, setup: Setup) -> Setup:
-        scenario = setup.model.scenario
-        scale = np.array([1, yield_of(scenario, self.supply) / physical_of(scenario).unit])
-        return Recording(self.training * scale, self.scoring * scale).replacing(setup)
+        scenario, supply = setup.model.scenario, self.supply
+        joules = yield_of(scenario, supply)
+        scale = np.array([1, joules / physical_of(scenario).unit])
+        new_year = 0 if supply.first is None else (supply.first.timetuple().tm_yday - 1) * DAY
+        start = new_year + float(supply.seconds(np.zeros(1))[0])
+        harvests = Harvests(supply.rates[: self.end] * joules, self.scoring[:, 1] * joules, self.slots, start)
+        return replace(Recording(self.training * scale, self.scoring * scale).replacing(setup), harvests=harvests)
 
     def in_year(self, seed: int, year: int) -> "Measured":
         rates = weather.other_year(self.supply.rates[self.begin :], self.supply.slot, seed, year)
@@ -77,4 +82,4 @@ def measured(supply: Supply, harvest: Harvest, end: int, begin: int) -> Measured
     training, scoring = (
         _recorded(supply.rates[part], phases[part], levels) for part in (slice(end), slice(begin, None))
     )
-    return Measured(training, scoring, supply=supply, levels=levels, phases=phases, begin=begin)
+    return Measured(training, scoring, supply=supply, levels=levels, phases=phases, end=end, begin=begin)

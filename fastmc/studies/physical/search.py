@@ -6,14 +6,16 @@ empties in it forgets that start, and one that does neither is not credited with
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmc.methods import paths
-from fastmc.methods.method import Setup
+from fastmc.methods import joules, paths
+from fastmc.methods.method import Harvests, Setup
 from fastmc.methods.registry import METHODS
+from fastmc.model import delivery
 from fastmc.model.learning import Learning
 from fastmc.model.limits import MAX_STATES
 from fastmc.model.moves import preference
@@ -23,13 +25,11 @@ from fastmc.model.tables import Model
 from fastmc.traces import weather
 from fastmc.traces.supply import Supply
 from fastmc_kernels.launch import launch
-from fastmc_kernels.layout import LANES, Array, aligned
+from fastmc_kernels.layout import DELIVERED, LANES, OFFERED, Array, aligned
 
-from .. import delivery
 from ..planning import PLANNED_STATES
 from ..recording import Recording
 from .fitting import fit_harvest, yield_of
-from .following import DELIVERED, GREEDY, OFFERED, exact_costs, follow, gains_of, store_of
 from .measured import measured
 
 PRECISION = 1.005  # The store that is found meets the target, and one smaller by this factor was seen not to.
@@ -83,17 +83,20 @@ class Trials:
 
     def __init__(self, scenario: Scenario, supply: Supply, seed: int, realizations: int) -> None:
         self.scenario, self.supply, self.seed = scenario, supply, seed
-        self.model, self.costs = Model(scenario), exact_costs(scenario)
+        self.model, self.costs = Model(scenario), joules.exact_costs(scenario)
         self.is_steady = scenario.chain_states * scenario.stages == 1 and not has_chance(scenario, replayed=True)
         self.realizations = 1 if self.is_steady else realizations
         self._latest: tuple[int | None, Array] | None = None
 
-    def gains(self, year: int | None) -> Array:
+    def harvested(self, year: int | None) -> Array:
         if self._latest is None or self._latest[0] != year:
             rates = self.supply.rates
             rates = rates if year is None else weather.other_year(rates, self.supply.slot, self.seed, year)
-            self._latest = year, gains_of(self.scenario, rates[~np.isnan(rates)] * yield_of(self.scenario, self.supply))
+            self._latest = year, rates[~np.isnan(rates)] * yield_of(self.scenario, self.supply)
         return self._latest[1]
+
+    def gains(self, year: int | None) -> Array:
+        return joules.gains_of(self.scenario, self.harvested(year))
 
     def ends(self, year: int | None = None) -> tuple[float, float]:
         """A store below the first pays for no action, and one past the second never fills."""
@@ -109,7 +112,7 @@ class Trials:
             return smallest(lambda capacities: self._steady(capacities, year), target, first.tolist(), ends, LANES)
         slots = 2 * len(self.gains(year))
         setup = Setup(self.model, Learning(), slots - 1, self.seed, self.model.chains, self.model.chains)
-        share = self.follower(setup, GREEDY, year)
+        share = self.follower(setup, METHODS["greedy"].control, year)
         return smallest(np.vectorize(share, otypes=[float]), target, first[::5].tolist(), ends, 1, 8)
 
     @cached_property
@@ -129,14 +132,19 @@ class Trials:
         launch(try_stores, gains, 1 - self.scenario.leakage, ladder, lanes, delivered)
         return delivered[0, : len(capacities)] / (offered * len(gains) or 1)
 
-    def follower(self, setup: Setup, policy: Array, year: int | None) -> Callable[[float], float]:
+    def follower(self, setup: Setup, control: Any, year: int | None) -> Callable[[float], float]:
         """The share delivered with a capacity. Every capacity meets the same packets, channel and luck."""
-        gains, first = self.gains(year), 0 if year is None else (year + 1) * LANES * self.realizations
-        batch = paths.draw(setup, first, self.realizations)
-        node, edges = store_of(setup.model, np.tile(gains, 2)), len(gains) * np.arange(3)
+        twice, first = np.tile(self.harvested(year), 2), 0 if year is None else (year + 1) * LANES * self.realizations
+        setup = replace(setup, harvests=Harvests(twice[:0], twice, twice[:0], 0.0))
+        batch, drive, edges = (
+            paths.draw(setup, first, self.realizations),
+            control(setup),
+            len(twice) // 2 * np.arange(3),
+        )
 
         def share(capacity: float) -> float:
-            spans = follow(setup, node._replace(capacity=float(capacity), start=0.0), batch, policy, edges).spans
+            node = joules.node_of(setup, batch, 0.0)._replace(capacity=float(capacity))
+            spans = joules.served(setup, batch, drive, node, edges).spans
             sent, offered = (math.fsum(spans[:, 1, figure].ravel()[: batch.size]) for figure in (DELIVERED, OFFERED))
             return min(sent / (offered or 1), 1.0)
 
@@ -181,7 +189,11 @@ class Planner:
             for year in self.years:
                 states = (recording if year is None else recording.in_year(trials.seed, year)).scoring * [1, 0]
                 setup = Setup(model, Learning(), 2 * len(states) - 1, trials.seed, model.chains, model.chains)
-                found.append(trials.follower(Recording(states, states).replacing(setup), policy, year)(capacity))
+                found.append(
+                    trials.follower(Recording(states, states).replacing(setup), lambda _: paths.table(policy), year)(
+                        capacity
+                    )
+                )
             self._shares[capacity] = found
         return self._shares[capacity]
 

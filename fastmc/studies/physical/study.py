@@ -5,41 +5,28 @@ With other years of weather, each year has one block of realizations, and the se
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fastmc.cbc.pool import Pool
 from fastmc.jobs.job import Chunk
-from fastmc.methods import paths
-from fastmc.methods.method import Batch, Setup
+from fastmc.methods import joules, paths
+from fastmc.methods.method import Batch, Drive, Setup
+from fastmc.model import delivery
 from fastmc.model.errors import InputError
-from fastmc.model.policies import as_batch
 from fastmc.traces import weather
-from fastmc_kernels.layout import LANES, Array
+from fastmc_kernels.layout import DELIVERED, DOWN, HIGHEST, LANES, LOWEST, OFFERED, Array
 
-from .. import delivery, scoring
+from .. import scoring
 from ..estimates import around
 from ..results import frozen
-from ..simulation import Simulation, simulation_of
-from ..solution import actions_of, read_only
 from ..study import Begun, Study
 from ..summary import Summary
-from .fitting import yield_of
-from .following import DELIVERED, DOWN, GREEDY, HIGHEST, LOWEST, OFFERED, Follower, follow, gains_of, store_of
 from .measured import Measured
 
-if TYPE_CHECKING:
-    from fastmc_kernels.stores import Log, Store
-
-BOUNDS = ("offline", "lp")  # They follow no policy, so they have no log.
 COURSES = 48  # Only this many of a grid's points keep the store's course.
 SILENCE, LAST, MONTHS = 3, 4, 5  # A realization's figures: delivered, offered, down, these, and twice twelve months.
-
-
-def _store(setup: Setup, recording: Measured) -> "Store":
-    scenario = setup.model.scenario
-    return store_of(setup.model, gains_of(scenario, recording.scoring[:, 1] * yield_of(scenario, recording.supply)))
 
 
 def _ends(share: float, half: float) -> tuple[float, float]:
@@ -82,18 +69,21 @@ class PhysicalStudy(Study):
     def _batch_size(self, point: int) -> int:
         return LANES if self.years else super()._batch_size(point)
 
-    def _scored(self, chunk: Chunk, recording: Measured) -> tuple[Setup, Batch, scoring.Scores, dict[int, "Log"]]:
-        setup, plan = self.setup(chunk.point), self.plans[chunk.point]
-        follower = Follower(_store(setup, recording), self.recording.edges)
-        setup = replace(setup if recording is self.recording else recording.replacing(setup), follower=follower)
+    def _served(self, setup: Setup, batch: Batch, drive: Drive, totals: Array) -> Any:
+        log = joules.served(setup, batch, drive, joules.node_of(setup, batch), self.recording.edges)
+        totals[:] = log.totals
+        return log
+
+    def _scored(self, chunk: Chunk, recording: Measured) -> tuple[Setup, Batch, scoring.Scores]:
+        setup = self.setup(chunk.point)
+        setup = setup if recording is self.recording else recording.replacing(setup)
         batch = paths.draw(setup, chunk.first, min(chunk.size, self.realizations(chunk.point) - chunk.first))
-        scores = scoring.score(setup, plan, batch)
-        followed = [i for i, column in enumerate(plan.layout.columns) if column.method not in BOUNDS]
-        return setup, batch, scores, dict(zip(followed, follower.logs, strict=True))
+        return setup, batch, scoring.score(setup, self.plans[chunk.point], batch, self._served)
 
     def _begin_batch(self, chunk: Chunk, pool: Pool) -> Begun:
         recording = self.recording.in_year(self.settings.seed, chunk.first // LANES) if self.years else self.recording
-        setup, batch, scores, logs = self._scored(chunk, recording)
+        setup, batch, scores = self._scored(chunk, recording)
+        logs = scores.logs
         service = {
             column: (self._draws(logs[column]) if column in logs else _bound(setup, batch, totals))[
                 : batch.size
@@ -102,42 +92,21 @@ class PhysicalStudy(Study):
         }
         courses = {}
         if chunk.first == 0 and chunk.point in np.linspace(0, self.points - 1, COURSES).round():
-            logs = self._scored(chunk, self.recording)[3] if self.years else logs
+            logs = self._scored(chunk, self.recording)[2].logs if self.years else logs
             courses = {column: self._course(log) for column, log in logs.items()}
         return replace(
             scoring.summarised(setup, self.plans[chunk.point], batch, scores), service=service, courses=courses
         )
 
-    def simulated(self, policy: str | Array) -> Simulation:
-        """The trajectories of the first point."""
-        from fastmc_kernels.stores import SLACK
-
-        setup, recording = self.setup(0), self.recording
-        model, batch = setup.model, paths.draw(setup, 0, self.settings.realizations)
-        actions = (
-            GREEDY if isinstance(policy, str) and policy == "greedy" else as_batch(model, actions_of(model, policy))
-        )
-        node = _store(setup, recording)
-        log = follow(setup, node, batch, actions, np.array([0, len(node.gains)]), record=True)
-        stored, down = (paths.by_realization(log.record[part], batch.size).copy() for part in (1, 4))
-        log.record[1] = np.minimum(log.record[1] * (1 / node.unit) + SLACK, model.scenario.capacity)
-        whole, times = (
-            simulation_of(setup, batch, log.record[:4].astype(np.int32), log.scores),
-            recording.supply.times(recording.slots),
-        )
-        return replace(
-            whole, stored=read_only(stored), down=read_only(down > 0), time=None if times is None else read_only(times)
-        )
-
-    def _draws(self, log: "Log") -> Array:
+    def _draws(self, log: Any) -> Array:
         """[realization, figure]. Sums run in order, so that their bits do not depend on the batch."""
         months, sums = self.recording.months, np.zeros((12, len(log.spans), 3, LANES))
         for span in range(log.spans.shape[1]):
-            sums[0 if months is None else months[span]] += log.spans[:, span, :LOWEST]
+            sums[0 if months is None else months[span]] += log.spans[:, span, : DOWN + 1]
         monthly = [sums[:, :, figure].transpose(1, 0, 2) for figure in (DELIVERED, OFFERED)]
-        return paths.by_realization(np.concatenate([sum(sums), log.silences, *monthly], axis=1), len(log.scores))
+        return paths.by_realization(np.concatenate([sum(sums), log.silences[:, :2], *monthly], axis=1), len(log.totals))
 
-    def _course(self, log: "Log") -> dict[str, Any]:
+    def _course(self, log: Any) -> dict[str, Any]:
         """Of the first realization. `seconds` count from `first`, and have one more entry, for the end."""
         recording, spans = self.recording, log.spans[0, :, :, 0].T
         slots = np.append(recording.slots[recording.edges[:-1]], recording.slots[-1] + 1)

@@ -17,6 +17,7 @@ from .arithmetic import (
     rotate_left,
     smallest,
     spread,
+    square_root,
     total,
     where,
 )
@@ -42,6 +43,7 @@ __all__ = [
     "scatter_pairs",
     "smallest",
     "spread",
+    "square_root",
     "store",
     "take",
     "take_few",

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -117,6 +118,7 @@ for _name, _instructions in {
     "add": ("fadd", "add", "add"),
     "sub": ("fsub", "sub", "sub"),
     "mul": ("fmul", "mul", "mul"),
+    "truediv": ("fdiv", "", ""),
     "and": ("", "and_", "and_"),
     "or": ("", "or_", "or_"),
     "xor": ("", "xor", "xor"),
@@ -195,6 +197,15 @@ def convert(typing: Any, vector: Any, dtype: Any) -> Any:
         return (builder.sext if getattr(vector.dtype, "signed", False) else builder.zext)(values[0], wanted)
 
     return kind(vector, dtype), emit
+
+
+@primitive
+def square_root(typing: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [values[0].type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), values)
+
+    return vector(vector), emit
 
 
 @primitive

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from fastmc.model.kinds.modes import ModesKind
-from fastmc.model.moves import stretched
-from fastmc.model.scenario import kind_of
-from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
+
+from .kinds.modes import ModesKind
+from .moves import stretched
+from .scenario import kind_of
+from .tables import Model
 
 
 def packets(model: Model) -> tuple[Array, Array]:
