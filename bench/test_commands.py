@@ -9,7 +9,7 @@ from loky import cpu_count
 
 from fastmc.methods import paths
 from fastmc.paper.figures import P_H
-from fastmc.studies import checking
+from fastmc.studies.sampling import checking
 
 from .peers import assembled, default_cbc
 from .processes import FASTMC, TRIVIAL, run

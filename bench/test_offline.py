@@ -8,7 +8,7 @@ import pytest
 
 from fastmc.cbc import pool as cbc
 from fastmc.methods import paths
-from fastmc.studies import checking
+from fastmc.studies.sampling import checking
 
 from .peers import assembled, default_cbc, recursion
 from .peers.plain import plain

@@ -17,8 +17,8 @@ from cases import PROGRAM, in_new_process
 from fastmc.api import monte_carlo, traces
 from fastmc.jobs import engine, folder, run
 from fastmc.report import progress, store
-from fastmc.studies import planning
-from fastmc.studies.study import Study
+from fastmc.studies.sampling import planning
+from fastmc.studies.sampling.study import Study
 from fastmc_kernels.launch import control
 
 JOB = {"vary": {"p_h": [0.5, 0.9]}, "realizations": 150, "learn_steps": 50, "threads": 1}

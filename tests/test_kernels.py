@@ -19,7 +19,7 @@ from fastmc.model.alias import alias_row
 from fastmc.model.learning import Learning
 from fastmc.model.tables import Model, padded
 from fastmc.solver import evaluation, sweeps
-from fastmc.studies.summary import layout, moments_of
+from fastmc.studies.sampling.summary import layout, moments_of
 from fastmc_kernels.chains import alias_draw
 from fastmc_kernels.lanes import load, spread, store
 from fastmc_kernels.streams import load_stream, next_word

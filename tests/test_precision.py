@@ -8,8 +8,8 @@ import pytest
 import fastmc
 from cases import plain, shipped
 from fastmc.model.files import example
-from fastmc.studies import controls
-from fastmc.studies.summary import Summary, layout, moments_of
+from fastmc.studies.sampling import controls
+from fastmc.studies.sampling.summary import Summary, layout, moments_of
 
 SCARCE = shipped("scarce")
 

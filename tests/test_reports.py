@@ -11,7 +11,7 @@ import fastmc
 from cases import HERE, shipped
 from fastmc.paper.claims import verdict
 from fastmc.paper.figures import SCARCE, TITLES
-from fastmc.studies.study import Study
+from fastmc.studies.sampling.study import Study
 
 SMALL = "--realizations 20 --milp 0"
 EVERY = "--methods lp,offline,online,q-learning,post-decision,model-based,greedy"

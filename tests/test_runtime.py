@@ -188,7 +188,7 @@ print(score(methods="greedy", threads=1), len(taken))
 
 def test_a_side_process_compiles_what_the_run_will_load(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    side = processes.start_python("from fastmc.studies.warming import serve; serve()")
+    side = processes.start_python("from fastmc.studies.sampling.warming import serve; serve()")
     pickle.dump((fastmc.load_scenario(shipped("scarce")), Learning(), ["online", "greedy"]), side.stdin)
     side.stdin.flush()
     assert side.wait(200) == 0

@@ -14,7 +14,7 @@ from scipy import stats
 import fastmc
 from cases import REFERENCE, shipped
 from fastmc.jobs import engine, run
-from fastmc.studies import study
+from fastmc.studies.sampling import study
 
 BASELINES = ("lp", "offline", "online", "greedy")
 EVERY = (*BASELINES, "q-learning", "post-decision", "model-based")

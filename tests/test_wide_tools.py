@@ -28,7 +28,7 @@ from fastmc.model.tables import Model
 from fastmc.report import store
 from fastmc.report.figures.style import encoded
 from fastmc.report.files import policy_files
-from fastmc.studies import checking
+from fastmc.studies.sampling import checking
 
 each = pytest.mark.parametrize
 LEARNERS = "offline,online-finite,online,q-learning,post-decision,model-based,greedy"

@@ -18,11 +18,11 @@ from fastmc.paper.claims import judge
 from fastmc.paper.figures import Reproduction
 from fastmc.report import store
 from fastmc.studies.grid import Grid, make_grid
-from fastmc.studies.planning import prepare
 from fastmc.studies.results import FrozenDict, Result
-from fastmc.studies.running import run_study
+from fastmc.studies.sampling.planning import prepare
+from fastmc.studies.sampling.running import run_study
+from fastmc.studies.sampling.study import Study
 from fastmc.studies.settings import Settings
-from fastmc.studies.study import Study
 from fastmc_kernels.launch import control
 
 from .execution import mapping, run_job, warn

@@ -24,8 +24,8 @@ from fastmc.model.text import PathLike, located
 from fastmc.solver.iteration import SOLVERS, TOLERANCE
 from fastmc.studies import simulation, solution
 from fastmc.studies.exact_curves import exact_curves
-from fastmc.studies.planning import prepare
 from fastmc.studies.results import Result
+from fastmc.studies.sampling.planning import prepare
 from fastmc.studies.settings import Settings
 from fastmc.studies.simulation import Simulation
 from fastmc.studies.solution import Evaluation

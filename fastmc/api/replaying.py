@@ -11,16 +11,16 @@ from fastmc.model.errors import InputError
 from fastmc.model.physical import building
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike, located
-from fastmc.studies.fit_check import node_of
-from fastmc.studies.physical import replay as physical
-from fastmc.studies.physical.measured import Measured
-from fastmc.studies.physical.study import PhysicalStudy
-from fastmc.studies.planning import PLANNED_STATES, prepare
-from fastmc.studies.replay import Split, refuse_chain_keys, split
+from fastmc.studies.replays import physical as physical
+from fastmc.studies.replays.fit_check import node_of
+from fastmc.studies.replays.measured import Measured
+from fastmc.studies.replays.service import PhysicalStudy
+from fastmc.studies.replays.split import Split, refuse_chain_keys, split
+from fastmc.studies.sampling.planning import PLANNED_STATES, prepare
+from fastmc.studies.sampling.study import Study
 from fastmc.studies.settings import Settings
 from fastmc.studies.simulation import Simulation, simulate_policy
 from fastmc.studies.solution import read_only
-from fastmc.studies.study import Study
 from fastmc.traces.options import ReadOptions
 from fastmc.traces.series import read_series
 

@@ -11,8 +11,8 @@ from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike
 from fastmc.studies import sizing
 from fastmc.studies.grid import Grid, make_grid
-from fastmc.studies.physical.fitting import check_panel, physical_of
-from fastmc.studies.replay import FLATTERS, gap_notes, refuse_chain_keys
+from fastmc.studies.replays.fitting import check_panel, physical_of
+from fastmc.studies.replays.split import FLATTERS, gap_notes, refuse_chain_keys
 from fastmc.studies.settings import Settings
 from fastmc.studies.sizing import Sizing
 from fastmc.traces.options import ReadOptions

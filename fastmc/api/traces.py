@@ -10,8 +10,8 @@ from fastmc.model.scenario import CHAINS, cautions
 from fastmc.model.text import PathLike, located, write_new
 from fastmc.report import rendering
 from fastmc.studies.fit import Fit, fit_scenario
-from fastmc.studies.physical.replay import fit_physical
-from fastmc.studies.replay import greedy_remarks
+from fastmc.studies.replays.physical import fit_physical
+from fastmc.studies.replays.split import greedy_remarks
 from fastmc.studies.results import Result
 from fastmc.studies.settings import Settings
 from fastmc.traces.folders import files_of

@@ -11,10 +11,10 @@ from fastmc.model.kinds.radio import Radio
 from fastmc.model.scenario import Scenario
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.grid import make_grid
-from fastmc.studies.planning import prepare
 from fastmc.studies.results import FrozenDict, Result, frozen, result_from_dict, thawed
+from fastmc.studies.sampling.planning import prepare
+from fastmc.studies.sampling.study import Study
 from fastmc.studies.settings import Settings
-from fastmc.studies.study import Study
 
 from .claims import Claim
 

@@ -28,7 +28,7 @@ from fastmc_kernels.layout import Array, blocks
 
 from .grid import Grid, label
 from .results import Row
-from .study import Study
+from .sampling.study import Study
 
 SHAPED, SETTLED = 0.02, 1e-4  # shares of a figure: what is worth a warning, and what the limit that it names may hide
 TOLERANCE = 1e-6

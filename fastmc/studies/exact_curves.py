@@ -14,9 +14,9 @@ from fastmc_kernels.layout import Array
 from . import age_limit
 from .grid import label
 from .results import FrozenDict, Result, Row, frozen, versions
-from .scoring import Plan
+from .sampling.scoring import Plan
+from .sampling.study import Study
 from .solution import fitted_notes, shares_of, solve_model
-from .study import Study
 
 
 def _policy(plan: Plan, name: str, model: Model) -> Array:

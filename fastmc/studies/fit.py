@@ -17,8 +17,8 @@ from fastmc.traces.reading import Trace
 from fastmc.traces.series import Series
 from fastmc.traces.slots import Floats, Slots, to_slots, whole_units
 
-from .fit_check import check_greedy, node_of
-from .recording import Recording
+from .replays.fit_check import check_greedy, node_of
+from .sampling.recording import Recording
 from .solution import read_only
 
 

@@ -15,8 +15,8 @@ from fastmc.model.scenario import Scenario
 from fastmc.traces.supply import Supply
 
 from .grid import Grid, label
-from .physical.fitting import physical_of
-from .physical.search import Found, Planner, Trials
+from .replays.fitting import physical_of
+from .replays.search import Found, Planner, Trials
 from .results import FrozenDict, frozen, thawed, versions
 
 METHODS = ("online", "greedy")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..estimates import Estimate, around, paired_ratio
+from ..results import FrozenDict, Row
 from . import controls
 from .controls import Moments
-from .estimates import Estimate, around, paired_ratio
-from .results import FrozenDict, Row
 from .scoring import REGRET
 from .study import Study
 from .summary import Summary

@@ -14,11 +14,11 @@ from fastmc.traces.reading import Trace
 from fastmc.traces.supply import Supply
 
 from ..fit import Fit, level_note
-from ..fit_check import check_greedy
-from ..replay import FLATTERS, Split, check_scored, gap_notes, parts_of
 from ..solution import read_only
+from .fit_check import check_greedy
 from .fitting import check_panel, fit_harvest
 from .measured import measured
+from .split import FLATTERS, Split, check_scored, gap_notes, parts_of
 
 
 def _mean(rates: np.ndarray, supply: Supply) -> str:

@@ -18,11 +18,11 @@ from fastmc.model.errors import InputError
 from fastmc.traces import weather
 from fastmc_kernels.layout import DELIVERED, DOWN, HIGHEST, LANES, LOWEST, OFFERED, Array
 
-from .. import scoring
 from ..estimates import around
 from ..results import frozen
-from ..study import Begun, Study
-from ..summary import Summary
+from ..sampling import scoring
+from ..sampling.study import Begun, Study
+from ..sampling.summary import Summary
 from .measured import Measured
 
 COURSES = 48  # Only this many of a grid's points keep the store's course.

@@ -17,13 +17,13 @@ from fastmc.model.tables import Model
 from fastmc_kernels.launch import control
 from fastmc_kernels.layout import LANES
 
+from ..grid import Grid
+from ..settings import Settings
 from . import checking, scoring, summary
 from .change import changed
 from .checking import Check
-from .grid import Grid
 from .recording import Recording
 from .scoring import Plan, Scores
-from .settings import Settings
 from .summary import Column, Summary
 
 BATCH_BYTES = 8 * 2**20  # A thread's realizations in memory at once: they should stay in the last cache.

@@ -16,14 +16,14 @@ from fastmc.model.scenario import Scenario, cautions, has_chance, kind_of
 from fastmc.model.tables import tables_memory
 from fastmc_kernels.layout import LANES, blocks
 
+from ..grid import Grid, label
+from ..results import format_of
+from ..settings import Settings
 from . import checking
 from .change import changed
 from .entrants import Entrants
-from .grid import Grid, label
 from .recording import Recording
-from .results import format_of
 from .scoring import Plan
-from .settings import Settings
 from .study import Study
 
 SAMPLE = 512  # learners valued exactly, if SAMPLE_WORK allows

@@ -21,8 +21,8 @@ from fastmc.model.scenario import Scenario, chains_of
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
-from .grid import label
-from .settings import Settings
+from ..grid import label
+from ..settings import Settings
 
 LISTED_ACTIONS = 1_000_000  # Up to here a user's policy is written into the results.
 

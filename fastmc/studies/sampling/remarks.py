@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from ..grid import label
+from ..results import Row
 from . import scoring
-from .grid import label
-from .results import Row
 from .study import Study
 from .summary import FEW, Summary
 

@@ -14,7 +14,7 @@ from fastmc.traces.phases import states_in
 from fastmc.traces.supply import Supply
 from fastmc_kernels.layout import Array
 
-from ..recording import Recording
+from ..sampling.recording import Recording
 from .fitting import Harvest, yield_of
 
 MOST_SPANS = 750  # unless that would make them longer than a day

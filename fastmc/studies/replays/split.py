@@ -14,10 +14,10 @@ from fastmc.traces.fitting import fit_chain
 from fastmc.traces.levels import Node
 from fastmc.traces.slots import Floats, Slots
 
-from .fit import depends_on_harvest, level_note, recorded, with_chain
+from ..fit import depends_on_harvest, level_note, recorded, with_chain
+from ..grid import Grid
+from ..sampling.recording import Recording
 from .fit_check import check_greedy
-from .grid import Grid
-from .recording import Recording
 
 FLATTERS = "The chain was fitted to the very trace that is scored, which flatters the planners and the learners."
 

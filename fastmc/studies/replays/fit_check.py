@@ -22,7 +22,7 @@ from fastmc.model.tables import Model
 from fastmc.traces.levels import Node
 from fastmc_kernels.layout import LANES
 
-from .recording import Recording
+from ..sampling.recording import Recording
 
 TOLERANCE = 0.03
 STRETCH = 2**15  # slots drawn at a time

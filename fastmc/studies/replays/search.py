@@ -27,8 +27,8 @@ from fastmc.traces.supply import Supply
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import DELIVERED, LANES, OFFERED, Array, aligned
 
-from ..planning import PLANNED_STATES
-from ..recording import Recording
+from ..sampling.planning import PLANNED_STATES
+from ..sampling.recording import Recording
 from .fitting import fit_harvest, yield_of
 from .measured import measured
 

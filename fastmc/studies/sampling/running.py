@@ -13,10 +13,11 @@ from fastmc.model.errors import FastmcWarning
 from fastmc.model.scenario import Scenario, is_paper
 from fastmc_kernels.launch import control
 
-from . import age_limit, checking, remarks
+from .. import age_limit
+from ..results import Result, frozen, versions
+from . import checking, remarks
 from .checking import Check
 from .precision import to_precision
-from .results import Result, frozen, versions
 from .rows import point_rows
 from .study import Study
 from .warming import warming

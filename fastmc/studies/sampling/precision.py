@@ -18,14 +18,14 @@ from fastmc.jobs.job import Chunk, Job
 from fastmc.model.errors import FastmcWarning
 from fastmc_kernels.layout import LANES, blocks
 
+from ..estimates import t_quantile
+from ..grid import label
+from ..results import Row
+from ..settings import MOST_FOR_PRECISION
 from . import controls, scoring
 from .controls import Moments
-from .estimates import t_quantile
-from .grid import label
 from .remarks import odd_ones_out
-from .results import Row
 from .rows import point_rows
-from .settings import MOST_FOR_PRECISION
 from .study import Study
 from .summary import Summary
 
