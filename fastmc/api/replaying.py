@@ -1,9 +1,12 @@
 """Planning a replay: from a scenario and a trace to a study."""
 
+import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fastmc.jobs.folder import holds
 from fastmc.methods.method import Setup
@@ -11,8 +14,7 @@ from fastmc.model.errors import InputError
 from fastmc.model.physical import building
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike, located
-from fastmc.studies.replays import physical as physical
-from fastmc.studies.replays.fit_check import node_of
+from fastmc.studies.replays.fitting import check_panel
 from fastmc.studies.replays.measured import Measured
 from fastmc.studies.replays.service import PhysicalStudy
 from fastmc.studies.replays.split import Split, refuse_chain_keys, split
@@ -23,6 +25,7 @@ from fastmc.studies.simulation import Simulation, simulate_policy
 from fastmc.studies.solution import read_only
 from fastmc.traces.options import ReadOptions
 from fastmc.traces.series import read_series
+from fastmc.traces.weather import BLOCK, REACH, require_days
 
 from .execution import warn
 from .monte_carlo import grid_for, named_keys
@@ -59,15 +62,23 @@ def _to_run(plan: Callable[[bool], Replay], out: PathLike | None) -> Replay:
     with suppress(InputError):
         begun = plan(True)
         if holds(out, begun.study.description):
-            return begun._replace(notes=(AS_BEGUN,))
+            return begun._replace(notes=(AS_BEGUN, *begun.notes))
     return today or plan(False)
 
 
-def _physical_notes(study: Study, largest: int) -> tuple[str, ...]:
-    notes = list(study.grid.unit_notes(largest))
+def _notes(study: Study, years: int, largest: int) -> list[str]:
+    if not study.grid.scenario.physical:
+        return ["The intervals cover the drawn packets, channel and start battery, not the weather."]
+    notes = [
+        f"The figures are over {years:,} other years, made of {BLOCK}-day blocks from within {REACH} days of their "
+        "date. The intervals cover the weather, as far as this trace shows it."
+        if years
+        else "The trace is one sample of the weather, which the intervals do not cover. --weather 100 does.",
+        *study.grid.unit_notes(largest),
+    ]
     if study.settings.methods is None and any("online" not in plan.methods for plan in study.plans):
-        notes.append(f"online is left out above {PLANNED_STATES:,} states. --methods online,greedy adds it.")
-    return tuple(notes)
+        notes.insert(0, f"online is left out above {PLANNED_STATES:,} states. --methods online,greedy adds it.")
+    return notes
 
 
 def planned(
@@ -89,34 +100,34 @@ def planned(
     nodes = [grid.at(point)[0] for point in range(len(grid))]
     largest = max(range(len(nodes)), key=lambda i: (nodes[i].physical or nodes[i]).capacity)
 
-    def study_of(parts: Split, described: dict[str, Any]) -> Study:
-        learning = grid.learning
-        if learn_steps is None and "learn_steps" not in named:
-            learning = replace(learning, learn_steps=len(parts.recording.training) - 1)
-        return prepare(
-            "replay",
-            replace(settings, horizon=len(parts.recording.scoring) - 1, realizations=years or settings.realizations),
-            replace(grid, scenario=parts.scenario, learning=learning),
-            options,
-            replace(parts.recording, source=described),
-        )
-
-    if base.physical:
-        series = source.series()
-        supply = source.supply(series, grid.scenario)
-        parts = physical.split(grid.scenario, nodes, grid.vary, supply, train, (source.levels, source.period), years)
-        study = PhysicalStudy.of(study_of(parts, source.described(series, train, supply) | {"weather": years}), years)
-        return Replay(study, parts, supply.cautions, _physical_notes(study, largest), largest)
-
     def plan(as_first_release: bool) -> Replay:
         untimed = replace(source.read or ReadOptions(), time=None, time_format=None, no_times=True)
         series = read_series(source.trace, source.column, untimed, mend=False) if as_first_release else source.series()
-        node = None if as_first_release else node_of(nodes)
-        parts = split(grid.scenario, source.slots(series), train, source.levels, source.plain_period, node)
-        study = study_of(parts, source.described(series, train) | {"sha256": parts.digest})
-        return Replay(study, parts, series.cautions, (), largest)
+        supply = source.supply(series, grid.scenario) if base.physical else source.in_units(series)
+        cautions = dict.fromkeys(caution for node in nodes for caution in check_panel(node, supply, grid.vary))
+        parts = split(grid.scenario, [] if as_first_release else nodes, supply, train, source.levels, source.period)
+        recording, learning = parts.recording, grid.learning
+        if isinstance(recording, Measured):
+            described = source.described(series, train, supply) | {"weather": years}
+            if years:
+                require_days(len(supply.rates) - recording.begin, supply.slot)
+        else:
+            both = np.concatenate([recording.training, recording.scoring]).astype("<i8")
+            described = source.described(series, train) | {"sha256": hashlib.sha256(both.tobytes()).hexdigest()}
+        if learn_steps is None and "learn_steps" not in named:
+            learning = replace(learning, learn_steps=len(recording.training) - 1)
+        study = prepare(
+            "replay",
+            replace(settings, horizon=len(recording.scoring) - 1, realizations=years or settings.realizations),
+            replace(grid, scenario=parts.scenario, learning=learning),
+            options,
+            replace(recording, source=described),
+        )
+        study = PhysicalStudy.of(study, years) if base.physical else study
+        notes = *parts.notes, *parts.chain_notes, *_notes(study, years, largest), *supply.notes
+        return Replay(study, parts, (*supply.cautions, *cautions), notes, largest)
 
-    return _to_run(plan, options.get("out"))
+    return plan(False) if base.physical else _to_run(plan, options.get("out"))
 
 
 def to_simulate(

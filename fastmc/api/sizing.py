@@ -7,11 +7,12 @@ from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
 from fastmc.model.keys import Value
 from fastmc.model.physical import building
+from fastmc.model.physical.stated import physical_of
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike
 from fastmc.studies import sizing
 from fastmc.studies.grid import Grid, make_grid
-from fastmc.studies.replays.fitting import check_panel, physical_of
+from fastmc.studies.replays.fitting import check_panel
 from fastmc.studies.replays.split import FLATTERS, gap_notes, refuse_chain_keys
 from fastmc.studies.settings import Settings
 from fastmc.studies.sizing import Sizing

@@ -10,14 +10,14 @@ import numpy as np
 from fastmc.model import checks
 from fastmc.model.errors import InputError
 from fastmc.model.physical.quantities import written
+from fastmc.model.physical.stated import physical_of
 from fastmc.model.scenario import Scenario, kind_of
 from fastmc.model.text import PathLike
-from fastmc.studies.fit import slots_of
-from fastmc.studies.physical.fitting import physical_of, yield_of
+from fastmc.studies.replays.fitting import yield_of
 from fastmc.traces import weather
 from fastmc.traces.options import ReadOptions
 from fastmc.traces.series import Series, read_series
-from fastmc.traces.slots import Slots
+from fastmc.traces.slots import to_slots
 from fastmc.traces.supply import Supply, supply_of
 
 LEVELS = 4
@@ -57,8 +57,12 @@ class Source:
         if self.scale is None and chain == "harvest":
             raise InputError("--scale is missing. Give the energy units that a reading of 1 yields in one sample.")
 
-    def slots(self, series: Series, chain: str = "harvest") -> Slots:
-        return slots_of(series, chain, 1.0 if self.scale is None else self.scale, self.every, self.db)
+    def in_units(self, series: Series, chain: str = "harvest") -> Supply:
+        """For any chain but a physical harvest. It has no unit, and its slot is 0 if the file has no times."""
+        samples = np.where(series.zeroed, -np.inf, series.values) if self.db else series.values  # Nothing is not 0 dB.
+        slots = to_slots(samples, chain, 1.0 if self.scale is None else self.scale, self.every, self.db)
+        slot, notes = (series.step_seconds or 0) * self.every, (*series.notes, *slots.notes)
+        return Supply(slots.amounts, "", slot, series.first, slots.clipped, notes, series.cautions)
 
     def supply(self, series: Series, scenario: Scenario) -> Supply:
         assert scenario.physical is not None

@@ -10,7 +10,6 @@ from fastmc.model.scenario import CHAINS, cautions
 from fastmc.model.text import PathLike, located, write_new
 from fastmc.report import rendering
 from fastmc.studies.fit import Fit, fit_scenario
-from fastmc.studies.replays.physical import fit_physical
 from fastmc.studies.replays.split import greedy_remarks
 from fastmc.studies.results import Result
 from fastmc.studies.settings import Settings
@@ -82,16 +81,10 @@ def fit(
         raise InputError(f"--figure {figure} has an unknown ending. Use .png, .pdf or .svg.")
     series = source.series()
     _check_targets([trace, base], [target for target in (out, figure) if target is not None], force)
-    if loaded.physical and name == "harvest":
-        supply = source.supply(series, loaded)
-        warn(supply.cautions)
-        result, warnings = compute(lambda: fit_physical(loaded, series.trace, supply, levels, period), {})
-    else:
-        slots, period = source.slots(series, name), source.plain_period
-        warn([*series.cautions, *step_cautions(series, every, loaded)])
-        result, warnings = compute(
-            lambda: fit_scenario(loaded, name, series.trace, slots, levels, source.plain_period), {}
-        )
+    timed = loaded.physical and name == "harvest"
+    supply = source.supply(series, loaded) if timed else source.in_units(series, name)
+    warn([*supply.cautions, *([] if timed else step_cautions(series, every, loaded))])
+    result, warnings = compute(lambda: fit_scenario(loaded, name, series.trace, supply, levels, period), {})
     warn([*warnings, *cautions(result.scenario)])
     if out is not None:
         starts = ", ".join(f"{edge:.6g}" for edge in (0, *result.edges))
@@ -99,7 +92,7 @@ def fit(
             f"The {name} chain was fitted to {result.source}{', in dB' * in_db}.",
             f"Phase 0 begins at {'midnight' if series.first else 'the first sample'}, on the trace's clock."
             if result.unit
-            else f"Scale: {scale or 1:g}. Samples a slot: {every}. Period: {period}.",
+            else f"Scale: {scale or 1:g}. Samples a slot: {every}. Period: {result.period}.",
             f"Its state is phase * {len(result.levels)} + level, and the levels begin at {starts}.",
         ]
         write_new(out, files.to_toml(result.scenario, comments), force=force)
@@ -150,9 +143,9 @@ def replay(
 
     def with_the_fit_checked() -> tuple[str, ...]:
         if study.grid.scenario.physical and not {*study.plans[largest].methods} & {"online", "online-finite"}:
-            return *notes, *parts.notes
+            return notes
         checked, doubts = greedy_remarks(study.grid, parts.recording, largest)
         warn(doubts)
-        return *notes, *checked, *parts.notes
+        return *notes, *checked
 
     return run_prepared(study, options, with_the_fit_checked, parts.cautions)

@@ -1,6 +1,6 @@
 """A scenario with one chain fitted to a measured trace."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +9,14 @@ from numpy.typing import NDArray
 
 from fastmc.model import files
 from fastmc.model.display import Displayed
-from fastmc.model.errors import InputError
-from fastmc.model.scenario import Scenario, kind_of
-from fastmc.traces.fitting import GAP, FittedChain, fit_chain, states_of
-from fastmc.traces.levels import Node
+from fastmc.model.physical import building
+from fastmc.model.scenario import Scenario
 from fastmc.traces.reading import Trace
-from fastmc.traces.series import Series
-from fastmc.traces.slots import Floats, Slots, to_slots, whole_units
+from fastmc.traces.supply import Supply
 
-from .replays.fit_check import check_greedy, node_of
-from .sampling.recording import Recording
+from .replays.fit_check import check_greedy
+from .replays.fitting import check_panel, fit_trace
+from .replays.measured import recording_of
 from .solution import read_only
 
 
@@ -65,76 +63,18 @@ class Fit(Displayed):
         }
 
 
-def slots_of(series: Series, chain: str, scale: float, every: int, db: bool) -> Slots:
-    samples = series.values
-    if db:  # A gap that was filled with nothing is not 0 dB.
-        samples = np.where(series.zeroed, -np.inf, samples)
-    slots = to_slots(samples, chain, scale, every, db)
-    return replace(slots, notes=(*series.notes, *slots.notes))
-
-
-def depends_on_harvest(scenario: Scenario) -> bool:
-    return scenario.node is not None and len(kind_of(scenario).moves().cost) > 1
-
-
-def with_chain(base: Scenario, name: str, fitted: FittedChain) -> Scenario:
-    size, held = len(fitted.values), len(getattr(base, name))
-    if name != "harvest" and base.radio and base.radio.cost is not None and size != held:
-        raise InputError(
-            f"The base scenario's radio.cost is a table for {held} {name} states, and the fit has {size}. "
-            "Use a --base whose [radio] has energy_unit and noise_density, so that the costs follow the fit."
-        )
-    for mode in base.modes or () if name != "harvest" and size != held else ():
-        # A list runs over the channel's states, and a table over the packet's too.
-        if max(np.ndim(mode.cost), np.ndim(mode.success)) > (name == "packet"):
-            raise InputError(
-                f"The base scenario's mode {mode.name!r} has a cost or success for each of {held} {name} states, and "
-                f"the fit has {size}. Use --levels {held}, or a --base whose lists have {size} entries."
-            )
-    if base.node and (
-        name != "harvest" or depends_on_harvest(base) or depends_on_harvest(replace(base, harvest=fitted.chain))
-    ):
-        raise InputError(
-            f"The node's own moves were worked out for its {name} chain, so a fitted one cannot replace it. "
-            "Fit with another base, and build the node from its function on the fitted chain."
-        )
-    changes: dict[str, Any] = {name: fitted.chain}
-    return replace(base, **changes)
-
-
-def level_note(fitted: FittedChain, asked: int) -> tuple[str, ...]:
-    found = len(fitted.levels.values)
-    return (f"The trace fills only {found} of the {asked} levels.",) if found < asked else ()
-
-
-def _capacity_note(amounts: Floats, node: Node | None, asked: int) -> tuple[str, ...]:
-    if node is None or np.nanmax(amounts) <= node.capacity or len(np.unique(amounts[~np.isnan(amounts)])) <= asked:
-        return ()
-    return (
-        f"The levels suit a battery of up to {node.capacity:,} units, to which all larger harvests are alike. "
-        "For a larger battery, fit with a --base that has it.",
-    )
-
-
-def recorded(amounts: Floats, fitted: FittedChain, part: slice = slice(None)) -> NDArray[np.int64]:
-    """[slot, (fitted state, whole energy units)] for a part of a trace, without its gaps."""
-    states = states_of(amounts, fitted.levels, fitted.period)[part]
-    return np.column_stack([states[states != GAP], whole_units(amounts[part][states != GAP])])
-
-
 def fit_scenario(
-    base: Scenario, name: str, trace: Trace, slots: Slots, levels: int, period: int
+    base: Scenario, name: str, trace: Trace, supply: Supply, levels: int, period: int | None
 ) -> tuple[Fit, list[str]]:
     """The fit, and warnings about it."""
-    node = node_of([base]) if name == "harvest" else None
-    fitted = fit_chain(slots.amounts, name, levels, period, node)
-    scenario = with_chain(base, name, fitted)
-    whole = recorded(slots.amounts, fitted) if node else None
-    greedy = None if whole is None else check_greedy(scenario, Recording(whole, whole))
-    cautions = [caution for caution in (fitted.caution(), greedy.caution() if greedy else None) if caution]
+    base, end, exact = building.without_harvest(base) if supply.unit else base, len(supply.rates), bool(supply.unit)
+    cautions = list(check_panel(base, supply, ()))
+    fitting = fit_trace(supply, [base] if name == "harvest" else [], end, levels, period, name)
+    scenario, fitted = fitting.given_to(base), fitting.fitted
+    greedy = check_greedy(scenario, recording_of(fitting, end, 0)) if name == "harvest" else None
+    cautions += filter(None, (fitted.caution(exact), greedy and greedy.caution(exact)))
     if name != "harvest" and base.radio and base.radio.cost is not None:
         cautions.append(f"radio.cost is the base scenario's table: check that it suits the fitted {name} values.")
-    source = f"{Path(trace.path).name}, column {trace.name or trace.column}"
     fit = Fit(
         scenario,
         name,
@@ -143,11 +83,12 @@ def fit_scenario(
         fitted.period,
         fitted.trace_mean,
         fitted.mean,
-        slots.clipped,
-        source,
-        (*slots.notes, *_capacity_note(slots.amounts, node, levels), *level_note(fitted, levels)),
-        read_only(slots.amounts),
+        supply.clipped,
+        f"{Path(trace.path).name}, column {trace.name or trace.column}",
+        (*supply.notes, *fitting.notes, *([building.unit_note(scenario)] if exact else [])),
+        read_only(supply.rates),
         read_only(fitted.long_run),
-        *(greedy or ()),
+        *(greedy or (None, None)),
+        supply.unit or None,
     )
     return fit, cautions

@@ -11,11 +11,11 @@ from fastmc.model.errors import InputError
 from fastmc.model.keys import Value
 from fastmc.model.physical import building
 from fastmc.model.physical.quantities import written
+from fastmc.model.physical.stated import physical_of
 from fastmc.model.scenario import Scenario
 from fastmc.traces.supply import Supply
 
 from .grid import Grid, label
-from .replays.fitting import physical_of
 from .replays.search import Found, Planner, Trials
 from .results import FrozenDict, frozen, thawed, versions
 

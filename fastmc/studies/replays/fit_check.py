@@ -5,8 +5,6 @@ of times, after a run-in that lets the battery forget its start. Running the cha
 it, takes a time that does not depend on the battery's size, and is good to about 0.2 points.
 """
 
-import math
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,9 +15,8 @@ from fastmc.methods.greedy import greedy_policy
 from fastmc.methods.method import Setup
 from fastmc.model import delivery
 from fastmc.model.learning import Learning
-from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
-from fastmc.traces.levels import Node
 from fastmc_kernels.layout import LANES
 
 from ..sampling.recording import Recording
@@ -46,20 +43,6 @@ class GreedyCheck(NamedTuple):
             f"Greedy sends {self}, so the chain misleads about this node. Try more --levels{others}. "
             "No chain holds the seasons: for those, trust the figures of a replay."
         )
-
-
-def node_of(scenarios: Iterable[Scenario]) -> Node:
-    """One description that covers all these nodes: the largest battery, and every cost."""
-    capacity, costs = 0, set[float]()
-    for scenario in scenarios:
-        # What a harvest must bring for the battery to gain this much.
-        gross = [
-            math.ceil((net + scenario.idle) / (scenario.efficiency or 1))
-            for net in (scenario.capacity, *kind_of(scenario).costs())
-        ]
-        capacity = max(capacity, gross[0])
-        costs.update(gross[1:], [math.ceil(scenario.idle / (scenario.efficiency or 1))] * (scenario.idle > 0))
-    return Node(capacity, tuple(sorted(costs)))
 
 
 def _share_sent(model: Model, recording: Recording, measured: bool) -> float | None:

@@ -8,14 +8,11 @@ import numpy as np
 from fastmc.methods.method import Harvests, Setup
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.traces import weather
-from fastmc.traces.fitting import GAP
-from fastmc.traces.levels import Levels
-from fastmc.traces.phases import states_in
 from fastmc.traces.supply import Supply
 from fastmc_kernels.layout import Array
 
 from ..sampling.recording import Recording
-from .fitting import Harvest, yield_of
+from .fitting import Fitting, yield_of
 
 MOST_SPANS = 750  # unless that would make them longer than a day
 
@@ -24,11 +21,13 @@ MOST_SPANS = 750  # unless that would make them longer than a day
 class Measured(Recording):
     """`training` and `scoring` are float64 [slot, (fitted state, rate)], since the energy depends on the point."""
 
-    supply: Supply
-    levels: Levels
-    phases: Array  # of each slot of the trace
+    fitting: Fitting
     end: int  # of the part that is trained on
     begin: int  # the first slot of the part that is scored
+
+    @property
+    def supply(self) -> Supply:
+        return self.fitting.supply
 
     def replacing(self, setup: Setup) -> Setup:
         scenario, supply = setup.model.scenario, self.supply
@@ -41,7 +40,7 @@ class Measured(Recording):
 
     def in_year(self, seed: int, year: int) -> "Measured":
         rates = weather.other_year(self.supply.rates[self.begin :], self.supply.slot, seed, year)
-        return replace(self, scoring=_recorded(rates, self.phases[self.begin :], self.levels))
+        return replace(self, scoring=self.fitting.recorded(rates, self.begin))
 
     @cached_property
     def slots(self) -> Array:
@@ -71,15 +70,8 @@ class Measured(Recording):
         return (seconds >= min(DAY, seconds.max() / 20)).tolist()
 
 
-def _recorded(rates: Array, phases: Array, levels: Levels) -> Array:
-    states = states_in(rates, phases, levels)
-    return np.column_stack([states, rates])[states != GAP]
-
-
-def measured(supply: Supply, harvest: Harvest, end: int, begin: int) -> Measured:
+def recording_of(fitting: Fitting, end: int, begin: int) -> Recording:
     """The slots before `end` are trained on, and those from `begin` are scored."""
-    levels, phases = harvest.fitted.levels, harvest.phases
-    training, scoring = (
-        _recorded(supply.rates[part], phases[part], levels) for part in (slice(end), slice(begin, None))
-    )
-    return Measured(training, scoring, supply=supply, levels=levels, phases=phases, end=end, begin=begin)
+    rates = fitting.supply.rates
+    parts = fitting.recorded(rates[:end]), fitting.recorded(rates[begin:], begin)
+    return Measured(*parts, fitting=fitting, end=end, begin=begin) if fitting.cycle else Recording(*parts)

@@ -29,8 +29,8 @@ from fastmc_kernels.layout import DELIVERED, LANES, OFFERED, Array, aligned
 
 from ..sampling.planning import PLANNED_STATES
 from ..sampling.recording import Recording
-from .fitting import fit_harvest, yield_of
-from .measured import measured
+from .fitting import fit_trace, yield_of
+from .measured import Measured, recording_of
 
 PRECISION = 1.005  # The store that is found meets the target, and one smaller by this factor was seen not to.
 FINE = 1.0025  # where sixteen trials cost as much as one: three rounds get here from LADDER
@@ -166,8 +166,8 @@ class Planner:
         """The states for each level of the battery."""
         trials = self.trials
         least = trials.ends()[0]
-        harvest = fit_harvest(
-            [trials.with_store(least)], trials.supply, len(trials.supply.rates), self.levels, self.period
+        harvest = fit_trace(
+            trials.supply, [trials.with_store(least)], len(trials.supply.rates), self.levels, self.period
         )
         return len(harvest.chain) * trials.scenario.chain_states * trials.scenario.stages
 
@@ -183,8 +183,9 @@ class Planner:
             trials, supply, solve = self.trials, self.trials.supply, METHODS["online"].policy
             assert solve is not None
             bare = trials.with_store(capacity)
-            harvest = fit_harvest([bare], supply, len(supply.rates), self.levels, self.period)
-            model, recording = Model(harvest.given_to(bare)), measured(supply, harvest, 0, 0)
+            harvest = fit_trace(supply, [bare], len(supply.rates), self.levels, self.period)
+            model, recording = Model(harvest.given_to(bare)), recording_of(harvest, 0, 0)
+            assert isinstance(recording, Measured)
             policy, found = solve(model), []
             for year in self.years:
                 states = (recording if year is None else recording.in_year(trials.seed, year)).scoring * [1, 0]

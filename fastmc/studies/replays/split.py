@@ -1,6 +1,6 @@
 """Splitting a measured harvest into a part to fit and train on, and a part to be scored on."""
 
-import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +8,17 @@ import numpy as np
 from fastmc.model import checks
 from fastmc.model.errors import InputError
 from fastmc.model.limits import MAX_HORIZON
+from fastmc.model.physical.quantities import written
 from fastmc.model.physical.stated import PANEL_KEYS
 from fastmc.model.scenario import Scenario
-from fastmc.traces.fitting import fit_chain
-from fastmc.traces.levels import Node
-from fastmc.traces.slots import Floats, Slots
+from fastmc.traces.slots import Floats
+from fastmc.traces.supply import Supply
 
-from ..fit import depends_on_harvest, level_note, recorded, with_chain
 from ..grid import Grid
 from ..sampling.recording import Recording
 from .fit_check import check_greedy
+from .fitting import depends_on_harvest, fit_trace
+from .measured import recording_of
 
 FLATTERS = "The chain was fitted to the very trace that is scored, which flatters the planners and the learners."
 
@@ -26,8 +27,8 @@ FLATTERS = "The chain was fitted to the very trace that is scored, which flatter
 class Split:
     scenario: Scenario
     recording: Recording
-    digest: str
     notes: tuple[str, ...]
+    chain_notes: tuple[str, ...]  # which matter only if some method uses the fit or the training part
     cautions: tuple[str, ...]
 
 
@@ -41,7 +42,7 @@ def refuse_chain_keys(named: set[str], base: Scenario) -> None:
         raise InputError("The node's own moves depend on its harvest chain, so a trace cannot replace that chain.")
 
 
-def parts_of(train: float, slots: int) -> tuple[int, int]:
+def _parts_of(train: float, slots: int) -> tuple[int, int]:
     """Where the part to be fitted ends, and where the part to be scored begins."""
     share = checks.number("--train", train, -float("inf"))
     if not 0 <= share < 1:
@@ -51,7 +52,7 @@ def parts_of(train: float, slots: int) -> tuple[int, int]:
     return (round(share * slots),) * 2 if share else (slots, 0)
 
 
-def check_scored(slots: int) -> None:
+def _check_scored(slots: int) -> None:
     if not slots:
         raise InputError("No valid slot is left after the training part. Lower --train.")
     if slots > MAX_HORIZON + 1:
@@ -63,30 +64,35 @@ def check_scored(slots: int) -> None:
 
 def gap_notes(amounts: Floats) -> list[str]:
     skipped = int(np.isnan(amounts).sum())
-    return [f"Skipped {skipped:,} slots in gaps: nothing is harvested or sent there, and the battery holds."] * bool(
-        skipped
+    note = f"Skipped {skipped:,} slots in gaps: nothing is harvested or sent there, and the battery holds."
+    return [note] if skipped else []
+
+
+def _slots(part: Floats, unit: str) -> str:
+    mean = part[:, 1].mean()
+    shown = (
+        written(mean, "W", 3)
+        if unit == "W"
+        else f"{mean:.4g} {unit.replace('^2', '²')}"
+        if unit
+        else f"harvest {mean:.3g}"
     )
+    return f"{len(part):,} slots (mean {shown})"
 
 
-def split(base: Scenario, slots: Slots, train: float, levels: int, period: int, node: Node | None) -> Split:
-    amounts = slots.amounts
-    end, begin = parts_of(train, len(amounts))
-    fitted = fit_chain(amounts[:end], "harvest", levels, period, node)
-    training, scoring = (recorded(amounts, fitted, part) for part in (slice(end), slice(begin, None)))
-    check_scored(len(scoring))
-    notes = [
-        *slots.notes,
-        *level_note(fitted, levels),
-        f"Fitted and trained on the first {len(training):,} slots (mean harvest {fitted.trace_mean:.3g}), "
-        f"and scored on the other {len(scoring):,} (mean {scoring[:, 1].mean():.3g})."
-        if begin
-        else f"Scored all {len(scoring):,} slots (mean harvest {fitted.trace_mean:.3g}). {FLATTERS}",
-        *gap_notes(amounts),
-    ]
-    notes.append("The intervals cover the drawn packets, channel and start battery, not the weather.")
-    digest = hashlib.sha256(np.concatenate([training, scoring]).astype("<i8").tobytes()).hexdigest()
-    cautions = (caution,) if (caution := fitted.caution()) else ()
-    return Split(with_chain(base, "harvest", fitted), Recording(training, scoring), digest, tuple(notes), cautions)
+def split(
+    base: Scenario, nodes: Sequence[Scenario], supply: Supply, train: float, levels: int, period: int | None
+) -> Split:
+    """`nodes` are the grid's scenarios, which the chain's levels must suit."""
+    end, begin = _parts_of(train, len(supply.rates))
+    fitting = fit_trace(supply, nodes, end, levels, period)
+    recording = recording_of(fitting, end, begin)
+    _check_scored(len(recording.scoring))
+    training, scoring = (_slots(part, supply.unit) for part in (recording.training, recording.scoring))
+    parts = f"Fitted and trained on the first {training}, and scored on the other {scoring}. --train 0 scores all."
+    chain_notes = parts if begin else f"Scored all {scoring}. {FLATTERS}", *fitting.notes
+    cautions = () if supply.unit else tuple(filter(None, [fitting.fitted.caution()]))
+    return Split(fitting.given_to(base), recording, tuple(gap_notes(supply.rates)), chain_notes, cautions)
 
 
 def greedy_remarks(grid: Grid, recording: Recording, point: int) -> tuple[tuple[str, ...], tuple[str, ...]]:

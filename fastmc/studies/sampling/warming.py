@@ -73,9 +73,7 @@ def warming(study: Study) -> Iterator[None]:
         if shared and scenario.states <= MOST_STATES and not plan.live:
             for _ in range(min(settings.threads - 1, MOST_PROCESSES, len(names))):
                 with suppress(OSError):
-                    processes.append(
-                        process := start_python("from fastmc.studies.sampling.warming import serve; serve()")
-                    )
+                    processes.append(process := start_python(f"from {__name__} import serve; serve()"))
                     pickle.dump((scenario, learning, names), process.stdin)
                     process.stdin.flush()
 
