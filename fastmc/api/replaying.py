@@ -1,7 +1,7 @@
 """Planning a replay: from a scenario and a trace to a study."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,7 +10,8 @@ import numpy as np
 
 from fastmc.jobs.folder import holds
 from fastmc.methods.method import Setup
-from fastmc.model.errors import InputError
+from fastmc.model import delivery
+from fastmc.model.errors import Aside, InputError
 from fastmc.model.physical import building
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike, located
@@ -66,19 +67,29 @@ def _to_run(plan: Callable[[bool], Replay], out: PathLike | None) -> Replay:
     return today or plan(False)
 
 
-def _notes(study: Study, years: int, largest: int) -> list[str]:
-    if not study.grid.scenario.physical:
-        return ["The intervals cover the drawn packets, channel and start battery, not the weather."]
-    notes = [
-        f"The figures are over {years:,} other years, made of {BLOCK}-day blocks from within {REACH} days of their "
-        "date. The intervals cover the weather, as far as this trace shows it."
-        if years
-        else "The trace is one sample of the weather, which the intervals do not cover. --weather 100 does.",
-        *study.grid.unit_notes(largest),
-    ]
-    if study.settings.methods is None and any("online" not in plan.methods for plan in study.plans):
-        notes.insert(0, f"online is left out above {PLANNED_STATES:,} states. --methods online,greedy adds it.")
-    return notes
+def _notes(study: Study, parts: Split, about_file: Sequence[str], years: int, largest: int) -> Iterator[str]:
+    """In their order of importance."""
+    scenario, plan, trained = study.grid.scenario, study.plans[largest], study.description["settings"]["trace"]["train"]
+    plans = any(name not in ("greedy", "offline", "lp") for name in plan.methods)
+    if scenario.physical and study.settings.methods is None and any("online" not in p.methods for p in study.plans):
+        yield f"online is left out above {PLANNED_STATES:,} states. --methods online,greedy adds it."
+    if scenario.physical:
+        yield from delivery.notes(scenario)
+    yield from parts.notes
+    yield parts.chain_notes[0] if plans else Aside(parts.chain_notes[0])
+    if trained and not plans:
+        yield "No method here needs the training part. --train 0 scores the whole trace."
+    if years:
+        yield (
+            f"The figures are over {years:,} other years, made of {BLOCK}-day blocks from within {REACH} days of their "
+            "date. The intervals cover the weather, as far as this trace shows it."
+        )
+    elif scenario.physical:
+        yield "The trace is one sample of the weather. --weather 100 gives intervals that cover other years."
+    else:
+        yield "The intervals cover the drawn packets, channel and start battery, not the weather."
+    yield from about_file
+    yield from (note if plans else Aside(note) for note in (*parts.chain_notes[1:], *study.grid.unit_notes(largest)))
 
 
 def planned(
@@ -124,7 +135,7 @@ def planned(
             replace(recording, source=described),
         )
         study = PhysicalStudy.of(study, years) if base.physical else study
-        notes = *parts.notes, *parts.chain_notes, *_notes(study, years, largest), *supply.notes
+        notes = tuple(_notes(study, parts, supply.notes, years, largest))
         return Replay(study, parts, (*supply.cautions, *cautions), notes, largest)
 
     return plan(False) if base.physical else _to_run(plan, options.get("out"))

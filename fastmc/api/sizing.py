@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from fastmc.model import checks, files, keys, limits
+from fastmc.model import checks, delivery, files, keys, limits
 from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
 from fastmc.model.keys import Value
@@ -109,9 +109,10 @@ def size(
         "settings": settings,
         "scenario": files.to_dict(grid.scenario),
     }
-    notes = [*supplies[0].notes, *gap_notes(supplies[0].rates), *[FLATTERS] * ("online" in names)]
+    notes = [*gap_notes(supplies[0].rates), *delivery.notes(grid.scenario), *([FLATTERS] if "online" in names else [])]
     if not years:
         notes.append("The trace is one sample of the weather. --weather 100 shows the stores that other years need.")
+    notes += supplies[0].notes
     options = RunOptions(threads=threads, force=force, progress=progress)
     return run_job(
         lambda place: sizing.run_sizing(grid, supplies, description, notes, place), description, out, options

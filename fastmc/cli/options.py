@@ -155,6 +155,7 @@ output = group(
     ),
     click.option("--quiet", is_flag=True, help="No progress and no notes; warnings still show."),
 )
+verbose = click.option("--verbose", is_flag=True, help="Show every note, and not only the first three.")
 sampling = group(
     count("--seed", 0, "The same seed gives the same bits."),
     click.option("--confidence", type=float, default=0.9, show_default=True, help="Of the intervals."),

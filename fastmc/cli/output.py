@@ -3,7 +3,12 @@
 import shutil
 import sys
 import textwrap
+from collections.abc import Sequence
 from typing import Any
+
+from fastmc.model.errors import Aside
+
+MOST_NOTES = 3
 
 
 def tell(message: str) -> None:
@@ -15,7 +20,15 @@ def tell(message: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def show(result: Any, form: str, quiet: bool, out: str | None = None) -> None:
+def _briefly(notes: Sequence[str]) -> list[str]:
+    """Notes come in their order of importance."""
+    shown = [note for note in notes if not isinstance(note, Aside)][:MOST_NOTES]
+    if shown and len(shown) < len(notes):
+        shown[-1] += f" (--verbose shows {len(notes) - len(shown)} more.)"
+    return shown
+
+
+def show(result: Any, form: str, quiet: bool, out: str | None = None, verbose: bool = True) -> None:
     from fastmc.api.stored import table
     from fastmc.report.words import agreement_line
 
@@ -26,7 +39,8 @@ def show(result: Any, form: str, quiet: bool, out: str | None = None) -> None:
     for part in getattr(result, "figures", {"": result}).values():
         if hasattr(part, "milp") and (line := agreement_line(part.milp)):
             tell(line)
-    for note in getattr(result, "notes", ()):
+    notes = getattr(result, "notes", ())
+    for note in notes if verbose else _briefly(notes):
         tell(f"Note: {note}")
     if out:
         tell(f"Saved in {out}")

@@ -24,8 +24,9 @@ from .output import show
 @options.count("--realizations", 200, "Draws of the packets and the channel.")
 @options.count("--learn-steps", None, "Default: once through the training part.")
 @options.study
+@options.verbose
 @options.reading
-def command(form: str, quiet: bool, **given: Any) -> None:
+def command(form: str, quiet: bool, verbose: bool, **given: Any) -> None:
     """Score every method on a measured harvest.
 
     The first part of TRACE fits the harvest chain and trains the learners. The rest is replayed, with
@@ -33,4 +34,4 @@ def command(form: str, quiet: bool, **given: Any) -> None:
     A physical scenario gets the share delivered, the time down, the longest silence and each month.
     """
     read = options.read_options(given)
-    show(fastmc.replay(read=read, progress=not quiet, **given), form, quiet, given["out"])
+    show(fastmc.replay(read=read, progress=not quiet, **given), form, quiet, given["out"], verbose)

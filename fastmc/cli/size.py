@@ -27,12 +27,13 @@ from .output import show
 @options.force
 @options.threads
 @options.output
+@options.verbose
 @options.reading
-def command(form: str, quiet: bool, **given: Any) -> None:
+def command(form: str, quiet: bool, verbose: bool, **given: Any) -> None:
     """Find the smallest store that delivers a share of the packets.
 
     SCENARIO is physical, like that of `fastmc init --example lora`. The node goes through TRACE twice, and the
     second pass is scored. With --vary harvest.area=2:20:2cm2 it draws the curve of panel against store.
     """
     read = options.read_options(given)
-    show(fastmc.size(read=read, progress=not quiet, **given), form, quiet, given["out"])
+    show(fastmc.size(read=read, progress=not quiet, **given), form, quiet, given["out"], verbose)

@@ -1,5 +1,6 @@
 """The engine's node in a physical replay: a store that holds joules and is never rounded."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ from fastmc.model import delivery
 from fastmc.model.moves import stretched
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.scenario import Scenario
-from fastmc_kernels.layout import LANES, LOWEST, SPAN_FIGURES, Array, aligned
+from fastmc_kernels.layout import LANES, LOWEST, SLACK, SPAN_FIGURES, Array, aligned
 
 from . import paths
 from .method import Batch, Drive, Setup
+
+EXACT_PASSES, MOST_PASSES = 4, 64
 
 
 def exact_costs(scenario: Scenario) -> Array:
@@ -49,3 +52,25 @@ def served(setup: Setup, batch: Batch, drive: Drive, node: Any, edges: Array) ->
     log = Service(np.zeros(count * LANES), setup.model.weights(setup.horizon), span_of, spans, silences, np.zeros(0))
     paths.follow(setup, batch, drive, log, node)
     return log
+
+
+def settled(node: Any, began: Array, found: Array, again: Callable[[], Array], grain: float) -> Array:
+    """The figures [block, figure, lane] of the pass that ends with the store that it began with.
+
+    The node has made one pass from `began`, which gave `found`, and `again` makes another. A store that fills or
+    empties forgets its start, and settles in a pass or two. One that drifts for years is bisected, since it cannot
+    fall from empty or rise from full. No lane's figures depend on another's.
+    """
+    low, high, before = np.zeros_like(began), np.full_like(began, node.capacity), np.inf
+    done = np.zeros(began.shape, bool)
+    for passes in range(1, MOST_PASSES):
+        drift = node.stored - began
+        low, high = np.where(drift > 0, began, low), np.where(drift > 0, high, began)
+        done |= np.minimum(abs(drift), high - low) <= (SLACK * node.capacity if passes < EXACT_PASSES else grain)
+        if done.all():
+            break
+        closing = (abs(drift) < before / 2) & (low <= node.stored) & (node.stored <= high)
+        began, before = np.where(closing, node.stored, (low + high) / 2), abs(drift)
+        node.stored[:] = began
+        found = np.where(done[:, None], found, again())
+    return found

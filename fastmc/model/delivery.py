@@ -6,15 +6,21 @@ from fastmc_kernels.layout import Array
 
 from .kinds.modes import ModesKind
 from .moves import stretched
-from .scenario import kind_of
+from .scenario import Scenario, kind_of
 from .tables import Model
+
+
+def notes(scenario: Scenario) -> list[str]:
+    if scenario.queue or scenario.age or all(mode.amount <= 1 for mode in scenario.modes or ()):
+        return []
+    return ["`delivered` counts a packet once at most. A mode's amount above 1 counts only in the mean."]
 
 
 def packets(model: Model) -> tuple[Array, Array]:
     """The packets that each [x, stage, action] delivers if it succeeds, and those that each x offers.
 
-    A part of a packet counts as that part. With [power] the part is that of the most that a slot could carry,
-    and on a node of the user's own any action but waiting sends one.
+    A part of a packet counts as that part, and more than a packet as one. With [power] the part is that of
+    the most that a slot could carry, and on a node of the user's own any action but waiting sends one.
     """
     scenario = model.scenario
     values = kind_of(scenario).values("packet")

@@ -16,6 +16,10 @@ class FastmcWarning(UserWarning):
     """The run goes on, but its results may not mean what was intended."""
 
 
+class Aside(str):
+    """A note that has no bearing on this run's figures, which the command line shows only with --verbose."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else all of them."""
     names = list(known)

@@ -105,6 +105,9 @@ MODE = re.compile(rf"mode\.(.+?)\.({'|'.join(OF_MODES)})((?:\.\d+)*)", re.DOTALL
 FIELDS = {
     "regret": Label("Regret against online"),
     "delivered": Label("Packets delivered", "%"),
+    "settled": Label("Packets delivered once settled", "%"),
+    "lowest": Label("Lowest charge", "%"),
+    "final": Label("Final charge", "%"),
     "down": Label("Slots down", "%"),
     "longest_silence": Label("Longest silence", "s"),
     "sent": Label("Packets delivered", "%"),

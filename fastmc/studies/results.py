@@ -89,7 +89,48 @@ def versions() -> Mapping[str, str | None]:
 
 
 @dataclass(frozen=True)
-class Row:
+class _Score:
+    point: Mapping[str, Value]
+    method: str
+    mean: float
+    std_error: float | None
+    ci_low: float | None
+    ci_high: float | None
+    tail_bound: float | None
+    vs_online: float | None
+    vs_online_low: float | None
+    vs_online_high: float | None
+
+
+@dataclass(frozen=True)
+class _Spread:
+    p05: float | None = None
+    p50: float | None = None
+    p95: float | None = None
+    learners: int | None = None
+    online_exact: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Service:
+    delivered: float | None = None
+    delivered_low: float | None = None
+    delivered_high: float | None = None
+    down: float | None = None
+    longest_silence: float | None = None
+    longest_silence_start: str | None = None
+    months: tuple[float | None, ...] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Store:
+    lowest: float | None = None
+    final: float | None = None
+    settled: float | None = None
+
+
+@dataclass(frozen=True)
+class Row(_Store, _Service, _Spread, _Score):
     """One method at one point. A figure that is undefined is None.
 
     `vs_online` is this mean over online's. `tail_bound` is the most that the slots past the horizon
@@ -102,34 +143,14 @@ class Row:
 
     A physical scenario's replay also has the share of packets `delivered`, with its interval, and the share of
     slots `down`. `longest_silence` is in seconds, and is that of the median realization, as its start is. `months`
-    has `delivered` from January to December, and `course` the store over time, for the figure.
+    has `delivered` from January to December, and `course` the store over time, for the figure. `lowest` and `final`
+    are the store's least and last level, as shares of the capacity. `settled` is `delivered` once the scored part
+    has been repeated until it ends with the store that it began with.
     """
 
-    point: Mapping[str, Value]
-    method: str
-    mean: float
-    std_error: float | None
-    ci_low: float | None
-    ci_high: float | None
-    tail_bound: float | None
-    vs_online: float | None
-    vs_online_low: float | None
-    vs_online_high: float | None
-    p05: float | None = None
-    p50: float | None = None
-    p95: float | None = None
-    learners: int | None = None
-    online_exact: float | None = None
     # Of one realization's score with each method's at this point. Empty if there is one realization.
     covariance: Mapping[str, float] = field(default_factory=FrozenDict, repr=False)
     _: KW_ONLY
-    delivered: float | None = None
-    delivered_low: float | None = None
-    delivered_high: float | None = None
-    down: float | None = None
-    longest_silence: float | None = None
-    longest_silence_start: str | None = None
-    months: tuple[float | None, ...] | None = None
     course: Mapping[str, Any] | None = field(default=None, repr=False)
     estimator: str | None = None
     realizations: int | None = None
@@ -139,16 +160,15 @@ class Row:
     long_run: Mapping[str, float | None] | None = None
 
 
-SPREAD_FIELDS = ("p05", "p50", "p95", "learners", "online_exact")
-SERVICE_FIGURES = ("delivered", "delivered_low", "delivered_high", "down", "longest_silence")
-SERVICE_FIELDS = (*SERVICE_FIGURES, "longest_silence_start", "months")
+ROW_FIELDS, SPREAD_FIELDS, SERVICE_FIELDS, STORE_FIELDS = (
+    tuple(each.name for each in fields(part)) for part in (_Score, _Spread, _Service, _Store)
+)
 # Those that rows have if a setting is given.
 SETTING_FIELDS = {
     "precision": ("estimator", "realizations"),
     "live": ("regret", "regret_low", "regret_high"),
     "tolerance": ("long_run",),
 }
-ROW_FIELDS = tuple(f.name for f in fields(Row) if f.name not in (*SPREAD_FIELDS, "covariance") and not f.kw_only)
 
 
 def is_physical_replay(result: "Result") -> bool:
@@ -160,8 +180,8 @@ def fields_of(result: "Result") -> tuple[str, ...]:
     added = tuple(name for key, names in SETTING_FIELDS.items() if key in result.settings for name in names)
     return (
         ROW_FIELDS
-        + SPREAD_FIELDS * (result.command == "learn" and "live" not in result.settings)
-        + SERVICE_FIELDS * is_physical_replay(result)
+        + (SPREAD_FIELDS if result.command == "learn" and "live" not in result.settings else ())
+        + (SERVICE_FIELDS + STORE_FIELDS if is_physical_replay(result) else ())
         + added
     )
 
@@ -176,7 +196,8 @@ def _near(held: Any, wanted: Any) -> bool:
 class Result(Tabular):
     """Rows in the order of the grid, and all that is needed to compute them again.
 
-    `scenario` has the `set` values applied. `notes` explain figures that may surprise.
+    `scenario` has the `set` values applied. `notes` explain figures that may surprise. In a replay of a trace with
+    dates, the part that is `scored` runs from the first of these two times to the second.
     """
 
     command: str
@@ -187,6 +208,7 @@ class Result(Tabular):
     settings: Mapping[str, Any]
     seed: int
     versions: Mapping[str, str | None]
+    scored: tuple[str, str] | None = None
 
     def __repr__(self) -> str:
         return f"<fastmc.Result of {self.command}: {len(self.rows):,} rows; print(fastmc.table(result)) shows them>"
@@ -226,6 +248,7 @@ class Result(Tabular):
             "settings": thawed(self.settings),
             **better(self.scenario),
             **energy_unit(self.scenario),
+            **({"scored": list(self.scored)} if self.scored else {}),
             "seed": self.seed,
             "versions": dict(self.versions),
             "covariances": [dict(row.covariance) for row in self.rows],
@@ -245,7 +268,7 @@ def _check_rows(rows: list[dict[str, Any]], settings: Mapping[str, Any]) -> None
         raise ValueError("its rows or settings are damaged")
     for number, row in enumerate(rows, 1):
         point, figures = row["point"], [row[name] for name in ROW_FIELDS[2:]] + [*map(row.get, SPREAD_FIELDS)]
-        figures += [*map(row.get, SERVICE_FIGURES), *(row.get("months") or ())]
+        figures += [*map(row.get, SERVICE_FIELDS[:5] + STORE_FIELDS), *(row.get("months") or ())]
         placed = point.keys() == known.keys() and all(value in known[key] for key, value in point.items())
         numeric = row["mean"] is not None and all(isinstance(figure, int | float | None) for figure in figures)
         if not (placed and numeric and isinstance(row["method"], str) and row["method"]):
@@ -273,4 +296,5 @@ def result_from_dict(document: Mapping[str, Any]) -> Result:
         frozen(document["settings"]),
         document["seed"],
         frozen(document["versions"]),
+        frozen(document.get("scored")),
     )

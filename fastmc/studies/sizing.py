@@ -162,5 +162,5 @@ def run_sizing(
             if checkpoint:
                 checkpoint.append("size", [index, saved[index]])
         rows += (SizeRow(**frozen(row)) for row in saved[index])
-    told = (*notes, *_unmet(rows, settings["target"]))
+    told = (*_unmet(rows, settings["target"]), *notes)
     return Sizing(tuple(rows), told, grid.scenario, frozen(dict(settings)), seed, versions())

@@ -7,7 +7,7 @@ from fastmc.report import words
 from fastmc.studies.results import Result, Row
 
 from .cells import Points, percent
-from .result_sheet import further_figures, scores
+from .result_sheet import further_figures, scored_dates, scores
 from .sheet import Block, Prose, Table, Term, transposed
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -48,7 +48,7 @@ def service_sheet(result: Result) -> Iterator[Block]:
     if spread or years:
         drawn = "years of weather" if years else "realizations"
         heading += f", {settings['realizations']:,} {drawn}, seed {result.seed}"
-    yield Prose([heading])
+    yield Prose([heading, *scored_dates(result)])
 
     keys = Points(rows, result.scenario).columns(rows)
     columns = keys | {Term("delivered %", "Delivered (%)"): [percent(row.delivered) for row in rows]}
@@ -61,5 +61,10 @@ def service_sheet(result: Result) -> Iterator[Block]:
         columns["from"] = [(row.longest_silence_start or "-")[: 16 if physical.slot >= 60 else 19] for row in rows]
     notes = [f"The silence is that of the median {'year' if years else 'realization'}."] if spread else []
     yield Table(Term("", "The service on the trace"), *transposed(columns), len(keys), notes, range(len(keys)))
+    if any(row.final is not None for row in rows):
+        names = {"lowest": "Lowest charge (%)", "final": "Final charge (%)", "settled": "Delivered once settled (%)"}
+        store = {Term(f"{name} %", names[name]): [percent(getattr(row, name)) for row in rows] for name in names}
+        title = "The store's charge, and what is delivered once it has settled"
+        yield Table(title, *transposed(keys | store), len(keys), left=range(len(keys)))
     yield from _months(rows, keys)
     yield from further_figures(result) if _counts_packets(result) else scores(result)

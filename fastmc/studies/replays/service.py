@@ -4,17 +4,20 @@ With other years of weather, each year has one block of realizations, and the se
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastmc.cbc.pool import Pool
 from fastmc.jobs.job import Chunk
+from fastmc.jobs.ledger import power_of_two
 from fastmc.methods import joules, paths
 from fastmc.methods.method import Batch, Drive, Setup
 from fastmc.model import delivery
 from fastmc.model.errors import InputError
+from fastmc.model.physical.stated import physical_of
 from fastmc.traces import weather
 from fastmc_kernels.layout import DELIVERED, DOWN, HIGHEST, LANES, LOWEST, OFFERED, Array
 
@@ -26,7 +29,20 @@ from ..sampling.summary import Summary
 from .measured import Measured
 
 COURSES = 48  # Only this many of a grid's points keep the store's course.
-SILENCE, LAST, MONTHS = 3, 4, 5  # A realization's figures: delivered, offered, down, these, and twice twelve months.
+# A realization's figures: delivered, offered and down; these; and the last three are of the settled pass.
+SILENCE, LAST, MONTHS = 3, 4, 5  # twice twelve months
+LEAST, FINAL, SETTLED = range(MONTHS + 24, MONTHS + 27)
+CARRIED = 0.01  # The start charge is warned of if it adds this much to the share delivered, or halves what is missed.
+
+
+class _Served(NamedTuple):
+    log: Any
+    figures: Array  # [block, figure, lane], from LEAST on
+
+
+def _sums(log: Any) -> Array:
+    """[block, (delivered, offered), lane]. Sums run in order, so that their bits do not depend on the batch."""
+    return log.spans[:, :, : OFFERED + 1].cumsum(axis=1)[:, -1]
 
 
 def _ends(share: float, half: float) -> tuple[float, float]:
@@ -69,10 +85,15 @@ class PhysicalStudy(Study):
     def _batch_size(self, point: int) -> int:
         return LANES if self.years else super()._batch_size(point)
 
-    def _served(self, setup: Setup, batch: Batch, drive: Drive, totals: Array) -> Any:
-        log = joules.served(setup, batch, drive, joules.node_of(setup, batch), self.recording.edges)
+    def _served(self, setup: Setup, batch: Batch, drive: Drive, totals: Array) -> _Served:
+        node, edges = joules.node_of(setup, batch), self.recording.edges
+        began, log = node.stored.copy(), joules.served(setup, batch, drive, node, edges)
         totals[:] = log.totals
-        return log
+        levels = np.stack([np.minimum(log.spans[:, :, LOWEST].min(axis=1), node.stored), node.stored], axis=1)
+        settled = joules.settled(
+            node, began, _sums(log), lambda: _sums(joules.served(setup, batch, drive, node, edges)), node.costs.max()
+        )
+        return _Served(log, np.concatenate([levels / node.capacity, settled], axis=1))
 
     def _scored(self, chunk: Chunk, recording: Measured) -> tuple[Setup, Batch, scoring.Scores]:
         setup = self.setup(chunk.point)
@@ -93,18 +114,45 @@ class PhysicalStudy(Study):
         courses = {}
         if chunk.first == 0 and chunk.point in np.linspace(0, self.points - 1, COURSES).round():
             logs = self._scored(chunk, self.recording)[2].logs if self.years else logs
-            courses = {column: self._course(log) for column, log in logs.items()}
+            courses = {column: self._course(served.log) for column, served in logs.items()}
         return replace(
             scoring.summarised(setup, self.plans[chunk.point], batch, scores), service=service, courses=courses
         )
 
-    def _draws(self, log: Any) -> Array:
+    def completed(self, point: int, summary: Summary) -> Summary:
+        if all(len(draw) != LEAST for draws in summary.service.values() for draw in draws):
+            return summary
+        return self.compute(Chunk(point, 0, power_of_two(2 * self.realizations(point))))
+
+    def warnings(self, summaries: Sequence[Summary]) -> list[str]:
+        """Of the row that its start charge flatters most."""
+        carried = []
+        for index, summary in enumerate(summaries):
+            for column, (name, _) in enumerate(self.plans[index].layout.columns):
+                row = self.row_fields(summary, column)
+                gain = row["delivered"] - row["settled"] if "settled" in row else 0
+                if gain > 1e-4 and gain > min(CARRIED, 1 - row["delivered"]):
+                    carried.append((gain, index, name, row))
+        if not carried:
+            return []
+        _, index, name, row = max(carried, key=lambda each: each[0])
+        physical, points = physical_of(self.grid.at(index)[0]), dict.fromkeys([index, *(each[1] for each in carried)])
+        return [
+            f"The start charge carries this result: {name} delivers {row['delivered']:.2%} while its store goes from "
+            f"{physical.start / physical.capacity:.1%} to {row['final']:.1%}. Once the store has settled, it delivers "
+            f"{row['settled']:.2%}. Go by `settled`, or find what lasts with `fastmc size`.{self.grid.where([*points])}"
+        ]
+
+    def _draws(self, served: _Served) -> Array:
         """[realization, figure]. Sums run in order, so that their bits do not depend on the batch."""
+        log = served.log
         months, sums = self.recording.months, np.zeros((12, len(log.spans), 3, LANES))
         for span in range(log.spans.shape[1]):
             sums[0 if months is None else months[span]] += log.spans[:, span, : DOWN + 1]
         monthly = [sums[:, :, figure].transpose(1, 0, 2) for figure in (DELIVERED, OFFERED)]
-        return paths.by_realization(np.concatenate([sum(sums), log.silences[:, :2], *monthly], axis=1), len(log.totals))
+        return paths.by_realization(
+            np.concatenate([sum(sums), log.silences[:, :2], *monthly, served.figures], axis=1), len(log.totals)
+        )
 
     def _course(self, log: Any) -> dict[str, Any]:
         """Of the first realization. `seconds` count from `first`, and have one more entry, for the end."""
@@ -135,13 +183,17 @@ class PhysicalStudy(Study):
         if len(sums) <= DOWN:
             return found
         silence, last = draws[np.argsort(draws[:, SILENCE], kind="stable")[(len(draws) - 1) // 2], SILENCE:MONTHS]
-        months = zip(sums[MONTHS : MONTHS + 12], sums[MONTHS + 12 :], strict=True)
+        months = zip(sums[MONTHS : MONTHS + 12], sums[MONTHS + 12 : LEAST], strict=True)
         shares = [min(sent / offered, 1.0) if offered else None for sent, offered in months]
         if recording.months is not None:
             found["months"] = tuple(
                 s if shown else None for s, shown in zip(shares, recording.shown_months, strict=True)
             )
+        if sums[SETTLED + OFFERED]:
+            found["settled"] = min(sums[SETTLED + DELIVERED] / sums[SETTLED + OFFERED], 1.0)
         return found | {
+            "lowest": sums[LEAST] / len(draws),
+            "final": sums[FINAL] / len(draws),
             "down": sums[DOWN] / len(draws) / len(recording.slots),
             "longest_silence": float(silence) * recording.supply.slot,
             "longest_silence_start": recording.supply.moment(int(recording.slots[int(last - silence) + 1]))

@@ -1,7 +1,7 @@
 """Splitting a measured harvest into a part to fit and train on, and a part to be scored on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ..sampling.recording import Recording
 from .fit_check import check_greedy
 from .fitting import depends_on_harvest, fit_trace
 from .measured import recording_of
+from .seasons import darkest_caution
 
 FLATTERS = "The chain was fitted to the very trace that is scored, which flatters the planners and the learners."
 
@@ -91,7 +92,9 @@ def split(
     training, scoring = (_slots(part, supply.unit) for part in (recording.training, recording.scoring))
     parts = f"Fitted and trained on the first {training}, and scored on the other {scoring}. --train 0 scores all."
     chain_notes = parts if begin else f"Scored all {scoring}. {FLATTERS}", *fitting.notes
-    cautions = () if supply.unit else tuple(filter(None, [fitting.fitted.caution()]))
+    cautions = tuple(filter(None, [None if supply.unit else fitting.fitted.caution(), *darkest_caution(supply, begin)]))
+    if supply.first:
+        recording = replace(recording, dates=(str(supply.moment(begin)), str(supply.moment(len(supply.rates)))))
     return Split(fitting.given_to(base), recording, tuple(gap_notes(supply.rates)), chain_notes, cautions)
 
 

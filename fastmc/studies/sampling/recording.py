@@ -20,6 +20,7 @@ class Recording:
     training: Array
     scoring: Array
     source: Mapping[str, Any] | None = None  # where it came from, as the results say
+    dates: tuple[str, str] | None = None  # at which the scored part begins and ends
 
     def replacing(self, setup: Setup) -> Setup:
         """The same point, with this harvest in place of the chain's."""

@@ -57,7 +57,7 @@ def run_study(study: Study, place: Place, part: str = "study") -> Result:
         if settings.precision:
             summaries, rows = to_precision(study, lambda job, name: run(job, f"{part}.{name}", place, pool, ahead))
         else:
-            summaries = run(study, part, place, pool, ahead)
+            summaries = [study.completed(*each) for each in enumerate(run(study, part, place, pool, ahead))]
             rows = [list(point_rows(study, index, summary)) for index, summary in enumerate(summaries)]
         notes, software = remarks.horizon_notes(study, summaries, rows), versions()
         age_limit.warn_of_study(study, rows)
@@ -67,8 +67,9 @@ def run_study(study: Study, place: Place, part: str = "study") -> Result:
                 checkpoint.append(f"{part}.check", agreement.as_dict(reports[0]))
 
     milp = agreement.combined(reports + [summary.milp for summary in summaries if summary.milp])
-    for caution in agreement.cautions(milp) + remarks.sample_cautions(study, summaries):
+    for caution in agreement.cautions(milp) + remarks.sample_cautions(study, summaries) + study.warnings(summaries):
         warnings.warn(caution, FastmcWarning, stacklevel=1)
     notes += study.grid.unit_notes() if study.recording is None else ()
     table, stored = tuple(row for found in rows for row in found), frozen(study.description["settings"])
-    return Result(study.command, table, milp, notes, study.grid.scenario, stored, settings.seed, software)
+    dates = study.recording and study.recording.dates
+    return Result(study.command, table, milp, notes, study.grid.scenario, stored, settings.seed, software, dates)

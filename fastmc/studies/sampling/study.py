@@ -1,6 +1,6 @@
 """A study as a job: how a chunk of realizations becomes a summary."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -82,6 +82,13 @@ class Study:
     def row_fields(self, summary: Summary, column: int) -> dict[str, Any]:
         """Those that only some studies fill in."""
         return {}
+
+    def completed(self, point: int, summary: Summary) -> Summary:
+        """With any figures that an earlier release's checkpoint lacks."""
+        return summary
+
+    def warnings(self, summaries: Sequence[Summary]) -> list[str]:
+        return []
 
     def seconds(self, point: int, first: int) -> float:
         with_cbc = first < self.settings.solved_by_cbc
