@@ -75,6 +75,8 @@ def _notes(study: Study, parts: Split, about_file: Sequence[str], years: int, la
         yield f"online is left out above {PLANNED_STATES:,} states. --methods online,greedy adds it."
     if scenario.physical:
         yield from delivery.notes(scenario)
+    if plan.goes_on:
+        yield f"The learners are live: after {plan.marks[-1]:,} slots of training, they go on learning as they are scored."
     yield from parts.notes
     yield parts.chain_notes[0] if plans else Aside(parts.chain_notes[0])
     if trained and not plans:
@@ -100,6 +102,7 @@ def planned(
     settings: Settings,
     learn_steps: int | None,
     options: StudyOptions,
+    live: bool = False,
 ) -> Replay:
     source.check_for(base)
     named, years = named_keys(base, options), years_of(weather, base)
@@ -126,13 +129,13 @@ def planned(
             both = np.concatenate([recording.training, recording.scoring]).astype("<i8")
             described = source.described(series, train) | {"sha256": hashlib.sha256(both.tobytes()).hexdigest()}
         if learn_steps is None and "learn_steps" not in named:
-            learning = replace(learning, learn_steps=len(recording.training) - 1)
+            learning = replace(learning, learn_steps=0 if live and not train else len(recording.training) - 1)
         study = prepare(
             "replay",
             replace(settings, horizon=len(recording.scoring) - 1, realizations=years or settings.realizations),
             replace(grid, scenario=parts.scenario, learning=learning),
             options,
-            replace(recording, source=described),
+            replace(recording, source=described | ({"live": True} if live else {})),
         )
         study = PhysicalStudy.of(study, years) if base.physical else study
         notes = tuple(_notes(study, parts, supply.notes, years, largest))

@@ -117,6 +117,7 @@ def replay(
     db: bool = False,
     train: float = 0.5,
     weather: int = 0,
+    live: bool = False,
     read: ReadOptions | None = None,
     realizations: int = 200,
     learn_steps: int | None = None,
@@ -129,6 +130,9 @@ def replay(
     the first part once, or round and round for `learn_steps` slots. The levels suit the largest battery that is set
     or varied. The other arguments are those of `fit` and `sweep`.
 
+    Learners are frozen before they are scored. With `live` they go on learning, and pay for their exploring. With
+    `train` 0 they then start from nothing.
+
     A physical scenario's rows also have the share delivered, the time down, the longest silence and the months.
     Its default methods are online and greedy. `weather` scores that many resampled years in place of the trace
     and of `realizations`, and the intervals then cover the weather.
@@ -137,7 +141,7 @@ def replay(
     source = Source(trace, column, read, unit, step, scale, every, db, levels, period)
     settings = Settings.of({**options, "realizations": realizations})
     study, parts, about_file, notes, largest = planned(
-        files.load(scenario), source, train, weather, settings, learn_steps, options
+        files.load(scenario), source, train, weather, settings, learn_steps, options, live
     )
     warn(about_file)
 

@@ -20,6 +20,7 @@ from .output import show
     "--train", type=float, default=0.5, show_default=True, help="The share to fit and train on; 0 fits and scores all."
 )
 @options.count("--weather", None, "Score this many resampled years, so that the intervals cover the weather.")
+@click.option("--live", is_flag=True, help="Learners go on learning while they are scored.")
 @options.choosing
 @options.count("--realizations", 200, "Draws of the packets and the channel.")
 @options.count("--learn-steps", None, "Default: once through the training part.")

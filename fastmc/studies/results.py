@@ -38,6 +38,11 @@ FIRST_READING = {
 }
 
 
+def _is_third(trace: Mapping[str, Any]) -> bool:
+    read = trace["read"] or {}
+    return "live" in trace or "latitude" in read or "charge_above" in read or read.get("gaps") == "night"
+
+
 def format_of(scenario: Scenario, settings: Mapping[str, Any]) -> int:
     """The first format that can hold a study."""
     old = settings.keys() <= FIRST_SETTINGS and set(settings["methods"] or ()) <= set(RESERVED)
@@ -45,7 +50,12 @@ def format_of(scenario: Scenario, settings: Mapping[str, Any]) -> int:
         old = old and trace.keys() <= FIRST_TRACE and trace["train"] > 0 and set(trace["read"] or ()) <= FIRST_READING
     old = old and all(map(FIRST_KEYS.fullmatch, settings["vary"]))
     others = [other["format"] for other in (settings.get("then"), *settings.get("scenarios", {}).values()) if other]
-    return max(1 if old else 2, files.format_of(scenario), files.format_of_varied(settings["vary"]), *others)
+    return max(
+        3 if trace and _is_third(trace) else 1 if old else 2,
+        files.format_of(scenario),
+        files.format_of_varied(settings["vary"]),
+        *others,
+    )
 
 
 def better(scenario: Scenario) -> dict[str, str]:

@@ -41,32 +41,40 @@ def _deploys(method: Method) -> bool:
     return bool(method.deploy or method.policy)
 
 
-def _methods(scenario: Scenario, settings: Settings, replayed: bool) -> tuple[str, ...]:
+def _methods(scenario: Scenario, settings: Settings, recording: Recording | None) -> tuple[str, ...]:
     if settings.methods is not None:
         return settings.methods + settings.hidden
-    if replayed and scenario.physical:
-        return ("online", "greedy") if scenario.states <= PLANNED_STATES else ("greedy",)
+    if recording and scenario.physical:
+        learners = (default_methods(scenario)[-2], "post-decision") if recording.live else ()
+        return ("online", *learners, "greedy") if scenario.states <= PLANNED_STATES else ("greedy",)
     *first, last = default_methods(scenario)
     if settings.live:
         return (*(name for name in first if _deploys(METHODS[name])), *REPLAYED_TOO, last)
-    return (*first, *REPLAYED_TOO * replayed, last)
+    return (*first, *(REPLAYED_TOO if recording else ()), last)
 
 
-def _plan(scenario: Scenario, settings: Settings, own: dict[str, Method], learning: Learning, replayed: bool) -> Plan:
-    names, horizon, marks = (
-        _methods(scenario, settings, replayed),
-        settings.horizon,
+def _plan(
+    scenario: Scenario, settings: Settings, own: dict[str, Method], learning: Learning, recording: Recording | None
+) -> Plan:
+    names, horizon = _methods(scenario, settings, recording), settings.horizon
+    marks, replayed, goes_on = (
         settings.steps or (learning.learn_steps,),
+        bool(recording),
+        bool(recording and recording.live),
     )
-    if learning.memory is not None and not settings.live:
-        raise InputError("memory is for learners that are live. Use `fastmc learn --live`, or leave it out.")
+    if learning.memory is not None and not (settings.live or goes_on):
+        raise InputError("memory is for learners that are live. Add --live to `learn` or `replay`, or leave it out.")
+    if goes_on and not any(method.deploy for method in (*map(METHODS.__getitem__, names), *own.values())):
+        raise InputError("--live is for learners, and --methods has none. Add one, such as post-decision.")
     footprints = {}
     for name, method in ({name: METHODS[name] for name in names} | own).items():
         if objection := method.objection(scenario):
             raise InputError(f"{name} {objection}")
         if settings.live and not _deploys(method):
             raise InputError(f"{name} needs a horizon, and cannot be deployed. With --live, leave it out of --methods.")
-        footprints[name] = ((settings.live and method.live_footprint) or method.footprint)(scenario, horizon, marks)
+        lives = goes_on and method.deploy
+        footprint = ((settings.live or lives) and method.live_footprint) or method.footprint
+        footprints[name] = footprint(scenario, horizon, [marks[-1] + horizon] if lives else marks)
     seconds, memory, scratch, fixed = map(sum, zip(path_footprint(horizon), *footprints.values(), strict=True))
     slow = [name for name in names if footprints[name].seconds > max(SLOW_SECONDS, seconds / 2)]
     memory += 16 * (len(names) + len(own)) * len(marks)
@@ -99,6 +107,7 @@ def _plan(scenario: Scenario, settings: Settings, own: dict[str, Method], learni
         and work <= HORIZON_WORK
         and discount ** (horizon + 1) > SEEN_TAIL,
         live=settings.live,
+        goes_on=goes_on,
         valuing_seconds=valuing
         if settings.precision and valuing <= MOST_VALUING_SECONDS and not settings.live
         else math.inf,
@@ -162,7 +171,7 @@ def prepare(
         scenario, learning = grid.at(index)
         try:
             entered = own.at(scenario, learning, grid.parameters_at(index))
-            plans.append(_plan(scenario, settings, entered, learning, recording is not None))
+            plans.append(_plan(scenario, settings, entered, learning, recording))
             if then:
                 changed(scenario, then)
         except InputError as error:

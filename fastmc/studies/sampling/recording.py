@@ -22,6 +22,11 @@ class Recording:
     source: Mapping[str, Any] | None = None  # where it came from, as the results say
     dates: tuple[str, str] | None = None  # at which the scored part begins and ends
 
+    @property
+    def live(self) -> bool:
+        """Whether learners go on learning while they are scored."""
+        return bool(self.source and self.source.get("live"))
+
     def replacing(self, setup: Setup) -> Setup:
         """The same point, with this harvest in place of the chain's."""
         model, parts = setup.model, (self.scoring, self.training)
