@@ -76,7 +76,7 @@ def _notes(study: Study, parts: Split, about_file: Sequence[str], years: int, la
     if scenario.physical:
         yield from delivery.notes(scenario)
     if plan.goes_on:
-        yield f"The learners are live: after {plan.marks[-1]:,} slots of training, they go on learning as they are scored."
+        yield f"Learners are live: after {plan.marks[-1]:,} slots of training, they go on learning as they are scored."
     yield from parts.notes
     yield parts.chain_notes[0] if plans else Aside(parts.chain_notes[0])
     if trained and not plans:

@@ -26,6 +26,5 @@ def command(file: str, example: str, quiet: bool) -> None:
     if not quiet:
         name = shlex.quote(str(path))
         needs_trace = "values" not in tomllib.loads(path.read_text("utf-8"))["harvest"]
-        tell(
-            f"Wrote {path}. Edit it, then run: fastmc {f'replay {name} TRACE --train 0' if needs_trace else f'sweep {name}'}"
-        )
+        command = f"replay {name} TRACE --train 0" if needs_trace else f"sweep {name}"
+        tell(f"Wrote {path}. Edit it, then run: fastmc {command}")

@@ -7,7 +7,7 @@ from fastmc.model.scenario import kind_of
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
-from . import paths
+from . import live, paths
 from .method import Drive, Setup
 from .stationary import Following
 
@@ -37,7 +37,7 @@ class _Greedy(Following):
             return super().control(setup)
         from fastmc_kernels.stores import Greedy
 
-        return paths.driving(Greedy(setup.model.tables.order))  # type: ignore[union-attr]
+        return paths.driving(Greedy(live.as_moves(setup.model).order))
 
 
 METHOD = _Greedy("greedy", greedy_policy).method()

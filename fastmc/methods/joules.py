@@ -11,7 +11,7 @@ from fastmc.model.physical.stated import physical_of
 from fastmc.model.scenario import Scenario
 from fastmc_kernels.layout import LANES, LOWEST, SLACK, SPAN_FIGURES, Array, aligned
 
-from . import paths
+from . import live, paths
 from .method import Batch, Drive, Setup
 
 EXACT_PASSES, MOST_PASSES = 4, 64
@@ -39,7 +39,9 @@ def node_of(setup: Setup, batch: Batch, start: float | None = None) -> Any:
     physical, (delivers, offers) = physical_of(model.scenario), delivery.packets(model)
     gains, costs = gains_of(model.scenario, setup.harvests.scored), exact_costs(model.scenario).ravel()
     standing = np.full(lanes, physical.start if start is None else start), np.zeros(lanes, np.int32)
-    return Store(model.tables, physical.capacity, physical.unit, gains, costs, delivers.ravel(), offers, *standing)
+    return Store(
+        live.as_moves(model), physical.capacity, physical.unit, gains, costs, delivers.ravel(), offers, *standing
+    )
 
 
 def served(setup: Setup, batch: Batch, drive: Drive, node: Any, edges: Array) -> Any:

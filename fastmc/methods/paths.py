@@ -79,7 +79,8 @@ def recorded(setup: Setup, batch: Batch, drive: Drive, node: Any = None) -> Any:
 
     shape, level = batch.paths.states.shape, np.int32 if node is None else np.float64
     arrays = [aligned(shape, kind, zero=False) for kind in (np.int32, level, np.int32, np.int8, np.int8)]
-    log = Record(np.zeros(shape[0] * LANES), setup.model.weights(setup.horizon), *arrays, np.zeros((0, 0, LANES)))
+    arrays.append(np.zeros((0, 0, LANES)))
+    log = Record(np.zeros(shape[0] * LANES), setup.model.weights(setup.horizon), *arrays)
     follow(setup, batch, drive, log, node)
     return log
 

@@ -88,7 +88,8 @@ def fit_scenario(
         (*supply.notes, *fitting.notes, *([building.unit_note(scenario)] if exact else [])),
         read_only(supply.rates),
         read_only(fitted.long_run),
-        *(greedy or (None, None)),
+        greedy.chain if greedy else None,
+        greedy.trace if greedy else None,
         supply.unit or None,
     )
     return fit, cautions

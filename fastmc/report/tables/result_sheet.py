@@ -153,5 +153,5 @@ def scores(result: Result) -> Iterator[Block]:
 
 
 def result_sheet(result: Result) -> Iterator[Block]:
-    yield Prose([Unbroken(_heading(result))])
+    yield Prose([Unbroken(_heading(result)), *scored_dates(result)])
     yield from scores(result)

@@ -122,7 +122,7 @@ class PhysicalStudy(Study):
     def completed(self, point: int, summary: Summary) -> Summary:
         if all(len(draw) != LEAST for draws in summary.service.values() for draw in draws):
             return summary
-        return self.compute(Chunk(point, 0, power_of_two(2 * self.realizations(point))))
+        return self.compute(Chunk(point, 0, power_of_two(self.realizations(point))))
 
     def warnings(self, summaries: Sequence[Summary]) -> list[str]:
         """Of the row that its start charge flatters most."""

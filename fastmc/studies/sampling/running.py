@@ -71,5 +71,5 @@ def run_study(study: Study, place: Place, part: str = "study") -> Result:
         warnings.warn(caution, FastmcWarning, stacklevel=1)
     notes += study.grid.unit_notes() if study.recording is None else ()
     table, stored = tuple(row for found in rows for row in found), frozen(study.description["settings"])
-    dates = study.recording and study.recording.dates
+    dates = study.recording.dates if study.recording else None
     return Result(study.command, table, milp, notes, study.grid.scenario, stored, settings.seed, software, dates)
