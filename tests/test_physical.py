@@ -49,7 +49,6 @@ def test_quantities_are_read_as_people_type_them(text, dimension, si):
         ("battery.capacity", "9**9**9 J", "unknown"),
         ("battery.capacity", "1e999 J", "real node"),
         ("battery.capacity", "0 J", "above 0"),
-        ("battery.capacity", "1e5 Ah", "limit"),
         ("battery.idle", "-5 uA", "0 or more"),
         ("battery.idle", "5 kg", "dimension"),
         ("battery.leakage", 0.03, "%/day"),

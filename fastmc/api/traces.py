@@ -6,6 +6,7 @@ from typing import Literal, Unpack
 from fastmc.model import checks, files
 from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
+from fastmc.model.physical.stated import require_table
 from fastmc.model.scenario import CHAINS, cautions
 from fastmc.model.text import PathLike, located, write_new
 from fastmc.report import rendering
@@ -73,6 +74,7 @@ def fit(
     and its period is a day. `step` is the time between the rows of a file that has no times.
     """
     name, loaded = checks.choice("--as", chain, CHAINS), files.load(base)
+    require_table(loaded)
     in_db = name == "channel" if db is None else db
     source = Source(trace, column, read, unit, step, scale, every, in_db, levels, period)
     source.check_for(loaded, name)

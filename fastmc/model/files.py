@@ -17,6 +17,7 @@ from .limits import MAX_SCENARIO_BYTES
 from .physical import building, formats
 from .physical.stated import OWN_KEYS
 from .scenario import CHAINS, Scenario, chains_of, is_paper
+from .sections import SECTIONS
 from .text import PathLike, read_text
 
 FORMAT = 3
@@ -32,12 +33,18 @@ FIELDS = {
     "battery.leakage": "leakage",
     "battery.efficiency": "efficiency",
     "battery.idle": "idle",
+    "battery.restart": "restart",
+    "battery.boot": "boot",
     "objective.discount": "discount",
 }
-KEYS = {
-    section: (*CHAIN_KEYS * (section in CHAINS), *(key.split(".")[1] for key in FIELDS if key.startswith(section)))
-    for section in (*CHAINS, "battery", "objective")
-} | {kind.section: kind.key_names() for kind in KINDS}
+KEYS = (
+    {
+        section: (*CHAIN_KEYS * (section in CHAINS), *(key.split(".")[1] for key in FIELDS if key.startswith(section)))
+        for section in (*CHAINS, "battery", "objective")
+    }
+    | {kind.section: kind.key_names() for kind in KINDS}
+    | SECTIONS
+)
 REQUIRED = ("harvest.values", "battery.capacity", "objective.discount")
 ScenarioLike = Scenario | PathLike | Mapping[str, Any] | None
 
@@ -49,7 +56,7 @@ def check_format(version: Any, newest: int) -> None:
 
 
 def _unknown(section: str, key: str) -> InputError:
-    owners = [name for name, keys in KEYS.items() if key in keys]
+    owners = [name for name, keys in KEYS.items() if key in keys and section not in SECTIONS]
     physical = [name.partition(".")[2] for name in OWN_KEYS if name.startswith(f"{section}.")]
     if f"{section}.{key}" in OWN_KEYS:
         remedy = 'It needs a physical scenario: add a line such as slot = "10 min" above the first section.'
@@ -100,11 +107,14 @@ def from_dict(document: Mapping[str, Any]) -> Scenario:
         if key in document.get(section, {}):
             parts[field] = document[section][key]
     sections = {kind.field: kind.from_table(document[kind.section]) for kind in KINDS if kind.section in document}
+    parts |= {name: document.get(name) for name in SECTIONS}
     return building.from_parts(stated, parts | sections) if stated else Scenario(**parts, **sections)
 
 
 def format_of(scenario: Scenario) -> int:
     """The first format that can hold it."""
+    if scenario.restart or any(getattr(scenario, name) for name in SECTIONS):
+        return 3
     if scenario.physical and any(formats.is_new(*entry) for entry in scenario.physical.stated):
         return 3
     return 1 if is_paper(scenario) and all(c.scale is None and not c.stated for c in chains_of(scenario)) else 2
@@ -132,6 +142,7 @@ def to_dict(scenario: Scenario) -> dict[str, Any]:
         section, key = name.split(".")
         if getattr(scenario, field) != getattr(Scenario, field, None):
             tables.setdefault(section, {})[key] = getattr(scenario, field)
+    tables |= {name: getattr(scenario, name) for name in SECTIONS}
     if scenario.physical:
         tables = building.with_units(scenario, tables)
     return {"format": format_of(scenario), **_data(tables)}

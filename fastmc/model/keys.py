@@ -15,7 +15,9 @@ from .kinds.own import require_fresh
 from .learning import Learning
 from .limits import MAX_POINTS
 from .physical import changes as physical
+from .physical.stated import RATE_KEYS
 from .scenario import CHAINS, Scenario
+from .sections import SECTIONS
 
 Value = int | float | str
 SECTION_KEYS = tuple(
@@ -23,7 +25,8 @@ SECTION_KEYS = tuple(
 )
 CHAIN_KEYS = tuple(f"{name}.{key}" for name in CHAINS for key in ("start", "scale"))
 LEARNING_KEYS = tuple(field.name for field in fields(Learning))
-KNOWN = (*FIELDS, *SECTION_KEYS, *CHAIN_KEYS, *LEARNING_KEYS, "p_h")
+TABLE_KEYS = tuple(f"{name}.{key}" for name, keys in SECTIONS.items() for key in keys)
+KNOWN = (*FIELDS, *SECTION_KEYS, *TABLE_KEYS, *CHAIN_KEYS, *LEARNING_KEYS, "p_h")
 INDICES = r"((?:\.[0-9]{1,9})*)"
 MODE = re.compile(rf"mode\.(.+)\.(cost|success|amount){INDICES}", re.DOTALL)
 LIST = re.compile(rf"((?:{'|'.join(CHAINS)})\.(?:values|transition|probabilities)|radio\.cost){INDICES}")
@@ -115,6 +118,7 @@ def _usable(scenario: Scenario) -> list[str]:
         lists = [key for key in ("values", "transition", "probabilities") if getattr(chain, key) is not None]
         own += [f"{name}.{key}" for key in _parameters(scenario, name) or lists]
     absent = [key for key in SECTION_KEYS if getattr(scenario, key.partition(".")[0]) is None]
+    absent += [] if scenario.rate else RATE_KEYS
     further = (*(physical.SETTABLE if scenario.physical else ()), *KNOWN, *(f"{name}.stay.0" for name in CHAINS))
     return [*own, *(["radio.cost"] if scenario.radio else []), *(key for key in further if key not in absent)]
 
@@ -177,6 +181,8 @@ def apply(scenario: Scenario, learning: Learning, changes: Mapping[str, Any]) ->
                 else each
                 for each in modes
             ]
+        elif name in TABLE_KEYS:
+            parts[section] = {**(parts.get(section, getattr(scenario, section)) or {}), rest: value}
         elif name in FIELDS:
             parts[FIELDS[name]] = value
         else:

@@ -1,10 +1,10 @@
 """The scenario: three chains, a battery, a node and an objective."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from . import chain, checks
+from . import chain, checks, sections
 from .chain import Chain
 from .display import Displayed
 from .errors import InputError
@@ -15,6 +15,7 @@ from .kinds.own import Node
 from .kinds.power import Power
 from .kinds.queue import Queue
 from .kinds.radio import Costs, Radio, RadioKind
+from .kinds.rate import Rate
 from .kinds.registry import kinds_in
 from .limits import MAX_MOVES, MAX_PORTIONS, MAX_STATES, MAX_TABLE_ENTRIES, MAX_UNITS
 from .physical.stated import Physical
@@ -34,7 +35,11 @@ class Scenario(Displayed):
     In each slot the battery loses the share `leakage` of what the action leaves, gains `efficiency` times the
     harvest, and pays `idle`. With `timing` "ahead" the harvest that the node sees is usable from the next slot,
     and with "arrived" it is in the battery already. `battery_start` None starts the battery uniformly.
-    `discount` 1 asks for the long-run mean. A scenario whose file has a `slot` keeps its quantities in `physical`.
+    `discount` 1 asks for the long-run mean. A scenario whose file has a `slot` keeps its quantities in `physical`,
+    and may have a `rate` in place of modes.
+
+    With `restart`, a node whose battery is empty turns off until it has that much again, and then pays `boot`.
+    `prices`, `limits` and `network` are the file's sections, as mappings.
     """
 
     harvest: Chain
@@ -55,6 +60,12 @@ class Scenario(Displayed):
     idle: float = 0.0
     timing: str = "ahead"
     physical: Physical | None = field(default=None, repr=False)
+    rate: Rate | None = None
+    restart: int | None = None
+    boot: int = 0
+    prices: Mapping[str, float] | None = None
+    limits: Mapping[str, float] | None = None
+    network: Mapping[str, int] | None = None
 
     def __post_init__(self) -> None:
         def put(name: str, value: object) -> None:
@@ -72,8 +83,14 @@ class Scenario(Displayed):
         if self.battery_start is not None:
             hint = " (battery.capacity)"
             put("battery_start", checks.whole("battery.start", self.battery_start, 0, self.capacity, hint))
+        if self.restart is not None:
+            put("restart", checks.whole("battery.restart", self.restart, 1, self.capacity, " (battery.capacity)"))
+            raise InputError("battery.restart is not available on this kind of node. Remove it.")
+        put("boot", checks.whole("battery.boot", self.boot, 0, self.restart or 0, " (battery.restart, which it needs)"))
         for kind in kinds_in(self):
             put(kind.field, kind(self).checked())
+        for name in sections.SECTIONS:
+            put(name, sections.checked(name, getattr(self, name), self))
         if self.portions > 1 and self.radio is None:
             raise InputError("packet.portions goes with [radio] alone. Remove it, or give each portion a [[mode]].")
         if self.physical:

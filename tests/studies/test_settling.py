@@ -71,3 +71,20 @@ def test_the_hint_of_init_scores_a_whole_year(cli):
 
 def test_an_amount_above_one_is_explained(trace):
     assert "counts a packet once" in replayed(trace, {"mode.uplink.amount": 2}).notes[0]
+
+
+def test_a_store_past_the_limit_of_states_is_replayed(trace):
+    node = {**HOURLY, "mode": [{"cost": "72 mJ"}], "age": {"limit": 200}}
+    changes = {
+        "battery.capacity": "2600 mAh",
+        "battery.start": 0,
+        "harvest.area": "0.02 cm2",
+        "battery.leakage": "3 %/day",
+    }
+    given = {"train": 0, "set": changes, "realizations": 1}
+    row = fastmc.replay(node, trace, 2, methods="greedy", **given).rows[0]
+    assert row.delivered == pytest.approx(twin.greedy(YEAR, 30888, 2e-6, 3600, 0.072, 0.0)[0].mean())
+    with pytest.raises(fastmc.InputError, match="offline needs a table"):
+        fastmc.replay(node, trace, 2, methods="offline", **given)
+    with pytest.raises(fastmc.InputError, match=r"battery\.capacity.*limit.*replay"):
+        fastmc.fit(trace, 2, base=fastmc.load_scenario(node, changes))

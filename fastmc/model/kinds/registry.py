@@ -10,8 +10,9 @@ from .own import OwnKind
 from .power import PowerKind
 from .queue import QueueKind
 from .radio import RadioKind
+from .rate import RateKind
 
-KINDS: tuple[type[Kind], ...] = (RadioKind, ModesKind, PowerKind, OwnKind, QueueKind, AgeKind)
+KINDS: tuple[type[Kind], ...] = (RadioKind, ModesKind, PowerKind, OwnKind, RateKind, QueueKind, AgeKind)
 
 
 def heading(kind: type[Kind]) -> str:

@@ -15,8 +15,9 @@ from . import grain
 from . import quantities as q
 from .panel import harvest_yield
 from .quantities import quantity, written
-from .stated import BATTERY_KEYS, FITTED_KEYS, HARVEST_KEYS, OWN_KEYS, SHARED_KEYS, Physical, Stated, frozen
-from .store import STORES, cost_in_joules, joules_in_one, store_of
+from .rates import backup_of, rate_of
+from .stated import BATTERY_KEYS, FITTED_KEYS, HARVEST_KEYS, OWN_KEYS, RATE_KEYS, SHARED_KEYS, Physical, Stated, frozen
+from .store import STORES, Store, cost_in_joules, joules_in_one, store_of
 
 NO_HARVEST = Chain((0,))
 DEFAULTS = {"discount": 1.0, "timing": "arrived"}
@@ -48,12 +49,21 @@ def store_unit(physical: Physical) -> tuple[str, float]:
     return one.unit, one.si * joules_in_one(dict(physical.stated), "battery.capacity", one)
 
 
-def _battery(stated: Stated, slot: float) -> tuple[float, float, float]:
-    """The capacity, the start, and the idle energy of a slot."""
-    store = store_of(stated)
-    start = store.joules("battery.start", stated.get("battery.start", "100 %"))
-    idle = quantity("battery.idle", stated.get("battery.idle", 0), q.POWER, q.CURRENT)
-    return store.capacity, start, idle.si * joules_in_one(stated, "battery.idle", idle) * slot
+def _restart(store: Store) -> tuple[float, float]:
+    """The level at which a node that is off starts again, and what that costs."""
+    stated = store.stated
+    restart = store.joules("battery.restart", stated.get("battery.restart", 0))
+    boot = cost_in_joules(stated, "battery.boot", stated.get("battery.boot", 0))
+    if not restart and (boot or "battery.restart" in stated):
+        raise InputError(
+            'battery.restart must be above an empty store, and battery.boot needs it. Give it, such as "30 %".'
+        )
+    if boot > restart * (1 + 1e-9):
+        raise InputError(
+            f"battery.boot is {written(boot, 'J')}, and the store has only {written(restart, 'J')} at battery.restart. "
+            "Raise battery.restart or battery.capacity."
+        )
+    return restart, min(boot, restart)
 
 
 def _check_phases(stated: Stated, states: int) -> None:
@@ -83,16 +93,20 @@ def _scaled(harvest: Chain, scale: float | None) -> Chain:
 
 def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     """`parts` are the scenario's fields. Those that follow from the stated quantities are replaced."""
-    if not parts.get("modes") or any(parts.get(name) for name in ("radio", "power", "node")):
+    has_rate = bool(stated.keys() & set(RATE_KEYS))
+    if not (parts.get("modes") or has_rate) or any(parts.get(name) for name in ("radio", "power", "node")):
         raise InputError(
-            'A scenario with a slot is physical, and sends by [[mode]] alone, with a cost such as "120 mJ". '
-            "Use modes, or remove the slot and count in energy units."
+            "A scenario with a slot is physical, and sends by [[mode]] alone or by [rate], with a cost such as "
+            '"120 mJ". Use one of those, or remove the slot and count in energy units.'
         )
-    slot = quantity("slot", stated["slot"], q.TIME, above=True).si
-    capacity, start, idle = _battery(stated, slot)
+    slot, store = q.quantity("slot", stated["slot"], q.TIME, above=True).si, store_of(stated)
+    capacity, start = store.capacity, store.joules("battery.start", stated.get("battery.start", "100 %"))
+    draw = quantity("battery.idle", stated.get("battery.idle", 0), q.POWER, q.CURRENT)
+    idle, (restart, boot) = draw.si * joules_in_one(stated, "battery.idle", draw) * slot, _restart(store)
+    rate, modes = rate_of(store) if has_rate else None, parts.get("modes") or ()
     costs = tuple(
         _each(stated[cost_key(number)], lambda cost, key=key: cost_in_joules(stated, key, cost))  # type: ignore[misc]
-        for number, mode in enumerate(parts["modes"])
+        for number, mode in enumerate(modes)
         for key in [f"mode.{checks.shown(mode.name)[1:-1]}.cost"]
     )
     harvest = chain.checked("harvest", parts["harvest"])
@@ -102,8 +116,10 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     queue, age = parts.get("queue"), parts.get("age")
     stages = queue.capacity if queue else age.limit if age else 0
     most = MAX_STATES // (lines * (abs(stages) + 1 if isinstance(stages, int) else 1)) - 1
-    unit = grain.energy_unit(capacity, distinct, most)
-    whole = grain.whole_capacity(capacity, distinct, unit)
+    unit = rate.cost if rate else grain.energy_unit(capacity, distinct, most)
+    whole = 0 if rate else grain.whole_capacity(capacity, distinct, unit)
+    if vast := whole > most > 0 and joules is None and max(distinct) / unit < most:
+        whole = max(round(max(distinct) / unit), 1)
     if whole > most > 0:
         raise InputError(
             f"battery.capacity is {written(capacity, 'J')}, which pays for {whole:,} of the cheapest action. With "
@@ -115,14 +131,16 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
         "leakage": q.share_lost("battery.leakage", stated.get("battery.leakage", 0), slot),
         "efficiency": q.share("battery.efficiency", stated.get("battery.efficiency", 1)),
         "idle": idle / unit,
+        "restart": (wakes := min(max(round(restart / unit), 1), whole) if restart else 0) or None,
+        "boot": min(round(boot / unit), wakes),
+        "rate": rate,
     }
     rounded = _each(costs, lambda cost: round(cost / unit), 3)
     harvest = _scaled(harvest, None if joules is None else joules / unit)
     kept = tuple(sorted((key, frozen(value)) for key, value in stated.items()))
-    physical = Physical(
-        kept, slot, unit, capacity, start, idle, costs, joules, (*battery.values(), rounded, harvest.scale)
-    )
-    modes = [replace(mode, cost=cost) for mode, cost in zip(parts["modes"], rounded, strict=True)]
+    derived, backup = (*battery.values(), rounded, harvest.scale), backup_of(stated, rate)
+    physical = Physical(kept, slot, unit, capacity, start, idle, costs, joules, derived, restart, boot, backup, vast)
+    modes = [replace(mode, cost=cost) for mode, cost in zip(modes, rounded, strict=True)] or None
     return Scenario(**{**DEFAULTS, **parts, **battery, "harvest": harvest, "modes": modes, "physical": physical})
 
 
@@ -161,7 +179,7 @@ def taken_apart(document: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
         return stated, rest
     for key in (*OWN_KEYS[1:], *SHARED_KEYS):
         section, name = key.split(".")
-        if name in rest[section]:
+        if isinstance(rest.get(section), dict) and name in rest[section]:
             stated[key] = rest[section].pop(name)
     if "values" in harvest:
         harvest["values"] = in_one_unit(harvest["values"], stated)
@@ -196,6 +214,8 @@ def with_units(scenario: Scenario, tables: dict[str, Any]) -> dict[str, Any]:
         tables[section][name] = physical.get(key)
     tables["harvest"]["timing"] = None if scenario.timing == DEFAULTS["timing"] else scenario.timing
     tables["harvest"] |= {key: value for key, value in harvest.items() if value is not None}
+    if scenario.rate:
+        return tables | {"rate": {key.split(".")[1]: physical.get(key) for key in RATE_KEYS}}
     tables["mode"] = [{**mode, "cost": physical.get(cost_key(i))} for i, mode in enumerate(tables["mode"])]
     return tables
 

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..scenario import Scenario
 from . import building, quantities
 from .panel import is_on_panel
-from .stated import FITTED_KEYS, OWN_KEYS, PANEL_KEYS, SHARED_KEYS
+from .stated import FITTED_KEYS, OWN_KEYS, PANEL_KEYS, RATE_KEYS, SHARED_KEYS
 
 SETTABLE = tuple(key for key in OWN_KEYS if key not in FITTED_KEYS)
 
@@ -42,6 +42,8 @@ def with_last_unit(values: list[Any]) -> list[Any]:
 def is_key(name: str, scenario: Scenario) -> bool:
     if name in OWN_KEYS and not scenario.physical:
         raise InputError(f"{name} needs a physical scenario, with a slot. `fastmc init --example lora` writes one.")
+    if name in RATE_KEYS and not scenario.rate:
+        raise InputError(f"{name} cannot be set: the scenario has no [rate]. `fastmc init --example station` has one.")
     if name in FITTED_KEYS:
         raise InputError(f"{name} describes the harvest's chain, and cannot be set. Fit it again, or edit the file.")
     return name in SETTABLE

@@ -12,11 +12,13 @@ PANEL_KEYS = ("harvest.area", "harvest.efficiency", "harvest.rated")
 FITTED_KEYS = ("harvest.unit", "harvest.period", "harvest.edges")  # They describe the harvest's chain.
 # The keys that only a physical scenario has, and the others that it reads in its own way.
 HARVEST_KEYS = (*PANEL_KEYS, *FITTED_KEYS)
-BATTERY_KEYS = ("battery.voltage", "battery.cutoff", "battery.curve")
-OWN_KEYS = ("slot", *HARVEST_KEYS, *BATTERY_KEYS)
+BATTERY_KEYS = ("battery.voltage", "battery.cutoff", "battery.curve", "battery.backup")
+RATE_KEYS = ("rate.cost", "rate.fastest", "rate.slowest", "rate.exponent", "rate.interval", "rate.steps")
+OWN_KEYS = ("slot", *HARVEST_KEYS, *BATTERY_KEYS, *RATE_KEYS)
 SHARED_KEYS = (
     "harvest.scale",
     *("battery.capacity", "battery.start", "battery.idle", "battery.leakage", "battery.efficiency"),
+    *("battery.restart", "battery.boot"),
 )
 Stated = Mapping[str, Any]
 
@@ -40,6 +42,8 @@ class Physical:
 
     `unit` is the energy unit of the scenario's own numbers. `costs` are the modes', before they are rounded to it.
     `harvest` is what a value of 1 in the harvest's chain yields in a slot, or None if a trace must supply the chain.
+    `restart` is 0 for a node that never turns off. A store that is `vast` has more levels than a table may, so the
+    scenario's own capacity is only a part of it.
     """
 
     stated: tuple[tuple[str, Any], ...]
@@ -51,6 +55,10 @@ class Physical:
     costs: tuple[Any, ...]
     harvest: float | None
     rounded: tuple[Any, ...] = field(repr=False)  # the fields of the scenario that follow from these
+    restart: float = 0.0
+    boot: float = 0.0
+    backup: float = 0.0
+    vast: bool = False
 
     def get(self, key: str, default: Any = None) -> Any:
         return dict(self.stated).get(key, default)
@@ -67,7 +75,7 @@ class Physical:
         """A field that was replaced alone would be lost when the scenario is saved, or ignored in a replay."""
         costs = tuple(mode.cost for mode in scenario.modes or ())
         battery = scenario.capacity, scenario.battery_start, scenario.leakage, scenario.efficiency, scenario.idle
-        if (*battery, costs, scenario.harvest.scale) != self.rounded:
+        if (*battery, scenario.restart, scenario.boot, scenario.rate, costs, scenario.harvest.scale) != self.rounded:
             raise InputError(
                 "A physical scenario's battery, costs and harvest follow from its quantities. Change them with "
                 "fastmc.load_scenario(scenario, set={'battery.capacity': '12 J'})."
@@ -79,7 +87,20 @@ def physical_of(scenario: Any) -> Physical:
     return scenario.physical
 
 
+def require_table(scenario: Any) -> None:
+    """For whatever works on a chain and on the store's whole levels."""
+    commands = "Use `fastmc replay`, `fastmc size`, or fastmc.simulate with a trace"
+    if scenario.rate:
+        raise InputError(f"A node with [rate] runs on a measured trace, and not on a chain. {commands}.")
+    if scenario.physical and scenario.physical.vast:
+        raise InputError(
+            f"battery.capacity is {scenario.physical.get('battery.capacity')}, which has more levels than the limit on "
+            f"a table of states allows. {commands}, whose online and greedy need no table."
+        )
+
+
 def require_harvest(scenario: Any) -> None:
+    require_table(scenario)
     if scenario.physical and scenario.physical.harvest is None:
         raise InputError(
             "The scenario has no harvest. Give a trace to `fastmc replay` or `fastmc size`, or fit a chain with "

@@ -18,13 +18,15 @@ from fastmc.model.physical.panel import harvest_yield, is_on_panel
 from fastmc.model.physical.stated import DAY, PANEL_KEYS, physical_of
 from fastmc.model.scenario import Scenario, kind_of
 from fastmc.traces.fitting import GAP, FittedChain, fit_chain
-from fastmc.traces.levels import Node, exact_levels
+from fastmc.traces.levels import Levels, Node, exact_levels
 from fastmc.traces.phases import Cycle, cycle_of, fit_phases, states_in
 from fastmc.traces.slots import whole_units
 from fastmc.traces.supply import Supply
 from fastmc.traces.times import SECOND
 from fastmc.traces.times.timeline import duration
 from fastmc_kernels.layout import Array
+
+NO_CYCLE = Cycle(DAY, 0)  # of a node that can have no chain: one with [rate], or with more levels than a table may
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,8 @@ class Fitting:
     notes: tuple[str, ...]
 
     def given_to(self, scenario: Scenario) -> Scenario:
+        if self.cycle == NO_CYCLE:
+            return scenario
         if self.cycle is None:
             return _with_chain(scenario, self.name, self.chain)
         seconds = self.cycle.seconds
@@ -113,9 +117,13 @@ def fit_trace(
     """To the slots before `end`. Without `nodes`, the levels are plain k-means."""
     amounts, count = supply.rates[:end], checks.whole("--levels", levels, 1, MAX_CHAIN_STATES)
     present, needs, notes = amounts[~np.isnan(amounts)], _needs(nodes, supply) if nodes else None, []
+    if supply.unit and not len(present):
+        raise InputError("The part to be fitted has no valid slot. Raise --train, or give --gaps zero.")
+    if supply.unit and any(scenario.rate or physical_of(scenario).vast for scenario in nodes):
+        mean = present.mean(keepdims=True)
+        fitted = FittedChain(Levels(mean, mean[:0]), 1, np.ones((1, 1)), mean[0], mean[0])
+        return Fitting(name, supply, fitted, fitted.chain, np.zeros(len(supply.rates), np.int64), NO_CYCLE, ())
     if supply.unit and needs:
-        if not len(present):
-            raise InputError("The part to be fitted has no valid slot. Raise --train, or give --gaps zero.")
         room = MAX_STATES // max(scenario.states for scenario in nodes)
         found = exact_levels(present, min(count, room), needs)
         cycle = cycle_of(supply.slot, period, end, len(found.values), room)

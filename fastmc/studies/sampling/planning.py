@@ -34,6 +34,7 @@ VALUING_SECONDS = 4e-8  # for one vector of levels and one slot
 MOST_VALUING_SECONDS = 30
 SLOW_SECONDS = 0.1  # A method's time for one realization, from which progress comes in large steps.
 PLANNED_STATES = 5_000_000  # Up to here online is among a physical replay's default methods.
+TABLE_FREE = ("greedy",)
 REPLAYED_TOO = ("post-decision", "model-based")
 
 
@@ -46,7 +47,11 @@ def _methods(scenario: Scenario, settings: Settings, recording: Recording | None
         return settings.methods + settings.hidden
     if recording and scenario.physical:
         learners = (default_methods(scenario)[-2], "post-decision") if recording.live else ()
-        return ("online", *learners, "greedy") if scenario.states <= PLANNED_STATES else ("greedy",)
+        return (
+            ("online", *learners, "greedy")
+            if scenario.states <= PLANNED_STATES and scenario.physical.harvest is not None
+            else ("greedy",)
+        )
     *first, last = default_methods(scenario)
     if settings.live:
         return (*(name for name in first if _deploys(METHODS[name])), *REPLAYED_TOO, last)
@@ -68,6 +73,11 @@ def _plan(
         raise InputError("--live is for learners, and --methods has none. Add one, such as post-decision.")
     footprints = {}
     for name, method in ({name: METHODS[name] for name in names} | own).items():
+        if scenario.physical and scenario.physical.harvest is None and name not in TABLE_FREE:
+            raise InputError(
+                f"{name} needs a table of the store's levels, and battery.capacity has more than the limit allows. "
+                f"Use --methods {','.join(TABLE_FREE)}, or a smaller store."
+            )
         if objection := method.objection(scenario):
             raise InputError(f"{name} {objection}")
         if settings.live and not _deploys(method):

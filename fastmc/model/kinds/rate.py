@@ -1,0 +1,56 @@
+"""A physical node that picks its rate. It has no whole energy units, so only a trace can drive it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from .kind import Kind, MoveTable, Words
+
+
+@dataclass(frozen=True)
+class Rate:
+    """In joules and seconds. `steps` has each level of the store, rising, with the interval from there upward."""
+
+    cost: float
+    fastest: float
+    slowest: float
+    exponent: float
+    interval: float | None
+    steps: tuple[tuple[float, float], ...] | None
+
+
+class RateKind(Kind):
+    section = field = "rate"
+    record = Rate
+    words = Words("Reward", "Reward a slot, where the fastest rate earns 1")
+    actions = 2
+
+    @classmethod
+    def from_table(cls, table: Any, name: str | None = None) -> Any:
+        """A physical file's quantities have been taken out of it by now."""
+        if table:
+            raise InputError(
+                '[rate] needs a physical scenario: add a line such as slot = "1 h" above the first section.'
+            )
+
+    def checked(self) -> Rate:
+        if not self.scenario.physical:
+            raise InputError("rate needs a physical scenario. Give its file's tables to fastmc.load_scenario.")
+        if self.scenario.chain_states > len(self.scenario.harvest):
+            raise InputError("[rate] has no packets or channel to draw. Remove [packet] and [channel].")
+        if self.scenario.discount != 1 or self.scenario.timing != "arrived":
+            key = "harvest.timing" if self.scenario.discount == 1 else "objective.discount"
+            raise InputError(f"{key} has no meaning with [rate], where all slots count alike and pay as they go.")
+        return self.given()
+
+    def moves(self) -> MoveTable:
+        return MoveTable([0, 1], 0.0)
+
+    def cautions(self) -> list[str]:
+        rate = self.scenario.rate
+        asked = {"rate.interval": [rate.interval or rate.fastest], "rate.steps": [step[1] for step in rate.steps or ()]}
+        return [
+            f"{key} goes beyond rate.fastest or rate.slowest, and is held to them."
+            for key, intervals in asked.items()
+            if not all(rate.fastest <= interval <= rate.slowest for interval in intervals)
+        ]

@@ -1,0 +1,11 @@
+"""[network]: copies of the node that share some channels."""
+
+from typing import Any
+
+from .errors import InputError
+
+
+def checked(table: dict[str, Any], scenario: Any) -> dict[str, Any]:
+    if not scenario.rate:
+        raise InputError("[network] is not available on this kind of node. Remove it.")
+    return table
