@@ -69,6 +69,10 @@ class Columns(ABC):
     def cell(self, index: int, row: int) -> str:
         return self.cells(index)[row].as_py() or ""
 
+    def in_order(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """These rows, whose dates are `times`, as one file would have them."""
+        return rows
+
     def unit(self, index: int) -> str | None:
         return stated_unit(self.names[index], [row[index] for row in self.others], self.legend)
 

@@ -94,6 +94,13 @@ class JoinedColumns(Columns):
 
         return np.concatenate(list(self._each(index, lambda part, own: read(part, own) if part.rows else np.zeros(0))))
 
+    def in_order(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """April.csv comes after March.csv, or a change of the clock would be undone in the wrong rows."""
+        files = np.searchsorted(self._starts, np.flatnonzero(self.kept)[rows], "right")
+        parts = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(files)) + 1)
+        newest_first = bool(np.sign(np.diff(times)).sum() < 0)
+        return rows[np.concatenate(sorted(parts, key=lambda part: times[part[0]], reverse=newest_first))]
+
     def place(self, row: int) -> str:
         whole = int(np.flatnonzero(self.kept)[row])
         number = int(np.searchsorted(self._starts, whole, "right")) - 1

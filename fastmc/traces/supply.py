@@ -167,6 +167,8 @@ def _doubts(series: Series, rates: Floats, rate: q.Dimension, step: float, slot:
         )
     if series.first and (months := daylight.lacking_months(series.first, np.flatnonzero(~np.isnan(rates)), step)):
         yield f"The trace lacks {months}. If the harvest changes with the seasons, use a whole year."
+    elif not series.first and rate == q.IRRADIANCE and (days := len(rates) * step / daylight.SECONDS) < 330:
+        yield f"The trace covers {days:.3g} days, so it may lack the darkest season. Use a whole year."
 
 
 def supply_of(

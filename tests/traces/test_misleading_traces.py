@@ -127,6 +127,10 @@ def test_the_months_that_are_lacking_are_named(write, supply, months, lacks):
     warned(supply(write(SUN[kept], HOURS[kept]), gaps="skip"), f"lacks {lacks}")
 
 
+def test_a_season_of_sunlight_without_dates(write, supply):
+    assert "covers 120 days" in supply(write(SUN[:2880]), no_times=True).cautions[-1]
+
+
 def test_no_charge_in_frost(write, supply, cli):
     temperatures = ["-1", "", "0", "2", "", "-0.5"]
     path = write([f"7,{cell}" for cell in temperatures], header="ghi (W/m2),temp (C)")

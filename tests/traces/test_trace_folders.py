@@ -34,6 +34,15 @@ def test_files_are_joined_by_name_and_time(site, ending):
     assert (found.values.tolist(), found.unit, found.first.day) == ([1, 2, 0, 4, 5, 6, 7], "mW", 30)
 
 
+def test_a_change_of_the_clock_in_files_that_are_out_of_order(tmp_path):
+    def rows(day, hours):
+        return "time,v / " + " / ".join(f"2023-03-{day} {hour:02}:00,1" for hour in hours)
+
+    folder = write(tmp_path, sat=rows(25, range(24)), sun=rows(26, [0, 1, *range(3, 24)]), mon=rows(27, range(24)))
+    times = fastmc.inspect(folder, "v").time
+    assert (times.first, times.last, times.regular) == ("2023-03-25 00:00:00", "2023-03-27 23:00:00", True)
+
+
 def test_files_without_times_come_in_the_order_of_their_numbers(tmp_path):
     folder = write(tmp_path / "parts", p10="v / 5 / 6", p2="v / 3 / 4", p1="v / 1 / 2")
     assert fastmc.inspect(folder).values.tolist() == [1, 2, 3, 4, 5, 6]

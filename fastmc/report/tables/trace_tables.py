@@ -21,13 +21,11 @@ def trace_table(trace: Trace) -> str:
         "header": table.header_line and f"on line {table.header_line:,}",
     }
     found = ", ".join(f"{name} {value}" for name, value in facts.items() if value)
+    one_file = trace.rows <= table.last_line - table.first_line + 1
+    place = f" on lines {table.first_line:,} to {table.last_line:,}" if one_file else ""
     lines = [
         printable(trace.path),
-        wrapped(
-            printable(
-                f"{trace.rows:,} rows on lines {table.first_line:,} to {table.last_line:,} ({found or table.kind})"
-            )
-        ),
+        wrapped(printable(f"{trace.rows:,} rows{place} ({found or table.kind})")),
         "",
     ]
     if any(trace.columns):

@@ -174,13 +174,16 @@ def read_timeline(table: Columns, reading: int | None, valid: np.ndarray, cautio
     clock, stamps = found
     _release_cells()
     rows = np.arange(len(stamps.known), dtype=np.int32)[stamps.known]
+    if stamps.dated and not stamps.cycle and (ordered := table.in_order(rows, stamps.at[rows])) is not rows:
+        rows = ordered if corrections.typical_year(stamps.at[rows]) is None else rows
+    ends = rows[[0, -1]]
     newest_first = np.sign(np.diff(stamps.at[rows])).sum() < 0
     rows = rows[::-1] if newest_first else rows
     steady = stamps.steady or any(zone in table.names[i].lower() for i in clock.columns for zone in ("utc", "gmt"))
     at, ahead = _corrected(stamps, rows, steady, table.notes)
     in_file = at[::-1] if newest_first else at
-    offsets = [None if stamps.offset is None else int(stamps.offset[row]) for row in (rows[0], rows.min(), rows.max())]
-    own = stamps.at[[rows.min(), rows.max()]] if ahead is not None or stamps.offset is not None else in_file[[0, -1]]
+    offsets = [None if stamps.offset is None else int(stamps.offset[row]) for row in (rows[0], *ends)]
+    own = stamps.at[ends] if ahead is not None or stamps.offset is not None else in_file[[0, -1]]
     first, last = (written(time, offset, stamps.dated) for time, offset in zip(own, offsets[1:], strict=True))
     backward_steps, dated = int((in_file[1:] < in_file[:-1]).sum()), stamps.dated
     del found, stamps, in_file  # Each copy of the times is as large as the column.
