@@ -15,8 +15,9 @@ from .tables import Row, duration, number
 
 RACES = ("peers", "solvers", "threads", "commands", "scaling", "learners")
 HEADLINES = (  # The README's rows: how the work's name and the rival's begin.
-    ("The headline sweep", "NumPy"),
-    ("The same sweep of 200,000", "NumPy"),
+    ("The headline sweep, process against", "NumPy"),
+    ("The headline sweep, call against", "NumPy"),
+    ("The same call for 200,000", "NumPy"),
     ("The headline sweep", "the paper's method"),
     ("Q-learning, 2,000", "a plain Numba loop"),
     ("Q-learning, 2,000", "JAX"),

@@ -26,7 +26,7 @@ def sample(count):
 
 def test_drawing(track):
     setup, count, few = point(), track.size(400_000, 256), track.size(20_000, 256)
-    theirs = partial(assembled.chain_states, setup.model, HORIZON + 1, few, np.random.default_rng(0))
+    theirs = partial(assembled.chain_states, setup.model.dense, HORIZON + 1, few, np.random.default_rng(0))
     drawn = paths.by_realization(paths.draw(setup, 0, few).paths.states, few), theirs()
     assert_same_mean(*(x.mean(axis=1) for x in drawn))
     assert_same_mean(*((np.diff(x) == 0).mean(axis=1) for x in drawn))

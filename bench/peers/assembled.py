@@ -1,19 +1,33 @@
-"""The headline sweep, put together from NumPy, plain Numba and QuantEcon."""
+"""The headline sweep, put together from NumPy, plain Numba and QuantEcon.
+
+As a program, it takes the pickle of `sweep`'s arguments that the benchmark wrote, and prints the means.
+"""
+
+import json
+import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from quantecon.markov import DiscreteDP, MarkovChain
 
-import fastmc
-from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
 from . import numba_loop, recursion
-from .plain import Plain, frozen, plain
+from .plain import Plain, frozen
 
 
-def chain_states(model: Model, slots: int, realizations: int, rng: np.random.Generator) -> Array:
+class Point(NamedTuple):
+    node: Plain
+    chains: tuple[Array, Array, Array]
+    problem: tuple[Any, ...]  # the arguments of DiscreteDP
+
+
+def chain_states(chains: tuple[Array, ...], slots: int, realizations: int, rng: np.random.Generator) -> Array:
     """[realization, slot]. One chain over the three chains' states together is faster than three."""
-    harvest, packet, channel = model.dense
+    harvest, packet, channel = chains
     joint = MarkovChain(np.kron(np.kron(harvest, packet), channel))
     return joint.simulate_indices(slots, num_reps=realizations, random_state=rng)
 
@@ -27,14 +41,14 @@ def _followed(node: Plain, policies: Array, paths: Array, battery: Array) -> Arr
     return total
 
 
-def online_policy(model: Model) -> Array:
-    return DiscreteDP(*fastmc.to_discrete_dp(model.scenario)).solve("policy_iteration").sigma[None]
+def online_policy(point: Point) -> Array:
+    return DiscreteDP(*point.problem).solve("policy_iteration").sigma[None]
 
 
-def scores(model: Model, online: Array, realizations: int, horizon: int, steps: int, bounds: bool) -> dict[str, Array]:
+def scores(point: Point, online: Array, realizations: int, horizon: int, steps: int, bounds: bool) -> dict[str, Array]:
     """All the work that grows with the realizations. Without `bounds`, offline and lp are left to a MILP solver."""
-    node, rng = plain(model), np.random.default_rng(0)
-    paths = chain_states(model, horizon + 1, realizations, rng)
+    node, rng = point.node, np.random.default_rng(0)
+    paths = chain_states(point.chains, horizon + 1, realizations, rng)
     battery = rng.integers(node.capacity + 1, size=realizations)
     policies = {
         "online": online,
@@ -46,3 +60,18 @@ def scores(model: Model, online: Array, realizations: int, horizon: int, steps: 
     if bounds:
         found |= {"offline": recursion.offline(node, paths, battery), "lp": recursion.lp(node, paths, battery)}
     return found
+
+
+def sweep(points: list[Point], threads: int, *size: Any) -> list[dict[str, tuple[float, float]]]:
+    """Each method's mean and standard error at each point. `size` is the last four arguments of `scores`."""
+
+    def estimates(point: Point) -> dict[str, tuple[float, float]]:
+        found = scores(point, online_policy(point), *size)
+        return {method: (each.mean(), each.std() / len(each) ** 0.5) for method, each in found.items()}
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(estimates, points))
+
+
+if __name__ == "__main__":
+    print(json.dumps(sweep(*pickle.loads(Path(sys.argv[1]).read_bytes()))))

@@ -8,7 +8,7 @@ from fastmc_kernels.layout import Array
 from .plain import ALPHA, EPSILON, Plain
 
 
-@njit
+@njit(cache=True, nogil=True)
 def _next(cumulative: Array, state: int, rng: np.random.Generator) -> int:
     """On rows this short, a loop of comparisons is faster than `searchsorted`."""
     chance, following = rng.random(), 0
@@ -17,7 +17,7 @@ def _next(cumulative: Array, state: int, rng: np.random.Generator) -> int:
     return following
 
 
-@njit
+@njit(cache=True, nogil=True)
 def _learn(node: Plain, learners: int, steps: int, rng: np.random.Generator) -> Array:
     harvests, packets, channels = node.cumulative
     energy, cost, bits, levels = node.harvest, node.cost, node.bits, node.capacity + 1

@@ -1,11 +1,13 @@
 """A scenario without portions as the plain arrays that the peers take."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
+
+if TYPE_CHECKING:  # A process of peers is not to pay for loading fastmc.
+    from fastmc.model.tables import Model
 
 EPSILON, ALPHA = 0.07, 0.5
 
@@ -19,7 +21,7 @@ class Plain(NamedTuple):
     discount: float
 
 
-def plain(model: Model) -> Plain:
+def plain(model: "Model") -> Plain:
     harvest, packet, channel = (rows.cumsum(axis=1) for rows in model.dense)
     harvest[:, -1] = packet[:, -1] = channel[:, -1] = 1
     scenario = model.scenario
