@@ -1,9 +1,21 @@
+import gc
 import json
+import signal
 from typing import NamedTuple
 
 import pytest
 
 from fastmc.cli.main import main
+
+
+def pytest_sessionfinish(session):
+    """An xdist worker that takes 5 s to end sends itself Ctrl-C, which a finalizer then prints as a traceback.
+
+    pytest's last collections of garbage, over all that Numba has compiled, can take that long.
+    """
+    gc.freeze()
+    if hasattr(session.config, "workerinput"):
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 class Ran(NamedTuple):
