@@ -74,6 +74,7 @@ def run_job(
     out: PathLike | None,
     options: RunOptions,
     drawing: store.Drawing | None = None,
+    tables: bool = True,
 ) -> S:
     """Claim the folder, connect, work, and save."""
     threads = _given_threads(options)
@@ -87,5 +88,5 @@ def run_job(
                 listener.say(f"The checkpoint had damaged records ({checkpoint.damaged}). That work is done again.")
         result = compute(lambda: work(Place(listener, checkpoint, client, threads)), options, listener)
         if out is not None:
-            store.save(result, located(out), drawing)
+            store.save(result, located(out), drawing, tables)
         return result

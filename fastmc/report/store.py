@@ -1,31 +1,33 @@
 """The files of an output folder: writing them, and reading results back."""
 
 import json
+import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
 from fastmc.jobs.folder import CHECKPOINT_FILE, RESULTS_FILE
-from fastmc.model.errors import InputError
+from fastmc.model.errors import FastmcWarning, InputError
 from fastmc.model.files import check_format
 from fastmc.model.text import PathLike, located, read_text, write_whole
 from fastmc.paper.figures import TITLES, Reproduction, reproduction_from_dict
 from fastmc.studies.results import FORMAT, Result, is_physical_replay, result_from_dict
 from fastmc.studies.solution import Solution, solution_from_dict
 
-from .files import data, firmware, policy_files
+from .files import data, firmware, packed, policy_files
 from .rendering import Stored, as_csv, figure
 from .tables import paper_report
 
 MAX_BYTES = 2 * 2**30
+TABLE_STATES = 500_000  # The files with a row for each state take about 140 bytes a state.
 PICTURES = ("png", "pdf")
 COMMON = (RESULTS_FILE, "results.csv")
 FIGURE = tuple(f"figure.{kind}" for kind in PICTURES)
 OUTPUTS = {
     **dict.fromkeys(("sweep", "learn", "size"), COMMON + FIGURE),
     "replay": (*COMMON, *FIGURE, *(f"year.{kind}" for kind in PICTURES)),
-    "solve": (*COMMON, *FIGURE, "policy.csv", "policy.h"),
+    "solve": (*COMMON, *FIGURE, "policy.csv", "policy.h", packed.FILE),
     "reproduce": (
         *COMMON,
         "report.md",
@@ -81,11 +83,30 @@ def save_figures(result: Stored, folder: Path, drawing: Drawing | None = None) -
     return written
 
 
-def save(result: Stored, folder: Path, drawing: Drawing | None = None) -> None:
-    write_whole(folder / RESULTS_FILE, data.json_text(result.to_dict()))
-    write_whole(folder / "results.csv", as_csv(result))
+def _save_packed(solution: Solution, folder: Path) -> None:
+    document, arrays = packed.packed(solution)
+    write_whole(folder / packed.FILE, arrays)
+    write_whole(folder / RESULTS_FILE, data.json_text(document))
+    if not (folder / "policy.csv").exists():  # An earlier run of the same job may have been asked for them.
+        states = solution.scenario.states
+        message = (
+            f"policy.csv and results.csv were not written: with {states:,} states, the folder would take about "
+            f"{round(140e-6 * states, -1):,.0f} MB. Add --tables to write them. The values and the policy are in "
+            f"{packed.FILE}."
+        )
+        warnings.warn(message, FastmcWarning, stacklevel=1)
+
+
+def save(result: Stored, folder: Path, drawing: Drawing | None = None, tables: bool = True) -> None:
+    """Without `tables`, a large solution gets no file with a row for each state."""
+    if isinstance(result, Solution) and not tables and result.scenario.states > TABLE_STATES:
+        _save_packed(result, folder)
+    else:
+        write_whole(folder / RESULTS_FILE, data.json_text(result.to_dict()))
+        write_whole(folder / "results.csv", as_csv(result))
+        if isinstance(result, Solution):
+            write_whole(folder / "policy.csv", policy_files.policy_csv(result, values=False))
     if isinstance(result, Solution):
-        write_whole(folder / "policy.csv", policy_files.policy_csv(result, values=False))
         header = firmware.firmware_header if result.scenario.physical else policy_files.c_header
         write_whole(folder / "policy.h", header(result))
     if isinstance(result, Reproduction):
@@ -113,7 +134,7 @@ def load(path: PathLike) -> Stored:
     try:
         document = json.loads(text, parse_constant=_refuse_constant)
         check_format(document["format"], FORMAT)
-        return READERS[document["command"]](document)
+        return READERS[document["command"]](packed.unpacked(document, file.parent))
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
