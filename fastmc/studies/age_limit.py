@@ -34,8 +34,9 @@ SHAPED, SETTLED = 0.02, 1e-4  # shares of a figure: what is worth a warning, and
 TOLERANCE = 1e-6
 LONGEST_WAIT = 1_000  # slots that an age may go on past the limit, as far as a small model is cleared by its slope
 SMALL = 10_000  # vectors of battery levels
-SEARCH_WORK = 3e8  # vectors times the limit, up to which a larger limit is solved
+SEARCH_WORK = 2e7  # vectors times the limit, up to which a larger limit is solved
 SCREEN_WORK = 2e6  # vectors times slots, after which a sampled study looks at no more points
+PATIENCE = 64  # the limit from which a slope that does not fall ends the search
 SEARCHES = 3  # points of a grid
 
 
@@ -93,8 +94,8 @@ def _doubled(known: Figure) -> Figure:
         assert make is not None
         return _figure(known.name, model, make(model)[0], horizon=known.horizon)
     actions = known.actions.reshape(known.scenario.chain_states, limit, -1)
-    actions = np.pad(actions, ((0, 0), (0, limit), (0, 0)), "edge").ravel()
-    return _figure(known.name, model, as_batch(model, actions)[0], horizon=known.horizon)
+    older = np.pad(actions, ((0, 0), (0, limit), (0, 0)), "edge").ravel()
+    return _figure(known.name, model, as_batch(model, older)[0], horizon=known.horizon)
 
 
 def _is_clear(first: Figure, last: Figure) -> bool:
@@ -113,6 +114,8 @@ def _search(first: Figure) -> list[Figure]:
             if 4 * _vectors(last.scenario) * (last.horizon or last.scenario.stages) > SEARCH_WORK:
                 break
             found.append(_doubled(last))
+            if last.scenario.stages >= PATIENCE and found[-1].slope > 0.999 * last.slope:
+                break
     return found
 
 
@@ -126,7 +129,7 @@ def _limit_needed(found: Sequence[Figure]) -> int | None:
     last, limit = found[-1], found[-1].scenario.stages
     if _is_settled(last):
         return limit
-    if len(found) < 2 or not last.slope < 0.99 * found[-2].slope:
+    if len(found) < 2 or not last.slope < 0.999 * found[-2].slope:
         return None
     slope, kept = last.slope, last.slope / found[-2].slope
     while slope * limit > SETTLED * last.value:
@@ -192,7 +195,7 @@ def warn_of_study(study: Study, rows: Sequence[Sequence[Row]]) -> None:
     points, work = {}, 0.0
     for index in sorted(nearness, key=lambda index: -nearness[index]):
         each = _vectors(study.grid.at(index)[0]) * slots
-        if work > SCREEN_WORK or each > SEARCH_WORK / 10:
+        if work > SCREEN_WORK or each > SEARCH_WORK:
             break
         points[index] = list(_sampled_figures(study, study.setup(index), index))
         work += each + SCREEN_WORK / 20

@@ -97,7 +97,6 @@ def test_a_limit_past_the_search_is_extrapolated(monkeypatch):
     assert followed(lambda more: fastmc.evaluate(sender(0.02, 30), "greedy", set=more)).value == pytest.approx(50, 1e-4)
 
 
-def test_an_age_without_end_gets_no_limit(monkeypatch):
-    monkeypatch.setattr(age_limit, "SEARCH_WORK", 1e5)
+def test_an_age_without_end_gets_no_limit():
     text = warned(lambda: fastmc.evaluate(scenario := sender(0.5, 30), np.zeros(scenario.states, int)))[1]
     assert "without end" in text and "Set age.limit" not in text
