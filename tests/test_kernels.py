@@ -18,7 +18,7 @@ from fastmc.methods.registry import METHODS
 from fastmc.model.alias import alias_row
 from fastmc.model.learning import Learning
 from fastmc.model.tables import Model, padded
-from fastmc.solver import evaluation, sweeps
+from fastmc.solver import evaluation, iterate
 from fastmc.studies.sampling.summary import layout, moments_of
 from fastmc_kernels.chains import alias_draw
 from fastmc_kernels.lanes import load, spread, store
@@ -215,7 +215,7 @@ def test_averages_ahead_on_chains_of_two_periods(discount):
     rewards = np.array([3.0, 1, 4, 1, 5, 9])
     joint = np.kron(*node.matrices[:2])
     expected = (1 - discount) * np.linalg.solve(np.eye(6) - discount * joint, rewards) if discount < 1 else [23 / 6] * 6
-    assert sweeps.average_ahead(setup.model, float(discount), rewards) == pytest.approx(expected, rel=1e-13)
+    assert iterate.average_ahead(setup.model, float(discount), rewards) == pytest.approx(expected, rel=1e-13)
 
 
 @pytest.mark.parametrize("count", [1, 3, 16, 17, 100, 1000])

@@ -8,16 +8,16 @@ import numpy as np
 from fastmc.model.chain import Chain
 from fastmc.model.errors import RunError
 from fastmc.model.matrices import full_pattern
-from fastmc.model.scenario import CHAINS, Scenario, chains_of, is_paper
+from fastmc.model.scenario import CHAINS, Scenario, chains_of
 from fastmc.model.tables import Model
 from fastmc.solver.equation import MAXIMISE, Equation
+from fastmc.solver.iterate import Burst, Iterate, damping
 from fastmc.solver.mixing import BYTES_A_CELL, DEPTH, new_mixing
 from fastmc.solver.space import new_space, width_of
-from fastmc.solver.sweeps import Sweeps, damping
 from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Matrices, Rule, aligned, blocks
 
-from . import live, paths
+from . import first_release, live, paths
 from .method import Drive, Footprint, Method, Setup
 from .offline import step_work
 
@@ -26,8 +26,6 @@ TOLERANCE = 1e-4  # The estimate's own error is far larger.
 MAX_SWEEPS = 1_000_000
 FIRST_SWEEPS = 64  # on the prior, before a live learner is deployed
 PLAIN_SWEEPS, MIXED_SWEEPS = 64, 40_000
-# The paper's node keeps to plain sweeps for this many vectors a learner, so that its released figures hold.
-FIRST_RELEASE_WORK = 20_000_000
 
 
 def _scratch(dense: Matrices, threads: int) -> dict[str, Array]:
@@ -57,8 +55,7 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
         **new_space(scenario, scenario.chain_states, apart=(threads,))._asdict(),
         **new_mixing(scenario, scenario.chain_states, 0, DEPTH, (threads,))._asdict(),
     )
-    vectors = scenario.chain_states * blocks(scenario.capacity + 1)
-    plain = max(PLAIN_SWEEPS, FIRST_RELEASE_WORK // vectors * is_paper(scenario))
+    plain = max(PLAIN_SWEEPS, first_release.plain_backups(scenario))
     planning = kernels.Planning(PRIOR, damping(scenario.discount), TOLERANCE, MAX_SWEEPS, plain, plain + MIXED_SWEEPS)
     policies = model.blank_policies(count * LANES)
     for training in setup.stretches(first, marks):
@@ -78,9 +75,9 @@ def _prior_values(model: Model) -> Array:
         name: Chain(chain.amounts, None, [1 / len(chain)] * len(chain))
         for name, chain in zip(CHAINS, chains_of(scenario), strict=True)
     }
-    sweeps = Sweeps(Equation(Model(replace(scenario, **even)), scenario.discount))  # type: ignore[arg-type]
-    sweeps.burst(FIRST_SWEEPS)
-    return sweeps.space.values[0]
+    iterate = Iterate(Equation(Model(replace(scenario, **even)), scenario.discount))  # type: ignore[arg-type]
+    iterate.back_up(Burst(FIRST_SWEEPS))
+    return iterate.space.values[0]
 
 
 def deploy(setup: Setup, size: int) -> Drive:

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fastmc.model.scenario import Scenario, is_paper
+from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
-from fastmc.solver import iteration, strategies
+from fastmc.solver import iteration
 from fastmc.solver.equation import Equation, FixedPoint
 from fastmc.solver.evaluation import shown_values
 from fastmc.solver.space import solver_memory
 from fastmc_kernels.layout import Array
 
+from . import first_release
 from .method import Footprint, Setup
 from .paths import policy_footprint
 from .stationary import Following
@@ -18,8 +19,7 @@ from .stationary import Following
 
 def _solve(model: Model) -> tuple[Equation, FixedPoint]:
     equation = Equation(model, model.scenario.discount)
-    strategy = strategies.as_first_release if is_paper(model.scenario) else strategies.automatic
-    return equation, iteration.solve(equation, strategy=strategy)
+    return equation, iteration.solve(equation, strategy=first_release.strategy(model.scenario))
 
 
 def best_policy(model: Model) -> Array:

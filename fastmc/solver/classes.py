@@ -1,4 +1,4 @@
-"""Long-run means that differ between the node's own closed classes, which no bracket on a row can close on.
+"""Long-run means that differ between the node's own closed classes, which no span bound on a row can close on.
 
 Within a closed class of a policy, the gain lies between the least and the most of T W - W, for any W. A transient
 state's gain is that of the classes, weighted by the chance of ending in each. No policy gains more than g + e if no
@@ -15,6 +15,7 @@ from fastmc_kernels.layout import Array
 
 from .equation import Equation, FixedPoint
 from .exact import MAX_STEPS, NEAR_ONE, Slot, factor, outlooks
+from .space import as_rows, cells
 
 REFINEMENTS = 50
 
@@ -84,18 +85,19 @@ def _improved(equation: Equation, slot: Slot, valued: _Valued, policy: Array, ti
 def solve_by_class(equation: Equation, later: Array, tolerance: float, least_scale: float) -> FixedPoint:
     """At discount 1. The search for the best policy starts from the rows of values `later`."""
     policy = equation.best_policy(later, 0.0) if equation.policy is None else equation.policy
-    size, tried = max(map(abs, equation.extremes)), set[int]()
+    model, size, tried = equation.model, max(map(abs, equation.extremes)), set[int]()
     while hash(policy.tobytes()) not in tried and len(tried) < MAX_STEPS:
         tried.add(hash(policy.tobytes()))
         slot = Slot(equation, policy)
         valued = _valued(slot, tolerance if equation.policy is not None else 1e-14, least_scale)
-        gains = (slot.deciding @ valued.gain).reshape(equation.model.scenario.chain_states, -1)
+        gains = (slot.deciding @ valued.gain).reshape(model.scenario.chain_states, -1)
+        relative = cells(model.scenario, as_rows(model, valued.bias))
         if equation.policy is not None:
-            return FixedPoint(policy, gains, valued.error, 0)
+            return FixedPoint(policy, gains, relative, valued.error, 0)
         ties = 1e-13 * size + 4 * valued.error, 1e-13 * (size + np.abs(valued.bias).max()) + 4 * valued.error
         better = _improved(equation, slot, valued, policy, ties)
         if np.array_equal(better, policy):
-            return FixedPoint(policy, gains, float(valued.error + sum(ties)), len(tried))
+            return FixedPoint(policy, gains, relative, float(valued.error + sum(ties)), len(tried))
         policy = better
     raise RunError(
         "The solver did not converge: some stages cannot reach each other, and their long-run means are too close "

@@ -76,6 +76,7 @@ class Equation:
 class FixedPoint(NamedTuple):
     policy: Array  # one row of `Model.blank_policies`
     later: Array  # rows of W or, at discount 1, the gain: [x, 1] or [x, stage and battery]
+    relative: Array  # W [row, stage, battery], but for a constant a row; another solve can start from it
     error_bound: float  # on every state's value
     iterations: int
     improvements: int = 0  # of a policy, by `strategies.policy_iteration`

@@ -1,4 +1,4 @@
-"""Exact policy iteration, for the models on which sweeps are slow.
+"""Exact policy iteration, for the models on which backups are slow.
 
 A slot is three sparse steps, one along each chain's axis. A policy's linear system keeps them apart,
 as three layers of unknowns, so the state-by-state transition matrix is never formed.
@@ -17,18 +17,23 @@ from fastmc_kernels.launch import control
 from fastmc_kernels.layout import Array
 
 from .equation import Equation
+from .iterate import Burst, Iterate
 from .space import as_rows
-from .sweeps import Sweeps
 
 # At discount 1 a policy's system is singular, so corrections are solved at this discount. Each round
 # then cuts the error by about the mixing time over 1e10.
 NEAR_ONE = 1 - 1e-10
 MAX_FILL = 2e8  # entries of the factors, by the estimate for a band matrix
-FIXED_COST = 2_000  # sweeps' worth of building and ordering sparse matrices
-MAX_STEPS = 1_000
+FIXED_COST = 2_000  # backups' worth of building and ordering sparse matrices
+MAX_STEPS, ROUNDS = 1_000, 20
+UNICHAIN_ROUNDS = 2  # After these, stages that cannot reach each other are suspected.
 
 
-def cost_in_sweeps(model: Model) -> float:
+class SplitClasses(Exception):
+    """The gain may differ within a row, and then no span bound closes."""
+
+
+def cost_in_backups(model: Model) -> float:
     """Roughly what policy iteration costs; infinite if its factors might not fit in memory."""
     scenario = model.scenario
     dearest = min(int(model.cost.max()), scenario.capacity + 1)
@@ -55,7 +60,7 @@ class Slot:
             self.deciding, moves, reward = moves, charge @ moves, charge @ reward
         else:
             self.deciding = moves = moves @ charge
-        self.harvest, self.packet, channel = (
+        self.harvest, self.packet, self.channel = (
             sparse.kron(
                 sparse.kron(sparse.eye_array(math.prod(shape[:axis])), sparse.csr_array(matrix), "csr"),
                 sparse.eye_array(math.prod(shape[axis + 1 :])),
@@ -63,8 +68,8 @@ class Slot:
             )
             for axis, matrix in enumerate(model.dense)
         )
-        self.channel_and_battery = channel @ moves
-        self.reward = self.harvest @ (self.packet @ (channel @ reward))
+        self.channel_and_battery = self.channel @ moves
+        self.reward = self.harvest @ (self.packet @ (self.channel @ reward))
 
     def change(self, values: Array, discount: float) -> Array:
         """T W - W."""
@@ -81,13 +86,13 @@ class Slot:
         ]
         return sparse.block_array(rows, format="csr")
 
-    def solver(self, discount: float) -> Callable[[Array], Array]:
-        """r -> (I - discount * P)**-1 r."""
+    def solver(self, discount: float, trans: str = "N") -> Callable[[Array], Array]:
+        """r -> (I - discount * P)**-1 r or, with "T", the same for P's transpose."""
         solve = factor(self.layers(discount))
-        return lambda rewards: solve(np.concatenate([rewards, np.zeros(2 * self.size)]))[: self.size]
+        return lambda rewards: solve(np.concatenate([rewards, np.zeros(2 * self.size)]), trans)[: self.size]
 
 
-def factor(matrix: Any) -> Callable[[Array], Array]:
+def factor(matrix: Any) -> Callable[..., Array]:
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
@@ -117,40 +122,35 @@ def improved(equation: Equation, values: Array, policy: Array, tie: float) -> Ar
     return best
 
 
-def _improved_in_order(equation: Equation, values: Array, policy: Array, tie: float) -> Array:
-    """As `improved`, but of equal actions the first wins. Released figures rest on this order and on its rounding."""
-    model, better = equation.model, policy.copy()
-    size, later = model.scenario.states, values.ravel()
-    after = later if model.scenario.timing == "arrived" else transitions.charged(model) @ later
-    kept = transitions.decided(model, np.arange(size), policy[:size]) @ after
-    best = equation.state_rewards(policy) + equation.discount * kept + tie
-    for action, states, rewards, means in outlooks(model, later):
-        worth = rewards + equation.discount * means
-        wins = worth > best[states]
-        better[states[wins]], best[states[wins]] = action, worth[wins]
-    return better
+def failure(iterate: Iterate, reason: str) -> RunError:
+    return RunError(
+        f"The solver did not converge: after {iterate.count:,} backups the relative error may still be "
+        f"{iterate.span / iterate.ceiling:.1g}. The battery mixes very slowly in this model, and {reason}. "
+        "Lower objective.discount or battery.capacity, or loosen --tolerance in `fastmc solve`."
+    )
 
 
-def policy_iteration(sweeps: Sweeps) -> Iterator[None]:
-    """Howard's, from the latest values, which it replaces at its end. It yields for each policy that it values."""
-    equation, homes = sweeps.equation, sweeps.equation.model.matrices.homes
-    start = sweeps.latest[homes]
-    discount, anchor = equation.discount, start.reshape(len(start), -1)
-    pull = min(discount, NEAR_ONE)
-    if (policy := equation.policy) is None:
-        policy = _improved_in_order(equation, anchor, equation.model.blank_policies(1)[0], 0.0)
-    for _ in range(MAX_STEPS):
-        slot = Slot(equation, policy)
-        change = slot.change(anchor.ravel(), discount).reshape(anchor.shape)
-        correction = slot.solver(pull)((change - change.mean(axis=1, keepdims=True)).ravel()).reshape(anchor.shape)
-        values = anchor + pull / discount * (correction - correction[:, :1])
-        sweeps.steps += 1
-        yield
-        if equation.policy is not None:
-            break
-        tie = 1e-14 * (np.abs(correction).max() + np.abs(values).max())
-        better = _improved_in_order(equation, values, policy, tie)
-        if np.array_equal(better, policy):
-            break
-        policy = better
-    sweeps.latest[homes] = values.reshape(start.shape)
+def howard(iterate: Iterate, improve: Callable[[Equation, Array, Array, float], Array] = improved) -> Iterator[Burst]:
+    """Rounds of exact policy iteration, each for the error that the latest values still have."""
+    equation, model, discount = iterate.equation, iterate.model, iterate.equation.discount
+    homes, pull = model.matrices.homes, min(discount, NEAR_ONE)
+    for done in range(ROUNDS):
+        if discount == 1 and (equation.policy is not None or (model.scenario.stages > 1 and done == UNICHAIN_ROUNDS)):
+            raise SplitClasses
+        anchor = iterate.latest[homes].reshape(len(homes), -1)
+        policy = (
+            improve(equation, anchor, model.blank_policies(1)[0], 0.0) if equation.policy is None else equation.policy
+        )
+        for _ in range(MAX_STEPS):
+            slot = Slot(equation, policy)
+            change = slot.change(anchor.ravel(), discount).reshape(anchor.shape)
+            correction = slot.solver(pull)((change - change.mean(axis=1, keepdims=True)).ravel()).reshape(anchor.shape)
+            values = anchor + pull / discount * (correction - correction[:, :1])
+            iterate.steps += 1
+            yield Burst(0)
+            tie = 1e-14 * (np.abs(correction).max() + np.abs(values).max())
+            if equation.policy is not None or np.array_equal(policy, policy := improve(equation, values, policy, tie)):
+                break
+        iterate.latest[homes] = values.reshape(-1, *iterate.latest.shape[1:])
+        yield Burst()
+    raise failure(iterate, "exact policy iteration did not settle it")

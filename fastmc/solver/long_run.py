@@ -13,7 +13,7 @@ from fastmc_kernels.layout import Array
 
 from . import iteration
 from .equation import Equation, state_values
-from .sweeps import average_ahead
+from .iterate import average_ahead
 
 TOLERANCE, DIGITS = 1e-7, 7
 

@@ -1,4 +1,4 @@
-"""Guesses by Anderson mixing: of bursts of sweeps or, where the harvest has a cycle, of passes over its phases."""
+"""Anderson mixing: of bursts of backups or, where the harvest has a cycle, of passes over its phases."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,13 +7,16 @@ import numpy as np
 
 from fastmc.model.scenario import Scenario
 from fastmc_kernels.launch import launch
-from fastmc_kernels.layout import Matrices, aligned
+from fastmc_kernels.layout import aligned
 
+from . import newton
+from .iterate import Burst, Iterate
 from .space import cells, width_of
-from .sweeps import Sweeps
 
 FIRST_BURST, DEPTH = 8, 8
 PASS_DEPTH = 20  # A pass mixes the rows of one phase alone, so a long history is cheap.
+MOST_BACKUPS, MOST_FOR_A_GAIN = 40_000, 8_000  # A policy's gain may differ by class, and then no bound closes.
+NEWTON_STEPS = 6  # about as many as most models take
 BYTES_A_CELL = 8 * DEPTH + 24
 
 
@@ -28,37 +31,56 @@ def new_mixing(scenario: Scenario, rows: int, burst: int, depth: int, apart: tup
     return mixing.Mixing(changes, last, real, np.zeros((*apart, 2, depth + 1, depth)), state)
 
 
-def mixed_sweeps(sweeps: Sweeps) -> Iterator[None]:
+def _allowance(iterate: Iterate) -> tuple[float, float]:
+    """The backups that policy iteration on the band would cost, and the count at which mixing must give way."""
+    given = iterate.equation.policy is not None
+    price = newton.step_in_backups(iterate) * (2 if given else NEWTON_STEPS)
+    if price <= min(iterate.left, 500):
+        return price, 0
+    iterate.save()
+    return price, iterate.count + min(price, MOST_FOR_A_GAIN if given and iterate.rule.discount == 1 else MOST_BACKUPS)
+
+
+def mixed_backups(iterate: Iterate) -> Iterator[Burst]:
+    """Until, at their pace, the rest would take longer than the band."""
+    price, end = (0, 0) if iterate.model.cycle else _allowance(iterate)
+    if not end:
+        return
     from fastmc_kernels.mixing import mix
 
-    history = new_mixing(sweeps.equation.model.scenario, len(sweeps.latest), FIRST_BURST, DEPTH)
-    while True:
-        sweeps.burst(launch(mix, history, sweeps.space.values[0], sweeps.width))
-        yield
+    history = new_mixing(iterate.model.scenario, len(iterate.latest), FIRST_BURST, DEPTH)
+    earlier, before = iterate.span, iterate.count
+    while iterate.count < end:
+        yield Burst(launch(mix, history, iterate.space.values[0], iterate.span))
+        if (done := iterate.count - before) >= max(price / 4, FIRST_BURST * DEPTH):
+            if iterate.to_go(earlier, done) > price:
+                return
+            earlier, before = iterate.span, iterate.count
 
 
-def mixed_passes(sweeps: Sweeps, cycle: Matrices) -> Iterator[None]:
-    """A pass goes once round the cycle for the cost of one sweep, and starts from the rows of its last phase alone."""
+def mixed_passes(iterate: Iterate) -> Iterator[Burst]:
+    """A pass goes once round the cycle for the cost of one backup, and starts from the rows of its last phase alone."""
+    if not (cycle := iterate.model.cycle) or not (last := _allowance(iterate)[1]):
+        return
     from fastmc_kernels.mixing import mix
 
     first, end = cycle.phases[-2:, 1] * cycle.sizes[1, 1:].prod()
-    rows = sweeps.space.values[0, first:end]
+    rows = iterate.space.values[0, first:end]
     pair, bounds = aligned((2, *rows.shape), np.float64), np.empty((2, len(rows)))
-    history = new_mixing(sweeps.equation.model.scenario, len(rows), 1, PASS_DEPTH)
-    change, lift = sweeps.width, 2
+    history = new_mixing(iterate.model.scenario, len(rows), 1, PASS_DEPTH)
+    change, lift = iterate.span, 2
     pair[0] = rows
-    while True:
+    while iterate.count < last:
         for _ in range(PASS_DEPTH):
             passes = launch(mix, history, pair[0], change)
             rows[:] = pair[0]
             for count in (passes - 1, 1)[passes == 1 :]:
                 pair[1] = rows
-                sweeps.run(count, sweeps.undamped, cycle)
+                iterate.run(count, iterate.undamped, cycle)
             pair[0] = rows
-            change = sweeps.measure(pair, sweeps.undamped, bounds)[0]
-            if settled := change <= max(sweeps.goal, sweeps.noise):
+            change = iterate.measure(pair, iterate.undamped, bounds)[0]
+            if settled := change <= max(iterate.goal, iterate.noise):
                 break
-        # Plain sweeps give the bracket, and carry the values to the states that the cycle leaves out.
-        sweeps.burst(lift, sweeps.undamped)
+        # Plain backups give the span, and carry the values to the states that the cycle leaves out.
+        yield Burst(lift, damped=False)
         lift = min(2 * lift, 1024) if settled else lift
-        yield

@@ -1,4 +1,4 @@
-"""The arrays that Bellman sweeps work in."""
+"""The arrays that Bellman backups work in."""
 
 import numpy as np
 

@@ -21,7 +21,7 @@ from fastmc.methods.registry import METHODS
 from fastmc.model.processes import end, start_python
 from fastmc.model.tables import Model
 from fastmc.solver.equation import Equation
-from fastmc.solver.sweeps import Sweeps, average_ahead
+from fastmc.solver.iterate import Iterate, average_ahead
 from fastmc_kernels.launch import Control, Stopped, control, controlled
 from fastmc_kernels.layout import LANES, Paths, aligned
 
@@ -40,10 +40,10 @@ def _steps(setup: Setup, names: list[str]) -> Iterator[Callable[[], object]]:
     yield from (partial(next, method.train(setup, 0, LANES, [1])) for method in methods if method.train)
     yield partial(moments_of, np.zeros((1, LANES)), LANES, np.zeros((0, 2), np.int64))
     if "online" in names:
-        sweeps = Sweeps(Equation(model, model.scenario.discount))
-        yield partial(sweeps.equation.best_policy, sweeps.space.values[0], 0.0)
-        yield partial(average_ahead, model, sweeps.rule.discount, np.zeros(model.scenario.chain_states))
-        yield partial(sweeps.measure, sweeps.space.values, sweeps.rule, sweeps.bounds)
+        iterate = Iterate(Equation(model, model.scenario.discount))
+        yield partial(iterate.equation.best_policy, iterate.space.values[0], 0.0)
+        yield partial(average_ahead, model, iterate.rule.discount, np.zeros(model.scenario.chain_states))
+        yield partial(iterate.measure, iterate.space.values, iterate.rule, iterate.bounds)
     yield from (partial(paths.score, method, setup, batch, np.zeros(LANES)) for method in methods if not method.train)
 
 

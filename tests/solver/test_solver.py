@@ -1,12 +1,15 @@
 """The online solver against outside truth, and on the cases that break other solvers."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from quantecon.markov import DiscreteDP
 
 import fastmc
 from cases import REFERENCE, plain, random_scenario, shipped
-from fastmc.solver import exact, newton, strategies, sweeps
+from fastmc.solver import exact, newton, strategies
+from fastmc.solver.iterate import Burst
 from twins import Node
 
 SOLVERS = ("auto", "pi", "rvi")
@@ -55,8 +58,8 @@ def test_random_scenarios(seed, discount):
 @pytest.mark.parametrize("seed", range(12))
 def test_exact_policy_iteration_alone(seed, discount, monkeypatch):
     monkeypatch.setattr(strategies, "FIRST_REVIEW", 4)
-    monkeypatch.setattr(sweeps, "BURST", 2)
-    monkeypatch.setattr(exact, "cost_in_sweeps", lambda model: -np.inf)
+    monkeypatch.setattr(strategies, "Burst", partial(Burst, 2))
+    monkeypatch.setattr(exact, "cost_in_backups", lambda model: -np.inf)
     monkeypatch.setattr(newton, "MAX_STEPS", 0)
     check(random_scenario(seed + 20, discount), solvers=["rvi"])
 
@@ -96,7 +99,7 @@ def test_a_tie_keeps_sending():
 
 def test_a_solver_that_does_not_converge_fails(monkeypatch, cli):
     monkeypatch.setattr(exact, "MAX_FILL", 0)
-    monkeypatch.setattr(strategies, "MAX_SWEEPS", 40_000)
+    monkeypatch.setattr(strategies, "MAX_BACKUPS", 40_000)
     fastmc.save_scenario(plain(([0, 2], COIN), ([100], ONE), [1], 2000, 1), "slow.toml")
     ran = cli("solve", "slow.toml", "--solver", "rvi")
     assert (ran.status, ran.out) == (1, "")

@@ -1,11 +1,11 @@
-"""The solver's shortcuts: each against plain sweeps or dense algebra, and what happens when one misleads."""
+"""The solver's accelerators: each against plain backups or dense algebra, and what happens when one misleads."""
 
 import numpy as np
 import pytest
 
 import fastmc
 from cases import random_scenario, shipped
-from fastmc.methods import model_based
+from fastmc.methods import first_release, model_based
 from fastmc.methods.greedy import greedy_policy
 from fastmc.methods.method import Setup
 from fastmc.model.files import example
@@ -13,8 +13,8 @@ from fastmc.model.learning import Learning
 from fastmc.model.tables import Model
 from fastmc.solver import evaluation, exact, iteration, mixing, newton, strategies
 from fastmc.solver.equation import Equation, state_values
+from fastmc.solver.iterate import Burst, Iterate, converge
 from fastmc.solver.space import cells
-from fastmc.solver.sweeps import Sweeps
 from fastmc_kernels.launch import launch
 from fastmc_kernels.mixing import mix
 
@@ -36,48 +36,63 @@ def cyclic(seed, discount):
     return fastmc.load_scenario(scenario | {"harvest": {"values": values, "transition": transition}}, lossy)
 
 
-def agrees(scenario, guesses):
-    """The guesses alone close the bracket, on the values of plain sweeps."""
+def agrees(scenario, accelerator):
+    """The accelerator alone closes the bound, on the values of plain backups."""
 
-    def strategy(sweeps):
-        sweeps.burst()
-        yield
-        for _ in guesses(sweeps):
-            yield
-            assert sweeps.count < 20_000
-        pytest.fail("the guesses ran out")
+    def begin(iterate):
+        yield Burst()
+
+    def fail(iterate):
+        pytest.fail("the accelerator gave up")
 
     model = Model(scenario)
-    for policy in (None, greedy_policy(model)[0]):
+    for policy in [None] if accelerator is newton.by_sparse_factors else [None, greedy_policy(model)[0]]:
         equation = Equation(model, scenario.discount, policy)
-        ours, plain = (iteration.solve(equation, strategy=way) for way in (strategy, strategies.last_resort))
+        ours, plain = (
+            iteration.solve(equation, strategy=way) for way in ([begin, accelerator, fail], strategies.LAST_RESORT)
+        )
         values = state_values(equation, plain)
         allowed = ours.error_bound + plain.error_bound + 1e-12 * np.abs(values).max()
         assert np.abs(state_values(equation, ours) - values).max() <= allowed
 
 
-@pytest.mark.parametrize("guesses", [mixing.mixed_sweeps, newton.newton_steps, newton.sparse_steps])
+@pytest.mark.parametrize("accelerator", [mixing.mixed_backups, newton.on_band, newton.by_sparse_factors])
 @pytest.mark.parametrize("discount", [0.98, 1])
 @pytest.mark.parametrize("kind", [*KINDS, "paper"])
-def test_guesses_reach_the_answer(kind, discount, guesses):
-    agrees(node(kind, discount, **{"battery.capacity": 37}), guesses)
+def test_an_accelerator_reaches_the_answer(kind, discount, accelerator, monkeypatch):
+    if accelerator is mixing.mixed_backups:
+        monkeypatch.setattr(newton, "MAX_BYTES", 0)
+    agrees(node(kind, discount, **{"battery.capacity": 37}), accelerator)
 
 
 @pytest.mark.parametrize("discount", [0.99, 1])
 @pytest.mark.parametrize("seed", range(6))
-def test_passes_over_a_cycle_reach_the_answer(seed, discount):
-    agrees(cyclic(seed, discount), lambda sweeps: mixing.mixed_passes(sweeps, sweeps.equation.model.cycle))
+def test_passes_over_a_cycle_reach_the_answer(seed, discount, monkeypatch):
+    monkeypatch.setattr(newton, "MAX_BYTES", 0)
+    agrees(cyclic(seed, discount), mixing.mixed_passes)
+
+
+@pytest.mark.parametrize("discount", [0.99, 1])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_solve_starts_from_another_s_relative_values(kind, discount):
+    model = Model(node(kind, discount, **{"battery.capacity": 37}))
+    greedy, plain = greedy_policy(model)[0], {"strategy": strategies.LAST_RESORT}
+    first = iteration.solve(Equation(model, discount, greedy), **plain)
+    assert iteration.solve(Equation(model, discount, greedy), start=first.relative, **plain).iterations == 16
+    best = Equation(model, discount)
+    cold, warm = (iteration.solve(best, start=start) for start in (None, first.relative))
+    assert state_values(best, warm) == pytest.approx(state_values(best, cold), abs=cold.error_bound + warm.error_bound)
 
 
 @pytest.mark.parametrize("timing", ["ahead", "arrived"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_one_step_on_the_band_values_a_policy(kind, timing):
     model = Model(node(kind, 0.99, **{"battery.leakage": 0.07, "battery.idle": 0.4, "harvest.timing": timing}))
-    sweeps = Sweeps(Equation(model, 0.99, greedy_policy(model)[0]))
-    sweeps.burst(2)
-    before = sweeps.width
-    next(newton.newton_steps(sweeps))
-    assert sweeps.width < 1e-11 * before
+    iterate = Iterate(Equation(model, 0.99, greedy_policy(model)[0]))
+    iterate.back_up(Burst(2))
+    before = iterate.span
+    iterate.back_up(next(newton.on_band(iterate)))
+    assert iterate.span < 1e-11 * before
 
 
 @pytest.mark.parametrize(("solver", "most"), [("auto", 100), ("pi", 2_000), ("rvi", 5_000)])
@@ -90,9 +105,10 @@ def test_a_long_battery_full_of_ties(solver, most):
 
 
 def test_steps_that_get_nowhere_are_given_up():
-    sweeps = Sweeps(Equation(Model(node("queue", 1, **{"battery.capacity": 3000})), 1))
-    sweeps.burst()
-    assert len(list(newton._steps(sweeps, lambda policy, pull, change: 0 * change))) < 3 * newton.PATIENCE
+    iterate = Iterate(Equation(Model(node("queue", 1, **{"battery.capacity": 3000})), 1))
+    iterate.back_up(Burst())
+    assert not converge(iterate, [lambda it: newton._steps(it, lambda policy, pull, change: 0 * change)], lambda: False)
+    assert iterate.steps < 3 * newton.PATIENCE
 
 
 def test_slow_mixing_gives_way_to_the_band():
@@ -111,19 +127,22 @@ def test_exact_policy_iteration_takes_the_first_of_equal_actions(seed):
             for cost, reward in zip(model.cost[x, 0], model.reward[x, 0], strict=True)
         ]
         expected.append(np.argmax(worth))
-    found = exact._improved_in_order(Equation(model, 1), later, model.blank_policies(1)[0], 0.0)
+    found = first_release.improved_in_order(Equation(model, 1), later, model.blank_policies(1)[0], 0.0)
     assert found[:size].tolist() == expected
 
 
 def test_a_study_leaves_the_released_way_when_that_gets_nowhere(monkeypatch):
-    def endless(sweeps):
+    def endless(iterate, improve):
         while True:
-            sweeps.steps += 1
-            yield
+            iterate.steps += 1
+            yield Burst(0)
 
-    monkeypatch.setattr(exact, "policy_iteration", endless)
+    monkeypatch.setattr(exact, "howard", endless)
     equation = Equation(Model(node("paper", 1, **{"battery.capacity": 1000})), 1)
-    study, alone = iteration.solve(equation, strategy=strategies.as_first_release), iteration.solve(equation)
+    study, alone = (
+        iteration.solve(equation, strategy=first_release.strategy(equation.model.scenario)),
+        iteration.solve(equation),
+    )
     assert study.iterations > strategies.FIRST_REVIEW and study.later == pytest.approx(alone.later, rel=2e-9)
 
 
@@ -146,23 +165,20 @@ def test_mixing_is_least_squares():
 
 @pytest.mark.parametrize("wild", [1e3, 1e30, np.nan])
 @pytest.mark.parametrize("discount", [0.99, 1])
-def test_guesses_that_mislead_are_undone(discount, wild, monkeypatch):
+def test_values_that_mislead_are_undone(discount, wild):
     scenario = fastmc.load_scenario(shipped("scarce"), {"battery.capacity": 70, "objective.discount": discount})
     expected, rng = fastmc.solve(scenario, solver="rvi", long_run=False), np.random.default_rng(0)
 
-    def misleading(sweeps):
+    def misleading(iterate):
+        iterate.save()
         for _ in range(5):
-            sweeps.latest[:] = wild * rng.normal(size=sweeps.latest.shape)
-            sweeps.burst(2)
-            yield
+            iterate.latest[:] = wild * rng.normal(size=iterate.latest.shape)
+            yield Burst(2)
 
-    monkeypatch.setattr(mixing, "mixed_sweeps", misleading)
-    monkeypatch.setattr(newton, "newton_steps", misleading)
-    solution = fastmc.solve(scenario, long_run=False)
-    assert (
-        solution.values == pytest.approx(expected.values, rel=2e-9)
-        and solution.error_bound < 2e-9 * solution.values.max()
-    )
+    equation = Equation(Model(scenario), discount)
+    point = iteration.solve(equation, strategy=[strategies.plain_while_cheap, misleading, *strategies.LAST_RESORT])
+    assert state_values(equation, point) == pytest.approx(expected.values, rel=2e-9)
+    assert point.error_bound < 2e-9 * expected.values.max()
 
 
 @pytest.mark.parametrize(("capacity", "gain", "most"), [(1000, 236.950671, 150), (4000, 237.981848, 400)])

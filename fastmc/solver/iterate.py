@@ -1,0 +1,130 @@
+"""Relative value iteration: the values, the span bound of `fastmc_kernels.bellman` on them, and the one loop."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmc.model.tables import Model
+from fastmc_kernels.launch import launch, workers
+from fastmc_kernels.layout import TURN_CELLS, Array, Matrices, Rule, aligned, blocks
+
+from .equation import MAXIMISE, Equation
+from .space import cells, new_space, row_count
+
+ROUNDING = 2e-14  # of a backup, relative to the largest number in it
+NOISY = 1e-8  # of the largest reward
+SHARED_FROM = 1_000  # Vectors a backup, from which threads repay their start.
+
+
+class Burst(NamedTuple):
+    backups: int = 16  # It is even, so that a burst ends in values[0].
+    damped: bool = True
+
+
+# An accelerator may overwrite `Iterate.latest` with anything. It then yields the backups that are to follow, sees their
+# bound when it goes on, and returns to give way to the next. One that may do harm calls `Iterate.save` first.
+Accelerator = Callable[["Iterate"], Iterator[Burst]]
+
+
+def converge(iterate: "Iterate", accelerators: Sequence[Accelerator], is_done: Callable[[], bool]) -> bool:
+    """Accelerate, back up, and check the bound. False if the accelerators run out first."""
+    for accelerator in accelerators:
+        iterate.saved, iterate.noise_limit = None, math.inf
+        for burst in accelerator(iterate):
+            iterate.back_up(burst)
+            if iterate.noise <= iterate.noise_limit and is_done():
+                return True
+            if iterate.saved and not iterate.span < 1e200:
+                break
+        if iterate.undo_harm() and is_done():
+            return True
+    return False
+
+
+def damping(discount: float) -> float:
+    """A periodic battery keeps undamped backups oscillating for about 1 / (1 - discount) of them."""
+    return 0.75 if discount > 0.995 else 1.0
+
+
+def average_ahead(model: Model, discount: float, rewards: Array) -> Array:
+    """(1 - discount) times the discounted sum of a reward that depends on the chains alone; at 1, its mean."""
+    from fastmc_kernels import averages
+
+    matrices = tuple(matrix.copy() for matrix in model.dense)
+    rows = np.empty((4, len(rewards)))
+    rows[0] = rewards
+    spare = np.empty(max(matrix.size for matrix in matrices))
+    launch(averages.average_ahead, matrices, tuple(matrix.ravel() for matrix in matrices), discount, rows, spare)
+    return rows[0]
+
+
+class Iterate:
+    """`latest` is the values [row, stage, battery]. The bound is on `previous`, the values one backup before.
+
+    `goal` is the half-span that is sought, as far as it is known yet, and `left` the plain backups that it seemed to
+    need. `count` counts backups, `steps` linear solves, and `owed` the backups that sparse ones were worth.
+    """
+
+    def __init__(self, equation: Equation, start: Array | None = None) -> None:
+        self.equation, self.model, scenario = equation, equation.model, equation.model.scenario
+        self.rule = Rule(equation.discount, damping(equation.discount), equation.empty_reward)
+        self.undamped = self.rule._replace(damping=1.0)
+        tiles = blocks(scenario.capacity + 1) * scenario.stages
+        self.vectors = tiles * scenario.chain_states
+        self.threads = workers(tiles) if self.vectors >= SHARED_FROM else 1
+        self.space = new_space(scenario, row_count(self.model), self.threads)
+        self.bounds = np.empty((2, row_count(self.model)))
+        self.latest, self.previous = cells(scenario, self.space.values)
+        if start is not None:
+            self.latest[:] = start
+        self.count = self.steps = self.owed = self.improvements = 0
+        self.span = self.ceiling = self.noise = self.noise_limit = self.goal = self.left = math.inf
+        self.saved: tuple[Array, float] | None = None
+
+    def run(self, count: int, rule: Rule, matrices: Matrices) -> None:
+        from fastmc_kernels import bellman
+
+        policy = MAXIMISE if self.equation.policy is None else self.equation.policy
+        problem = self.equation.tables, matrices, rule, policy, self.space, count
+        if self.threads > 1:
+            launch(bellman.iterate_together, *problem, aligned((self.threads, TURN_CELLS), np.int32))
+        else:
+            launch(bellman.iterate, *problem)
+        self.count += count
+
+    def measure(self, values: Array, rule: Rule, bounds: Array) -> tuple[float, float, float]:
+        from fastmc_kernels.bellman import measure
+
+        return launch(measure, self.model.scenario.capacity, self.model.scenario.stages, rule, values, bounds)
+
+    def back_up(self, burst: Burst) -> None:
+        if burst.backups:
+            self.run(burst.backups, rule := self.rule if burst.damped else self.undamped, self.model.matrices)
+            self.span, self.ceiling, largest = self.measure(self.space.values, rule, self.bounds)
+            self.noise = ROUNDING * largest
+
+    def save(self) -> None:
+        """Wild values are large, and their rounding could pass for a bound that can close no further."""
+        self.saved = self.latest.copy(), self.span
+        self.noise_limit = max(NOISY * max(map(abs, self.equation.extremes)), 4 * self.noise)
+
+    def undo_harm(self) -> bool:
+        if not self.saved or (self.span <= self.saved[1] and self.noise <= self.noise_limit):
+            return False
+        for array in self.space:
+            array[:] = 0
+        self.latest[:] = self.saved[0]
+        self.back_up(Burst())
+        return True
+
+    def is_within_goal(self) -> bool:
+        return self.span / 2 <= max(self.goal, self.noise)
+
+    def to_go(self, earlier: float, between: int) -> float:
+        """The backups that the rest will take, if the span was `earlier` so many backups ago."""
+        goal = max(self.goal, self.noise)
+        if not goal > 0 or not 0 < self.span < earlier < math.inf:
+            return math.inf
+        return between * math.log(self.span / goal) / math.log(earlier / self.span)
