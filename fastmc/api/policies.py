@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 from fastmc.interop import discrete_dp
 from fastmc.interop.discrete_dp import DiscreteDPArrays
@@ -18,7 +18,7 @@ from fastmc.model.keys import LEARNING_KEYS
 from fastmc.model.learning import Learning
 from fastmc.model.physical.stated import require_harvest
 from fastmc.model.policies import PolicyLike, checked, waits
-from fastmc.model.scenario import cautions
+from fastmc.model.scenario import Scenario, cautions
 from fastmc.model.tables import Model
 from fastmc.model.text import PathLike, located
 from fastmc.solver.iteration import SOLVERS, TOLERANCE
@@ -28,7 +28,7 @@ from fastmc.studies.results import Result
 from fastmc.studies.sampling.planning import prepare
 from fastmc.studies.settings import Settings
 from fastmc.studies.simulation import Simulation
-from fastmc.studies.solution import Evaluation
+from fastmc.studies.solution import Evaluation, Solution
 from fastmc_kernels.layout import LANES, Array
 
 from .execution import compute, run_job, scenario_with, warn
@@ -40,6 +40,21 @@ if TYPE_CHECKING:
     from fastmc.interop.environment import HarvestEnv
 
 FIT_COMMENT = b"# The harvest chain was fitted to "
+Assumed = Mapping[str, Any] | Iterable[Mapping[str, Any]]
+Several = list[Any] | tuple[ScenarioLike, ...] | Mapping[str, Scenario]
+
+
+class _Solving(TypedDict, total=False):
+    """The arguments of `solve` on which its type does not depend."""
+
+    set: Mapping[str, Any] | None
+    tolerance: float
+    solver: Literal["auto", "pi", "rvi"]
+    long_run: bool | None
+    out: PathLike | None
+    force: bool
+    threads: int | None
+    progress: bool
 
 
 def _horizon(horizon: int) -> int:
@@ -80,12 +95,32 @@ def _curves(
     return run_job(lambda place: exact_curves(study, description, place, fitted), description, given["out"], options)
 
 
+@overload
+def solve(
+    scenario: Scenarios = None, *, vary: Mapping[str, Any], assume: Assumed | None = None, **options: Unpack[_Solving]
+) -> Result: ...
+@overload
+def solve(scenario: Scenarios = None, *, vary: None = None, assume: Assumed, **options: Unpack[_Solving]) -> Result: ...
+@overload
+def solve(scenario: Several, *, vary: None = None, assume: None = None, **options: Unpack[_Solving]) -> Result: ...
+@overload
+def solve(
+    scenario: ScenarioLike = None, *, vary: None = None, assume: None = None, **options: Unpack[_Solving]
+) -> Solution: ...
+@overload
+def solve(
+    scenario: Scenarios = None,
+    *,
+    vary: Mapping[str, Any] | None,
+    assume: Assumed | None = None,
+    **options: Unpack[_Solving],
+) -> Solution | Result: ...
 def solve(
     scenario: Scenarios = None,
     *,
     set: Mapping[str, Any] | None = None,
     vary: Mapping[str, Any] | None = None,
-    assume: Mapping[str, Any] | Iterable[Mapping[str, Any]] | None = None,
+    assume: Assumed | None = None,
     tolerance: float = TOLERANCE,
     solver: Literal["auto", "pi", "rvi"] = "auto",
     long_run: bool | None = None,
@@ -93,7 +128,7 @@ def solve(
     force: bool = False,
     threads: int | None = None,
     progress: bool = False,
-) -> Any:
+) -> Solution | Result:
     """The optimal policy, and its value and greedy's over the infinite horizon, without sampling.
 
     `tolerance` bounds the error relative to the largest value. `long_run` asks for the long-run shares;
