@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,9 @@ from fastmc.model.limits import require_memory
 from fastmc.model.physical.building import unit_note
 from fastmc.model.physical.stated import require_harvest
 from fastmc.model.policies import as_batch
-from fastmc.model.scenario import Scenario
+from fastmc.model.scenario import Scenario, kind_of
 from fastmc.model.tables import Model
-from fastmc.solver import evaluation, iteration
+from fastmc.solver import evaluation, iteration, structure
 from fastmc.solver.equation import Equation
 from fastmc.solver.long_run import LongRun
 from fastmc.solver.long_run import long_run as long_run_of
@@ -44,9 +45,9 @@ class Solution(Tabular):
     With `[age]` they are ages, and lower is better.
 
     `values` and `policy` have one entry a state, and reshape to `scenario.shape`. `value` is their mean
-    over the start. No value is further than `error_bound` from the truth. `iterations` counts sweeps and
+    over the start. No value is further than `error_bound` from the truth. `iterations` counts backups and
     linear solves. With the solver "pi", `improvements` counts the times that the policy changed. `fitted` says that
-    the harvest's chain is known to come from a trace.
+    the harvest's chain is known to come from a trace. `bias`, `q` and `stationary` are worked out when first read.
     """
 
     value: float
@@ -63,6 +64,34 @@ class Solution(Tabular):
     solver: str = "auto"
     improvements: int | None = None
     fitted: bool = field(default=False, repr=False)
+
+    @cached_property
+    def stationary(self) -> NDArray[np.float64]:
+        """The long-run share of the slots that the policy spends in each state, from the scenario's start."""
+        model = Model(self.scenario)
+        return read_only(structure.stationary(model, as_batch(model, self.policy)[0]))
+
+    @cached_property
+    def bias(self) -> NDArray[np.float64]:
+        """The relative values: what starting in each state adds to the total, with a `stationary` mean of 0.
+
+        They have the sign of `values`. Below discount 1 they are `values`, less that mean.
+        """
+        values, sign = self.values, kind_of(self.scenario).sign
+        if self.scenario.discount == 1:
+            values = sign * structure.relative_values(Model(self.scenario), self.tolerance)
+        return read_only(values - self.stationary @ values)
+
+    @cached_property
+    def q(self) -> NDArray[np.float64]:
+        """[state, action]: the value of that action now, and the best ones after. It has the sign of `values`.
+
+        A state's best is its value or, at discount 1, its `bias`. What cannot be afforded is infinitely bad.
+        """
+        scenario, sign = self.scenario, kind_of(self.scenario).sign
+        require_memory(16 * scenario.states * scenario.actions, "The table q", "Use fewer states or actions.")
+        values, gain = (self.bias, self.values[:, None]) if scenario.discount == 1 else (self.values, 0.0)
+        return read_only(sign * structure.action_values(Model(scenario), sign * values) - gain)
 
     @property
     def notes(self) -> tuple[str, ...]:
