@@ -68,6 +68,7 @@ def _chosen(model: Model, policy: PolicyLike, unaffordable: str | None = None) -
         if Path(policy).is_file():
             return checked("policy", model, policy)
         raise InputError(f"{policy} {objection}")
+    warn(filter(None, [METHODS[policy].caution(model.scenario)]))
     return policy
 
 

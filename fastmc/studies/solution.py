@@ -101,7 +101,7 @@ class Solution(Tabular):
     def to_dict(self) -> dict[str, Any]:
         """The document that `--format json` prints."""
         return {
-            "format": files.format_of(self.scenario) if self.solver == "auto" else 2,
+            "format": max(files.format_of(self.scenario), 1 if self.solver == "auto" else 2),
             "command": "solve",
             "value": self.value,
             "greedy_value": self.greedy_value,
