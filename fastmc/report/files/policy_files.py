@@ -75,7 +75,7 @@ def policy_csv(solution: Solution, *, values: bool) -> str:
     harvests, packets, gains = (chain.amounts for chain in chains_of(scenario))
     for line, (h, p, c, stage) in enumerate(product(*map(range, (*scenario.shape[:3], scenario.stages)))):
         start, facts = (
-            f"{version},{h},{p},{c}" + f",{stage}" * (scenario.stages > 1),
+            f"{version},{h},{p},{c}" + (f",{stage}" if scenario.stages > 1 else ""),
             f"{harvests[h]},{packets[p]},{gains[c]}",
         )
         costs, taken = model.cost[line // scenario.stages, stage].tolist(), actions[line].tolist()
@@ -102,7 +102,7 @@ def wording(scenario: Scenario) -> dict[str, str]:
     if kind.names:
         meaning = "The action to take:" + "".join(f"\n *   {i}: {commented(name)}" for i, name in enumerate(kind.names))
     if scenario.stages > 1:
-        less = f" less {kind.words.first_stage}" * bool(kind.words.first_stage)
+        less = f" less {kind.words.first_stage}" if kind.words.first_stage else ""
         meaning += f"\n * `stage` is the {kind.words.stage}{less}, and one past the last counts as the last."
     defines = f"#define FASTMC_STAGES {scenario.stages}u\n#define FASTMC_ACTIONS {scenario.actions}u"
     return {"defines": defines, "meaning": meaning, "unknown": "waits"}
