@@ -19,7 +19,7 @@ from fastmc.studies.replays.fitting import check_panel
 from fastmc.studies.replays.measured import Measured
 from fastmc.studies.replays.service import PhysicalStudy
 from fastmc.studies.replays.split import Split, refuse_chain_keys, split
-from fastmc.studies.sampling.planning import PLANNED_STATES, prepare
+from fastmc.studies.sampling.planning import prepare
 from fastmc.studies.sampling.study import Study
 from fastmc.studies.settings import Settings
 from fastmc.studies.simulation import Simulation, simulate_policy
@@ -70,9 +70,8 @@ def _to_run(plan: Callable[[bool], Replay], out: PathLike | None) -> Replay:
 def _notes(study: Study, parts: Split, about_file: Sequence[str], years: int, largest: int) -> Iterator[str]:
     """In their order of importance."""
     scenario, plan, trained = study.grid.scenario, study.plans[largest], study.description["settings"]["trace"]["train"]
-    plans = any(name not in ("greedy", "offline", "lp") for name in plan.methods)
-    if scenario.physical and study.settings.methods is None and any("online" not in p.methods for p in study.plans):
-        yield f"online is left out above {PLANNED_STATES:,} states. --methods online,greedy adds it."
+    given = {"greedy", "offline", "lp", "steps", *(["fixed"] if scenario.rate and scenario.rate.interval else [])}
+    plans = bool(set(plan.methods) - given)
     if scenario.physical:
         yield from delivery.notes(scenario)
     if plan.goes_on:
@@ -91,7 +90,8 @@ def _notes(study: Study, parts: Split, about_file: Sequence[str], years: int, la
     else:
         yield "The intervals cover the drawn packets, channel and start battery, not the weather."
     yield from about_file
-    yield from (note if plans else Aside(note) for note in (*parts.chain_notes[1:], *study.grid.unit_notes(largest)))
+    units = study.grid.unit_notes(largest) if scenario.physical and scenario.physical.harvest else ()
+    yield from (note if plans else Aside(note) for note in (*parts.chain_notes[1:], *units))
 
 
 def planned(
@@ -132,7 +132,11 @@ def planned(
             learning = replace(learning, learn_steps=0 if live and not train else len(recording.training) - 1)
         study = prepare(
             "replay",
-            replace(settings, horizon=len(recording.scoring) - 1, realizations=years or settings.realizations),
+            replace(
+                settings,
+                horizon=len(recording.scoring) - 1,
+                realizations=years or (1 if base.rate else settings.realizations),
+            ),
             replace(grid, scenario=parts.scenario, learning=learning),
             options,
             replace(recording, source=described | ({"live": True} if live else {})),

@@ -105,6 +105,7 @@ def _power_cautions(supply: Supply, scenario: Scenario) -> list[str]:
         return []
     mean = float(np.nanmean(supply.rates)) * yield_of(scenario, supply) / supply.slot
     most = (max(kind_of(scenario).costs(), default=0) + scenario.idle) * physical_of(scenario).unit / supply.slot
+    most += scenario.rate.cost / scenario.rate.fastest if scenario.rate else 0
     if not mean > PLENTY * most > 0:
         return []
     return [

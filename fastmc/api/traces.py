@@ -148,7 +148,8 @@ def replay(
     warn(about_file)
 
     def with_the_fit_checked() -> tuple[str, ...]:
-        if study.grid.scenario.physical and not {*study.plans[largest].methods} & {"online", "online-finite"}:
+        physical = study.grid.scenario.physical
+        if physical and (physical.harvest is None or not {*study.plans[largest].methods} & {"online", "online-finite"}):
             return notes
         checked, doubts = greedy_remarks(study.grid, parts.recording, largest)
         warn(doubts)

@@ -1,6 +1,7 @@
 """The engine's node in a physical replay: a store that holds joules and is never rounded."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from . import live, paths
 from .method import Batch, Drive, Setup
 
 EXACT_PASSES, MOST_PASSES = 4, 64
+# For a node with [rate], where a slot earns 1 at most. Being down for 0.1% of the time must then buy a whole point of
+# `mean`, so a rule takes an outage only where avoiding it would cripple the rest of the year.
+DOWN_PRICE = 10.0
 
 
 def exact_costs(scenario: Scenario) -> Array:
@@ -30,33 +34,62 @@ def gains_of(scenario: Scenario, harvested: Array) -> Array:
     return np.roll(gains, -1) if scenario.timing == "arrived" else gains
 
 
-def node_of(setup: Setup, batch: Batch, start: float | None = None) -> Any:
-    """With the scenario's own start, unless another is given."""
+def down_price(scenario: Scenario) -> float:
+    return (scenario.prices or {}).get("down", DOWN_PRICE if scenario.rate else 0.0)
+
+
+def on_training(setup: Setup) -> Setup:
+    """The same point, with its training part to be scored."""
+    assert setup.harvests is not None
+    slots = np.flatnonzero(~np.isnan(setup.harvests.training))
+    harvests = setup.harvests._replace(scored=setup.harvests.training[slots], slots=slots)
+    return replace(setup, horizon=len(slots) - 1, scoring=setup.training, harvests=harvests)
+
+
+def node_of(setup: Setup, batch: Batch, start: float | None = None, priced: bool = False) -> Any:
+    """With the scenario's own start, unless another is given. A rate's reward pays for being down only if `priced`."""
+    from fastmc_kernels.rates import Rate
     from fastmc_kernels.stores import Store
 
     assert setup.harvests is not None
-    model, lanes = setup.model, batch.paths.battery.shape
-    physical, (delivers, offers) = physical_of(model.scenario), delivery.packets(model)
-    gains, costs = gains_of(model.scenario, setup.harvests.scored), exact_costs(model.scenario).ravel()
-    standing = np.full(lanes, physical.start if start is None else start), np.zeros(lanes, np.int32)
+    model, scenario, physical = setup.model, setup.model.scenario, physical_of(setup.model.scenario)
+    stored = np.full(batch.paths.battery.shape, physical.start if start is None else start)
+    if rate := scenario.rate:
+        restart = 0.0 if physical.backup else physical.restart
+        return Rate(
+            *(physical.capacity, 1 - scenario.leakage, physical.idle, rate.cost),
+            *(physical.slot / rate.slowest, physical.slot / rate.fastest, rate.exponent),
+            *(down_price(scenario) if priced else 0.0, restart, physical.boot, physical.backup > 0),
+            *(scenario.efficiency * setup.harvests.scored, stored, ((stored == 0) & (restart > 0)).astype(np.int32)),
+        )
+    (delivers, offers), standing = delivery.packets(model), (stored, np.zeros(stored.shape, np.int32))
+    gains, costs = gains_of(scenario, setup.harvests.scored), exact_costs(scenario).ravel()
     return Store(
         live.as_moves(model), physical.capacity, physical.unit, gains, costs, delivers.ravel(), offers, *standing
     )
 
 
-def served(setup: Setup, batch: Batch, drive: Drive, node: Any, edges: Array) -> Any:
+def served(setup: Setup, batch: Batch, drive: Drive, node: Any, edges: Array | None = None, diary: bool = False) -> Any:
     """One pass, from where the node stands, as a `Service` whose spans begin at the `edges`."""
     from fastmc_kernels.logs import Service
 
+    edges = np.array([0, setup.horizon + 1]) if edges is None else edges
     count, span_of = len(node.stored), np.arange(len(edges) - 1, dtype=np.int32).repeat(np.diff(edges))
     spans, silences = aligned((count, len(edges) - 1, SPAN_FIGURES, LANES), float), aligned((count, 3, LANES), np.int32)
     spans[:, :, LOWEST] = np.inf
-    log = Service(np.zeros(count * LANES), setup.model.weights(setup.horizon), span_of, spans, silences, np.zeros(0))
+    log = Service(
+        np.zeros(count * LANES),
+        setup.model.weights(setup.horizon),
+        span_of,
+        spans,
+        silences,
+        np.zeros(len(span_of) if diary else 0),
+    )
     paths.follow(setup, batch, drive, log, node)
     return log
 
 
-def settled(node: Any, began: Array, found: Array, again: Callable[[], Array], grain: float) -> Array:
+def settled(setup: Setup, node: Any, began: Array, found: Array, again: Callable[[], Array]) -> Array:
     """The figures [block, figure, lane] of the pass that ends with the store that it began with.
 
     The node has made one pass from `began`, which gave `found`, and `again` makes another. A store that fills or
@@ -65,6 +98,9 @@ def settled(node: Any, began: Array, found: Array, again: Callable[[], Array], g
     """
     low, high, before = np.zeros_like(began), np.full_like(began, node.capacity), np.inf
     done = np.zeros(began.shape, bool)
+    # A pass cannot end nearer to its start than one action, or one step of a table, allows.
+    grain = 1e-5 * node.harvests.sum() if setup.model.scenario.rate else node.costs.max()
+    grain = max(grain, SLACK * node.capacity)
     for passes in range(1, MOST_PASSES):
         drift = node.stored - began
         low, high = np.where(drift > 0, began, low), np.where(drift > 0, high, began)
@@ -76,3 +112,13 @@ def settled(node: Any, began: Array, found: Array, again: Callable[[], Array], g
         node.stored[:] = began
         found = np.where(done[:, None], found, again())
     return found
+
+
+def lasting(setup: Setup, batch: Batch, drive: Drive) -> Array:
+    """Each realization's score on its settled pass, with the prices taken off."""
+    node = node_of(setup, batch, priced=True)
+
+    def again() -> Array:
+        return served(setup, batch, drive, node).totals.reshape(-1, 1, LANES)
+
+    return settled(setup, node, node.stored.copy(), again(), again).ravel()

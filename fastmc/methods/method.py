@@ -86,6 +86,7 @@ class Method:
     `follows(setup)` is the same, worked out once a point, and `exact(setup)` the method's exact score.
     `deploy(setup, size)` is the controller of `size` live learners. `live_footprint` is the cost of any live method.
     `told` marks a policy that is worked out again when the chains change.
+    `details(setup)` are fields of its row that say what it chose.
     """
 
     footprint: Callable[[Scenario, int, Sequence[int]], Footprint]
@@ -100,3 +101,4 @@ class Method:
     deploy: Callable[[Setup, int], Drive] | None = None
     live_footprint: Callable[[Scenario, int, Sequence[int]], Footprint] | None = None
     told: bool = False
+    details: Callable[[Setup], dict[str, Any]] | None = None

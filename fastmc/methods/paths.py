@@ -23,6 +23,12 @@ def policy_footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> 
 def draw(setup: Setup, first: int, size: int) -> Batch:
     from fastmc_kernels import chains
 
+    if setup.model.scenario.rate:  # It has no chains, and a path's last slot stands for all later ones.
+        return Batch(
+            first,
+            size,
+            Paths(*np.zeros((2, blocks(size), 1, LANES), np.int32), np.zeros((blocks(size), LANES), np.int32)),
+        )
     states, harvest = aligned((2, blocks(size), setup.horizon + 1, LANES), np.int32, zero=False)
     paths = Paths(states, harvest, np.empty((blocks(size), LANES), np.int32))
     launch(chains.draw, setup.scoring, np.uint64(setup.seed), first, paths)
@@ -77,9 +83,9 @@ def recorded(setup: Setup, batch: Batch, drive: Drive, node: Any = None) -> Any:
     """The trajectories, as a `Record`."""
     from fastmc_kernels.logs import Record
 
-    shape, level = batch.paths.states.shape, np.int32 if node is None else np.float64
-    arrays = [aligned(shape, kind, zero=False) for kind in (np.int32, level, np.int32, np.int8, np.int8)]
-    arrays.append(np.zeros((0, 0, LANES)))
+    shape, rate = (blocks(batch.size), setup.horizon + 1, LANES), setup.model.scenario.rate
+    kinds = np.float64 if rate else np.int32, np.int32 if node is None else np.float64, np.int32, np.int8, np.int8
+    arrays = [*(aligned(shape, kind, zero=False) for kind in kinds), np.empty(shape if rate else (0, 0, LANES))]
     log = Record(np.zeros(shape[0] * LANES), setup.model.weights(setup.horizon), *arrays)
     follow(setup, batch, drive, log, node)
     return log

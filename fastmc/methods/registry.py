@@ -3,6 +3,7 @@
 from fastmc.model.scenario import Scenario, is_paper
 
 from . import fixed_power, greedy, lp, model_based, offline, online, online_finite, post_decision, q_learning
+from .managers import hindsight, planned, rules, tuned
 from .method import Method
 
 METHODS: dict[str, Method] = {
@@ -18,10 +19,27 @@ METHODS: dict[str, Method] = {
     "constant": fixed_power.CONSTANT,
     "greedy": greedy.METHOD,
 }
+RATE_METHODS = {
+    "offline": hindsight.METHOD,
+    "online": planned.METHOD,
+    "tuned": tuned.METHOD,
+    "steps": rules.STEPS,
+    "fixed": rules.FIXED,
+    "greedy": rules.GREEDY,
+}
+# Those for chains, for a physical node with modes on a trace, and for one with [rate].
+FAMILIES = {"chains": METHODS, "modes": METHODS | {"online": planned.METHOD}, "rate": RATE_METHODS}
+NAMES = tuple(METHODS | RATE_METHODS)
 # A user's policy may have the name of any other method that is not in the same run.
 RESERVED = ("lp", "offline", "online", "q-learning", "r-learning", "post-decision", "model-based", "greedy")
 
 
+def family_of(scenario: Scenario, replayed: bool) -> str:
+    return "rate" if scenario.rate else "modes" if replayed and scenario.physical else "chains"
+
+
 def default_methods(scenario: Scenario) -> tuple[str, ...]:
+    if scenario.rate:
+        return tuple(name for name, method in RATE_METHODS.items() if not method.objection(scenario))
     names = "lp", "offline", "online", "r-learning" if scenario.discount == 1 else "q-learning", "greedy"
     return names if is_paper(scenario) else tuple(name for name in names if not METHODS[name].objection(scenario))

@@ -148,10 +148,10 @@ def to_dict(scenario: Scenario) -> dict[str, Any]:
     return {"format": format_of(scenario), **_data(tables)}
 
 
-def _toml(value: Any) -> str:
+def toml_value(value: Any) -> str:
     """Finite numbers, lists and text read the same in JSON and TOML, once TOML's own escapes are used."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml(key)} = {_toml(entry)}" for key, entry in value.items()) + " }"
+        return "{ " + ", ".join(f"{toml_value(key)} = {toml_value(entry)}" for key, entry in value.items()) + " }"
     text = json.dumps(value, ensure_ascii=False)
     return "".join(c if c.isprintable() else f"\\U{0xFFFD if 0xD800 <= ord(c) < 0xE000 else ord(c):08x}" for c in text)
 
@@ -160,7 +160,7 @@ def to_toml(scenario: Scenario, comments: Iterable[str] = ()) -> str:
     """The scenario's file. A comment stays one comment, whatever characters it has."""
     lines = ["# " + "".join(c if c.isprintable() else " " for c in comment) for comment in comments]
     document = to_dict(scenario)
-    lines += [f"{key} = {_toml(document.pop(key))}" for key in ("format", "slot") if key in document]
+    lines += [f"{key} = {toml_value(document.pop(key))}" for key in ("format", "slot") if key in document]
     for section, tables in document.items():
         for table in tables if isinstance(tables, list) else [tables]:
             lines += ["", f"[{section}]" if table is tables else f"[[{section}]]"]
@@ -168,11 +168,14 @@ def to_toml(scenario: Scenario, comments: Iterable[str] = ()) -> str:
                 if isinstance(value, list) and value and isinstance(value[0], list):
                     lines += [
                         f"{key} = [",
-                        *(f"  {_toml(row) if row and isinstance(row[0], str) else json.dumps(row)}," for row in value),
+                        *(
+                            f"  {toml_value(row) if row and isinstance(row[0], str) else json.dumps(row)},"
+                            for row in value
+                        ),
                         "]",
                     ]
                 else:
-                    lines.append(f"{key} = {_toml(value)}")
+                    lines.append(f"{key} = {toml_value(value)}")
     return "\n".join(lines) + "\n"
 
 

@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 
 from fastmc.cbc.agreement import MilpReport, disagrees
 from fastmc.model.chain import Chain
+from fastmc.model.files import toml_value
 from fastmc.model.physical.quantities import written
 from fastmc.model.scenario import Scenario, kind_of
-from fastmc.studies.results import Result
+from fastmc.studies.results import Result, Row
 
 WIDTH = 80
 
@@ -102,3 +103,8 @@ def columns(header: Sequence[str], body: Sequence[Sequence[str]], left: Iterable
         "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(line, flush, widths, strict=True)).rstrip()
         for line in (header, *body)
     ]
+
+
+def steps(row: Row) -> str | None:
+    """As a scenario's file has them."""
+    return toml_value(dict(row.steps)) if row.steps else None

@@ -137,10 +137,20 @@ class _Store:
     lowest: float | None = None
     final: float | None = None
     settled: float | None = None
+    plan: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Reports:
+    reports_a_day: float | None = None
+    worst_day: float | None = None
+    interval: float | None = None
+    steps: Mapping[str, str] | None = None
+    backup_life: float | None = None
 
 
 @dataclass(frozen=True)
-class Row(_Store, _Service, _Spread, _Score):
+class Row(_Reports, _Store, _Service, _Spread, _Score):
     """One method at one point. A figure that is undefined is None.
 
     `vs_online` is this mean over online's. `tail_bound` is the most that the slots past the horizon
@@ -155,12 +165,17 @@ class Row(_Store, _Service, _Spread, _Score):
     slots `down`. `longest_silence` is in seconds, and is that of the median realization, as its start is. `months`
     has `delivered` from January to December, and `course` the store over time, for the figure. `lowest` and `final`
     are the store's least and last level, as shares of the capacity. `settled` is `delivered` once the scored part
-    has been repeated until it ends with the store that it began with.
+    has been repeated until it ends with the store that it began with. Online's `plan` is by the "year", by the "day",
+    or the optimum of the fitted "chain". A node that turns off has its count of `boots`.
+
+    With [rate], `delivered` is the reports made over those asked for, and `worst_day` has that day's reports. `fixed`
+    has its `interval` in seconds, and `tuned` its `steps`. `backup_life` is in seconds, or None if nothing draws on it.
     """
 
     # Of one realization's score with each method's at this point. Empty if there is one realization.
     covariance: Mapping[str, float] = field(default_factory=FrozenDict, repr=False)
     _: KW_ONLY
+    boots: float | None = None
     course: Mapping[str, Any] | None = field(default=None, repr=False)
     estimator: str | None = None
     realizations: int | None = None
@@ -170,9 +185,10 @@ class Row(_Store, _Service, _Spread, _Score):
     long_run: Mapping[str, float | None] | None = None
 
 
-ROW_FIELDS, SPREAD_FIELDS, SERVICE_FIELDS, STORE_FIELDS = (
-    tuple(each.name for each in fields(part)) for part in (_Score, _Spread, _Service, _Store)
+ROW_FIELDS, SPREAD_FIELDS, SERVICE_FIELDS, STORE_FIELDS, REPORT_FIELDS = (
+    tuple(each.name for each in fields(part)) for part in (_Score, _Spread, _Service, _Store, _Reports)
 )
+LATER_FIELDS = (*STORE_FIELDS, *REPORT_FIELDS, "boots")
 # Those that rows have if a setting is given.
 SETTING_FIELDS = {
     "precision": ("estimator", "realizations"),
@@ -192,6 +208,8 @@ def fields_of(result: "Result") -> tuple[str, ...]:
         ROW_FIELDS
         + (SPREAD_FIELDS if result.command == "learn" and "live" not in result.settings else ())
         + (SERVICE_FIELDS + STORE_FIELDS if is_physical_replay(result) else ())
+        + (REPORT_FIELDS if result.scenario.rate else ())
+        + (("boots",) if any(row.boots is not None for row in result.rows) else ())
         + added
     )
 
@@ -278,7 +296,7 @@ def _check_rows(rows: list[dict[str, Any]], settings: Mapping[str, Any]) -> None
         raise ValueError("its rows or settings are damaged")
     for number, row in enumerate(rows, 1):
         point, figures = row["point"], [row[name] for name in ROW_FIELDS[2:]] + [*map(row.get, SPREAD_FIELDS)]
-        figures += [*map(row.get, SERVICE_FIELDS[:5] + STORE_FIELDS), *(row.get("months") or ())]
+        figures += [*map(row.get, SERVICE_FIELDS[:5] + STORE_FIELDS[:3]), *(row.get("months") or ())]
         placed = point.keys() == known.keys() and all(value in known[key] for key, value in point.items())
         numeric = row["mean"] is not None and all(isinstance(figure, int | float | None) for figure in figures)
         if not (placed and numeric and isinstance(row["method"], str) and row["method"]):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from fastmc.methods.registry import METHODS
+from fastmc.methods.registry import NAMES
 from fastmc.model import checks, limits
 from fastmc.model.errors import InputError, suggestion
 from fastmc.model.policies import waits
@@ -20,8 +20,8 @@ def _method_names(given: str | Iterable[str]) -> tuple[str, ...]:
     listed = given.split(",") if isinstance(given, str) else checks.sequence("methods", given, "names")
     names = tuple(dict.fromkeys(str(name).strip().lower().replace("_", "-") for name in listed if str(name).strip()))
     for name in names:
-        if name not in METHODS:
-            raise InputError(f"Unknown method {checks.shown(name)} in --methods. {suggestion(name, METHODS)}")
+        if name not in NAMES:
+            raise InputError(f"Unknown method {checks.shown(name)} in --methods. {suggestion(name, NAMES)}")
     return names
 
 

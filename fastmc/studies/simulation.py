@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmc.methods import joules, paths
+from fastmc.methods.managers.rules import rate_of
 from fastmc.methods.method import Setup
-from fastmc.methods.registry import METHODS
+from fastmc.methods.registry import FAMILIES, family_of
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.policies import as_batch
 from fastmc.model.scenario import kind_of
@@ -29,7 +30,8 @@ class Simulation:
     `cost` is that of the whole packet or, without a radio, of action 1.
 
     A physical scenario on a trace also has the joules `stored`, of which `battery` is the whole units, the slots
-    that were `down`, and each slot's `time` if the trace has dates.
+    that were `down`, and each slot's `time` if the trace has dates. With [rate] it has the
+    `reports` that each slot made, and those `asked` for. `harvest` is then in joules, and `action` is 1 if it made any.
     """
 
     harvest_state: NDArray[np.int32] = field(repr=False)
@@ -47,17 +49,34 @@ class Simulation:
     stored: NDArray[np.float64] | None = field(default=None, repr=False)
     down: NDArray[np.bool_] | None = field(default=None, repr=False)
     time: NDArray[np.datetime64] | None = field(default=None, repr=False)
+    asked: NDArray[np.float64] | None = field(default=None, repr=False)
+    reports: NDArray[np.float64] | None = field(default=None, repr=False)
+
+
+def _of_rate(setup: Setup, log: Any, asked: Array, stored: Array, short: Array, down: Array) -> Simulation:
+    assert setup.harvests is not None
+    physical, rate, count = physical_of(setup.model.scenario), rate_of(setup), len(asked)
+    reports, none = paths.by_realization(log.sent, count), np.zeros(asked.shape, np.int32)
+    arrays: dict[str, Any] = dict.fromkeys(("harvest_state", "packet_state", "channel_state", "battery", "stage"), none)
+    arrays |= {"harvest": none + setup.harvests.scored, "cost": none + 1, "packet": none + 1.0, "stored": stored}
+    arrays |= {"action": none + (reports > 0), "sent": (reports * rate.fastest / physical.slot) ** rate.exponent}
+    arrays |= {"score": log.totals[:count] / (setup.horizon + 1), "failed": short > 0, "down": down > 0}
+    return Simulation(
+        **{name: read_only(array) for name, array in (arrays | {"asked": asked, "reports": reports}).items()}
+    )
 
 
 def simulate_policy(setup: Setup, policy: str | Array, realizations: int) -> Simulation:
     """`policy` is checked actions, or the name of a method."""
     model, scenario, batch = setup.model, setup.model.scenario, paths.draw(setup, 0, realizations)
-    control = METHODS[policy].control if isinstance(policy, str) else lambda _: paths.table(as_batch(model, policy))
+    methods = FAMILIES[family_of(scenario, bool(setup.harvests))]
+    control = methods[policy].control if isinstance(policy, str) else lambda _: paths.table(as_batch(model, policy))
     assert control is not None
     log = paths.recorded(setup, batch, control(setup), joules.node_of(setup, batch) if setup.harvests else None)
-    x, action, battery, stage, failed, down = (
-        paths.by_realization(part, realizations) for part in (batch.paths.states, *log[2:7])
-    )
+    states = np.broadcast_to(batch.paths.states, log.action.shape)
+    x, action, battery, stage, failed, down = (paths.by_realization(part, realizations) for part in (states, *log[2:7]))
+    if scenario.rate:
+        return _of_rate(setup, log, action, battery, failed, down)
     more: tuple[Array, ...] = ()
     if setup.harvests:
         more = battery, down > 0

@@ -1,19 +1,20 @@
 """The quantities of [rate], and of the backup cell that goes with it."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 
 from .. import checks
 from ..errors import InputError
 from ..kinds.rate import Rate
 from . import quantities as q
-from .stated import Stated
+from .stated import DAY, Stated
 from .store import Store, cost_in_joules, joules_in_one
 
 STEPS = '{ "60 %" = "10 min", "20 %" = "1 h" }'
 MOST_STEPS = 64
 
 
-def _steps(store: Store, given: object) -> tuple[tuple[float, float], ...]:
+def steps_of(store: Store, given: object) -> tuple[tuple[float, float], ...]:
     if not isinstance(given, Mapping) or not 1 <= len(given) <= MOST_STEPS:
         raise InputError(f"rate.steps is {checks.shown(given)}. Give up to {MOST_STEPS} levels, as in {STEPS}.")
     steps = {
@@ -23,6 +24,35 @@ def _steps(store: Store, given: object) -> tuple[tuple[float, float], ...]:
     if len(steps) < len(given):
         raise InputError("rate.steps has one level of the store twice. Give each once.")
     return tuple(sorted(steps.items()))
+
+
+def interval_text(seconds: float) -> str:
+    """To three digits, in the unit that a person would use, and never shorter."""
+    name, size = next((unit for unit in (("day", DAY), ("h", 3600), ("min", 60)) if seconds >= 2 * unit[1]), ("s", 1))
+    step = 10.0 ** (math.floor(math.log10(seconds / size)) - 2)
+    return f"{math.ceil(seconds / size / step - 1e-6) * step:.6g} {name}"
+
+
+def spelled(store: Store, rate: Rate, steps: Iterable[tuple[float, float]]) -> dict[str, str]:
+    """Steps as `rate.steps` takes them, from the top: in volts if the scenario knows them, and else in per cent."""
+    found, before = dict[str, str](), store.stated["rate.slowest"]
+    in_volts = store.volts(0) is not None and store.volts(store.capacity) is not None
+    for level, seconds in steps:
+        text = interval_text(seconds)
+        for key, end in (("rate.fastest", rate.fastest), ("rate.slowest", rate.slowest)):
+            if q.quantity(key, text, q.TIME).si >= end if end == rate.slowest else seconds <= end * 1.001:
+                text = store.stated[key]
+        volts = store.volts(level) if in_volts else None
+        place = (
+            f"{100 * store.share(level):.3g} %"
+            if volts is None
+            else f"{min(max(round(volts, 3), store.curve[0][0]), store.curve[-1][0]):g} V"
+        )
+        if text != before:
+            # Two voltages on a flat part of a curve are one level.
+            found = {key: each for key, each in found.items() if store.joules("", key) != store.joules("", place)}
+            found[place], before = text, text
+    return dict(reversed(found.items())) or {"0 %": before}
 
 
 def rate_of(store: Store) -> Rate:
@@ -40,7 +70,7 @@ def rate_of(store: Store) -> Rate:
     if not (cost := cost_in_joules(stated, "rate.cost", stated["rate.cost"])):
         raise InputError('rate.cost is 0. Give the energy of one report, such as "120 mJ".')
     exponent = checks.number("rate.exponent", stated.get("rate.exponent", 0.5), 0, 1, above=True)
-    steps = _steps(store, stated["rate.steps"]) if "rate.steps" in stated else None
+    steps = steps_of(store, stated["rate.steps"]) if "rate.steps" in stated else None
     return Rate(cost, fastest, slowest, exponent, interval[0] if interval else None, steps)
 
 

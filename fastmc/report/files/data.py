@@ -8,7 +8,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from fastmc.paper.figures import FORMAT, Reproduction
-from fastmc.studies.results import STORE_FIELDS, Result, Row, fields_of, format_of
+from fastmc.report import words
+from fastmc.studies.results import LATER_FIELDS, Result, Row, fields_of, format_of
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
@@ -54,8 +55,8 @@ def claims_csv(reproduction: Reproduction) -> str:
 
 def result_csv(result: Result) -> str:
     keys = list(result.rows[0].point)
-    names = [name for name in fields_of(result) if name not in ("point", "months", "long_run", *STORE_FIELDS)]
-    later = [name for name in fields_of(result) if name in STORE_FIELDS]  # Released columns keep their places.
+    names = [name for name in fields_of(result) if name not in ("point", "months", "long_run", *LATER_FIELDS)]
+    later = [name for name in fields_of(result) if name in LATER_FIELDS]  # Released columns keep their places.
     months = [f"month_{month}" for month in range(1, 13)] if "months" in fields_of(result) else []
     habits = list(dict.fromkeys(key for row in result.rows for key in row.long_run or ()))
     version = format_of(result.scenario, result.settings)
@@ -66,7 +67,7 @@ def result_csv(result: Result) -> str:
             *(getattr(row, name) for name in names),
             *(row.months or [None] * len(months)),
             *map((row.long_run or {}).get, habits),
-            *(getattr(row, name) for name in later),
+            *(words.steps(row) if name == "steps" else getattr(row, name) for name in later),
         ]
 
     return csv_text(

@@ -10,7 +10,7 @@ from fastmc.report import labels, words
 from fastmc.report.ratios import Comparison, has_shares
 from fastmc.report.row_figures import estimate_of, in_percent, names_of
 from fastmc.studies.estimates import Estimate
-from fastmc.studies.results import SERVICE_FIELDS, STORE_FIELDS, Result, Row, is_physical_replay
+from fastmc.studies.results import LATER_FIELDS, SERVICE_FIELDS, Result, Row, is_physical_replay
 
 from .cells import Points, figures
 from .sheet import Block, Prose, Table, Term, Unbroken, transposed
@@ -99,7 +99,10 @@ def scored_dates(result: Result) -> list[str]:
 
 def further_figures(result: Result) -> Iterator[Table]:
     """Whatever else the rows hold."""
-    points, placed = Points(result.rows, result.scenario), SERVICE_FIELDS + STORE_FIELDS
+    points, placed = (
+        Points(result.rows, result.scenario),
+        SERVICE_FIELDS + LATER_FIELDS if is_physical_replay(result) else (),
+    )
     names = [name for name in names_of(result) if name not in (*placed, "realizations")]
     for name in dict.fromkeys([*(name for name in FIRST_ASKED if name in names), *names]):
         label, rows, places = labels.field_label(name, result.scenario), result.rows, None

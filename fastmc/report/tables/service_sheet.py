@@ -1,16 +1,22 @@
-"""A physical scenario's replay: what was delivered, the time down, the longest silence, and the months."""
+"""A physical scenario's replay: what was delivered, the time down, the longest silence, the store and the months."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
+from fastmc.model.physical.rates import interval_text
 from fastmc.model.physical.stated import DAY
 from fastmc.report import words
+from fastmc.studies.grid import label
 from fastmc.studies.results import Result, Row
 
 from .cells import Points, percent
 from .result_sheet import further_figures, scored_dates, scores
-from .sheet import Block, Prose, Table, Term, transposed
+from .sheet import Block, Listing, Prose, Table, Term, transposed
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+NEEDS = {"fixed": "a timer", "tuned": "a reading of the store", "online": "a calendar and a reading of the harvest"}
+MOST_LISTED = 12  # points whose steps are printed
+Columns = Mapping[str, Sequence[str]]
 
 
 def span(seconds: float | None) -> str:
@@ -20,7 +26,26 @@ def span(seconds: float | None) -> str:
     return f"{seconds / size:.4g} {name}" if size < 3600 else f"{round(seconds / size, 1):g} {name}"
 
 
-def _months(rows: Sequence[Row], keys: Mapping[str, Sequence[str]]) -> Iterator[Table]:
+def count(number: float | None) -> str:
+    return "-" if number is None else f"{number:,.0f}" if number >= 1000 else f"{number:.4g}"
+
+
+def _life(row: Row) -> str:
+    if row.backup_life is None:
+        return "-" if row.down is None else "unused"
+    return (
+        f"{count(row.backup_life / DAY / 365.25)} years" if row.backup_life > 2 * 365 * DAY else span(row.backup_life)
+    )
+
+
+def _table(title: str, keys: Columns, columns: Columns, notes: Sequence[str] = ()) -> Table:
+    """On a terminal, it goes on below where it would be too wide."""
+    whole = Table(title, *transposed({**keys, **columns}), len(keys), notes, range(len(keys)))
+    wide = len(words.columns(whole.header, whole.body, ())[0]) > words.WIDTH
+    return whole._replace(across=0) if wide else whole
+
+
+def _months(rows: Sequence[Row], keys: Columns) -> Iterator[Table]:
     dated = [row.months for row in rows if row.months]
     seen = {
         name: [percent(row.months[month] if row.months else None, 1) for row in rows]
@@ -39,9 +64,27 @@ def _counts_packets(result: Result) -> bool:
     return all(row.delivered is not None and abs(row.mean - row.delivered) < 1e-9 for row in result.rows)
 
 
+def _chosen(rows: Sequence[Row]) -> Iterator[Block]:
+    """At one point: what each step up in complexity buys, and the rules as the scenario would state them."""
+    here, by_name = label(rows[0].point), {row.method: row for row in rows}
+    ladder = [by_name[name] for name in NEEDS if name in by_name]
+    gains = [
+        f"{more.method} needs {NEEDS[more.method]}, and earns {more.mean / less.mean - 1:+.1%} on {less.method}."
+        for less, more in pairwise(ladder)
+        if less.mean > 0
+    ]
+    if gains and not here:
+        yield Prose(gains)
+    lines = [f'interval = "{interval_text(row.interval)}"  # fixed' for row in ladder if row.interval]
+    lines += [f"steps = {words.steps(row)}  # tuned" for row in ladder if row.steps]
+    if lines:
+        yield Listing(f"To paste under [rate]{f', at {here}' if here else ''}", lines)
+
+
 def service_sheet(result: Result) -> Iterator[Block]:
-    settings, rows, physical = result.settings, result.rows, result.scenario.physical
+    settings, physical, rated = result.settings, result.scenario.physical, bool(result.scenario.rate)
     assert physical is not None
+    rows = [row for row in result.rows if not rated or row.down is not None]  # The bound has only its reward.
     spread, years = any(row.delivered_low != row.delivered_high for row in rows), settings["trace"].get("weather")
     slots = settings["horizon"] + 1
     heading = f"{slots:,} slots of {physical.get('slot')} replayed ({span(slots * physical.slot)})"
@@ -50,21 +93,34 @@ def service_sheet(result: Result) -> Iterator[Block]:
         heading += f", {settings['realizations']:,} {drawn}, seed {result.seed}"
     yield Prose([heading, *scored_dates(result)])
 
-    keys = Points(rows, result.scenario).columns(rows)
-    columns = keys | {Term("delivered %", "Delivered (%)"): [percent(row.delivered) for row in rows]}
+    def shares(name: str, formal: str) -> dict[str, list[str]]:
+        return {Term(f"{name} %", f"{formal} (%)"): [percent(getattr(row, name)) for row in rows]}
+
+    keys, delivered = Points(result.rows, result.scenario).columns(rows), shares("delivered", "Delivered")
     if spread:
         ends = [f"{percent(row.delivered_low)} to {percent(row.delivered_high)}" for row in rows]
-        columns[f"{words.confidence(result)} interval"] = ends
-    columns[Term("down %", "Down (%)")] = [percent(row.down) for row in rows]
-    columns["longest silence"] = [span(row.longest_silence) for row in rows]
+        delivered[f"{words.confidence(result)} interval"] = ends
+    silence, since = {"longest silence": [span(row.longest_silence) for row in rows]}, {}
     if any(row.longest_silence_start for row in rows):
-        columns["from"] = [(row.longest_silence_start or "-")[: 16 if physical.slot >= 60 else 19] for row in rows]
+        since["from"] = [(row.longest_silence_start or "-")[: 16 if physical.slot >= 60 else 19] for row in rows]
+    down, lowest = shares("down", "Down"), shares("lowest", "Lowest charge")
+    store = shares("final", "Final charge") | shares("settled", "Delivered once settled")
+    if any(row.boots is not None for row in rows):
+        store["boots"] = [count(row.boots) for row in rows]
     notes = [f"The silence is that of the median {'year' if years else 'realization'}."] if spread else []
-    yield Table(Term("", "The service on the trace"), *transposed(columns), len(keys), notes, range(len(keys)))
-    if any(row.final is not None for row in rows):
-        names = {"lowest": "Lowest charge (%)", "final": "Final charge (%)", "settled": "Delivered once settled (%)"}
-        store = {Term(f"{name} %", names[name]): [percent(getattr(row, name)) for row in rows] for name in names}
-        title = "The store's charge, and what is delivered once it has settled"
-        yield Table(title, *transposed(keys | store), len(keys), left=range(len(keys)))
-    yield from _months(rows, keys)
-    yield from further_figures(result) if _counts_packets(result) else scores(result)
+    if rated and rows:
+        first = {"reports a day": [count(row.reports_a_day) for row in rows]}
+        first |= {"worst day": [count(row.worst_day) for row in rows]} | silence | lowest | down
+        first |= {"backup life": list(map(_life, rows))} if physical.backup else {}
+        yield _table(Term("", "The service on the trace"), keys, first, notes)
+        silence = {"silence from": since["from"]} if since else {}
+        yield _table("Of the reports asked for, and the store's charge", keys, delivered | store | silence)
+    elif rows:
+        columns = keys | delivered | down | silence | since
+        yield Table(Term("", "The service on the trace"), *transposed(columns), len(keys), notes, range(len(keys)))
+        if any(row.final is not None for row in rows):
+            yield _table("The store's charge, and what is delivered once it has settled", keys, lowest | store)
+        yield from _months(rows, keys)
+    yield from further_figures(result) if _counts_packets(result) and not rated else scores(result)
+    for point in list(dict.fromkeys(tuple(row.point.items()) for row in rows))[: MOST_LISTED if rated else 0]:
+        yield from _chosen([row for row in rows if tuple(row.point.items()) == point])

@@ -17,32 +17,35 @@ from fastmc.methods import joules, paths
 from fastmc.methods.method import Batch, Drive, Setup
 from fastmc.model import delivery
 from fastmc.model.errors import InputError
-from fastmc.model.physical.stated import physical_of
+from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.traces import weather
-from fastmc_kernels.layout import DELIVERED, DOWN, HIGHEST, LANES, LOWEST, OFFERED, Array
+from fastmc_kernels.layout import BACKUP, BOOTS, DELIVERED, DOWN, HIGHEST, LANES, LOWEST, OFFERED, Array
 
 from ..estimates import around
 from ..results import frozen
 from ..sampling import scoring
 from ..sampling.study import Begun, Study
 from ..sampling.summary import Summary
+from . import reports
 from .measured import Measured
 
 COURSES = 48  # Only this many of a grid's points keep the store's course.
-# A realization's figures: delivered, offered and down; these; and the last three are of the settled pass.
+# A realization's figures: delivered, offered and down; these; and from SETTLED on, those of the settled pass.
 SILENCE, LAST, MONTHS = 3, 4, 5  # twice twelve months
-LEAST, FINAL, SETTLED = range(MONTHS + 24, MONTHS + 27)
+LEAST, FINAL, BOOTED, WORST_DAY, SETTLED = range(MONTHS + 24, MONTHS + 29)
 CARRIED = 0.01  # The start charge is warned of if it adds this much to the share delivered, or halves what is missed.
+CARRIED_REPORTS = 0.03  # or if it adds this share to the reports
 
 
 class _Served(NamedTuple):
     log: Any
+    silences: Array  # [block, (slots, last slot), lane]
     figures: Array  # [block, figure, lane], from LEAST on
 
 
 def _sums(log: Any) -> Array:
-    """[block, (delivered, offered), lane]. Sums run in order, so that their bits do not depend on the batch."""
-    return log.spans[:, :, : OFFERED + 1].cumsum(axis=1)[:, -1]
+    """[block, figure, lane], up to BACKUP. Sums run in order, so that their bits do not depend on the batch."""
+    return log.spans[:, :, : BACKUP + 1].cumsum(axis=1)[:, -1]
 
 
 def _ends(share: float, half: float) -> tuple[float, float]:
@@ -86,14 +89,19 @@ class PhysicalStudy(Study):
         return LANES if self.years else super()._batch_size(point)
 
     def _served(self, setup: Setup, batch: Batch, drive: Drive, totals: Array) -> _Served:
-        node, edges = joules.node_of(setup, batch), self.recording.edges
-        began, log = node.stored.copy(), joules.served(setup, batch, drive, node, edges)
-        totals[:] = log.totals
-        levels = np.stack([np.minimum(log.spans[:, :, LOWEST].min(axis=1), node.stored), node.stored], axis=1)
+        node, recording, rated = joules.node_of(setup, batch), self.recording, bool(setup.model.scenario.rate)
+        began, log = node.stored.copy(), joules.served(setup, batch, drive, node, recording.edges, rated)
+        totals[:], silences, worst = log.totals, log.silences[:, :2] * 1.0, np.zeros_like(began)
+        if rated:
+            length, first = reports.longest_silence(log.sent)
+            silences[:, 0], silences[:, 1] = length, first + length - 1
+            worst[:] = reports.worst_day(log.sent, recording.supply.seconds(recording.slots), recording.supply.slot)
+        lowest = np.minimum(log.spans[:, :, LOWEST].min(axis=1), node.stored)
+        figures = np.stack([lowest / node.capacity, node.stored / node.capacity, _sums(log)[:, BOOTS], worst], axis=1)
         settled = joules.settled(
-            node, began, _sums(log), lambda: _sums(joules.served(setup, batch, drive, node, edges)), node.costs.max()
+            setup, node, began, _sums(log), lambda: _sums(joules.served(setup, batch, drive, node, recording.edges))
         )
-        return _Served(log, np.concatenate([levels / node.capacity, settled], axis=1))
+        return _Served(log, silences, np.concatenate([figures, settled], axis=1))
 
     def _scored(self, chunk: Chunk, recording: Measured) -> tuple[Setup, Batch, scoring.Scores]:
         setup = self.setup(chunk.point)
@@ -125,22 +133,34 @@ class PhysicalStudy(Study):
         return self.compute(Chunk(point, 0, power_of_two(self.realizations(point))))
 
     def warnings(self, summaries: Sequence[Summary]) -> list[str]:
-        """Of the row that its start charge flatters most."""
-        carried = []
+        """Of the row that its start charge flatters most, and of a backup cell that is spent within the trace."""
+        carried, spent, days = [], [], len(self.recording.slots) * self.recording.supply.slot / DAY
         for index, summary in enumerate(summaries):
             for column, (name, _) in enumerate(self.plans[index].layout.columns):
-                row = self.row_fields(summary, column)
-                gain = row["delivered"] - row["settled"] if "settled" in row else 0
-                if gain > 1e-4 and gain > min(CARRIED, 1 - row["delivered"]):
-                    carried.append((gain, index, name, row))
+                if "settled" not in (row := self.row_fields(index, summary, column)):
+                    continue
+                now, later = np.mean(summary.service[column], axis=0)[[DELIVERED, SETTLED + DELIVERED]] / days
+                if 1e-4 < (gain := row["delivered"] - row["settled"]) > min(CARRIED, 1 - row["delivered"]):
+                    said = f"delivers {row['delivered']:.2%}", f"delivers {row['settled']:.2%}"
+                    carried.append((gain, index, name, row["final"], said))
+                elif "reports_a_day" in row and now > later * (1 + CARRIED_REPORTS):
+                    carried.append(
+                        (0, index, name, row["final"], (f"makes {now:,.4g} reports a day", f"makes {later:,.4g}"))
+                    )
+                if (row.get("backup_life") or math.inf) < days * DAY:
+                    spent.append(
+                        f"The backup cell is spent within the trace, and {name} counts on it throughout. "
+                        f"The node would be down after about {row['backup_life'] / DAY:.3g} days.{self.grid.where([index])}"
+                    )
         if not carried:
-            return []
-        _, index, name, row = max(carried, key=lambda each: each[0])
+            return spent[:1]
+        _, index, name, final, said = max(carried, key=lambda each: each[0])
         physical, points = physical_of(self.grid.at(index)[0]), dict.fromkeys([index, *(each[1] for each in carried)])
         return [
-            f"The start charge carries this result: {name} delivers {row['delivered']:.2%} while its store goes from "
-            f"{physical.start / physical.capacity:.1%} to {row['final']:.1%}. Once the store has settled, it delivers "
-            f"{row['settled']:.2%}. Go by `settled`, or find what lasts with `fastmc size`.{self.grid.where([*points])}"
+            f"The start charge carries this result: {name} {said[0]} while its store goes from "
+            f"{physical.start / physical.capacity:.1%} to {final:.1%}. Once the store has settled, it {said[1]}. "
+            f"Go by that, or find what lasts with `fastmc size`.{self.grid.where([*points])}",
+            *spent[:1],
         ]
 
     def _draws(self, served: _Served) -> Array:
@@ -151,12 +171,13 @@ class PhysicalStudy(Study):
             sums[0 if months is None else months[span]] += log.spans[:, span, : DOWN + 1]
         monthly = [sums[:, :, figure].transpose(1, 0, 2) for figure in (DELIVERED, OFFERED)]
         return paths.by_realization(
-            np.concatenate([sum(sums), log.silences[:, :2], *monthly, served.figures], axis=1), len(log.totals)
+            np.concatenate([sum(sums), served.silences, *monthly, served.figures], axis=1), len(log.totals)
         )
 
     def _course(self, log: Any) -> dict[str, Any]:
         """Of the first realization. `seconds` count from `first`, and have one more entry, for the end."""
         recording, spans = self.recording, log.spans[0, :, :, 0].T
+        rated = len(log.sent) > 0
         slots = np.append(recording.slots[recording.edges[:-1]], recording.slots[-1] + 1)
         return {
             "first": recording.supply.moment(0),
@@ -164,10 +185,17 @@ class PhysicalStudy(Study):
             "lowest": _digits(spans[LOWEST]),
             "highest": _digits(spans[HIGHEST]),
             "down": _digits(spans[DOWN] / np.diff(recording.edges)),
-            "missed": _digits((spans[OFFERED] - spans[DELIVERED]).clip(0) / spans[OFFERED].clip(1)),
+            "missed": _digits(
+                (spans[OFFERED] - spans[DELIVERED]).clip(0) / spans[OFFERED].clip(1e-300 if rated else 1)
+            ),
+            **(
+                {"reports": _digits(spans[DELIVERED] / np.diff(recording.edges) * DAY / recording.supply.slot)}
+                if rated
+                else {}
+            ),
         }
 
-    def row_fields(self, summary: Summary, column: int) -> dict[str, Any]:
+    def row_fields(self, point: int, summary: Summary, column: int) -> dict[str, Any]:
         draws, recording = np.array(summary.service[column]), self.recording
         if not draws.size:
             return {}
@@ -191,21 +219,41 @@ class PhysicalStudy(Study):
             )
         if sums[SETTLED + OFFERED]:
             found["settled"] = min(sums[SETTLED + DELIVERED] / sums[SETTLED + OFFERED], 1.0)
-        return found | {
-            "lowest": sums[LEAST] / len(draws),
-            "final": sums[FINAL] / len(draws),
-            "down": sums[DOWN] / len(draws) / len(recording.slots),
-            "longest_silence": float(silence) * recording.supply.slot,
-            "longest_silence_start": recording.supply.moment(int(recording.slots[int(last - silence) + 1]))
-            if silence
-            else None,
-            "course": frozen(summary.courses.get(column)),
-        }
+        physical, seconds = (
+            physical_of(scenario := self.grid.at(point)[0]),
+            len(recording.slots) * recording.supply.slot,
+        )
+        if physical.restart:
+            boots = sums[BOOTED] / len(draws)
+            found["boots"] = int(boots) if boots.is_integer() else boots
+        if scenario.rate:
+            found["reports_a_day"] = sums[DELIVERED] / len(draws) / seconds * DAY
+            found["worst_day"] = None if sums[WORST_DAY] < 0 else sums[WORST_DAY] / len(draws)
+        if sums[SETTLED + BACKUP]:
+            found["backup_life"] = physical.backup / (sums[SETTLED + BACKUP] / len(draws)) * seconds
+        return (
+            found
+            | frozen(summary.details.get(column, {}))
+            | {
+                "lowest": sums[LEAST] / len(draws),
+                "final": sums[FINAL] / len(draws),
+                "down": sums[DOWN] / len(draws) / len(recording.slots),
+                "longest_silence": float(f"{silence * recording.supply.slot:.7g}")
+                if scenario.rate
+                else float(silence) * recording.supply.slot,
+                "longest_silence_start": recording.supply.moment(int(recording.slots[round(last - silence) + 1]))
+                if silence
+                else None,
+                "course": frozen(summary.courses.get(column)),
+            }
+        )
 
 
 def _bound(setup: Setup, batch: Batch, totals: Array) -> Array:
     """[realization, (delivered, offered)] where a score counts packets and nothing else. Otherwise no figures."""
     model = setup.model
+    if model.scenario.rate:
+        return np.zeros((len(totals), 0))
     delivers, offers = delivery.packets(model)
     counted = delivers * model.moves.success
     worth = model.reward.max() / max(counted.max(), 1e-300)

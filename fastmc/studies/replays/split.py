@@ -21,7 +21,7 @@ from .fitting import depends_on_harvest, fit_trace
 from .measured import recording_of
 from .seasons import darkest_caution
 
-FLATTERS = "The chain was fitted to the very trace that is scored, which flatters the planners and the learners."
+FLATTERS = "Whatever plans or learns was fitted to the very trace that is scored, which flatters it."
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 
 from fastmc.methods.method import Method
 from fastmc.methods.paths import path_footprint
-from fastmc.methods.registry import METHODS, default_methods
+from fastmc.methods.registry import FAMILIES, METHODS, default_methods, family_of
 from fastmc.model import files, limits
 from fastmc.model.errors import InputError
 from fastmc.model.learning import Learning
@@ -33,8 +33,7 @@ SEEN_TAIL = 1e-4  # The slots past the horizon must have this share of the weigh
 VALUING_SECONDS = 4e-8  # for one vector of levels and one slot
 MOST_VALUING_SECONDS = 30
 SLOW_SECONDS = 0.1  # A method's time for one realization, from which progress comes in large steps.
-PLANNED_STATES = 5_000_000  # Up to here online is among a physical replay's default methods.
-TABLE_FREE = ("greedy",)
+TABLE_FREE = ("online", "greedy")
 REPLAYED_TOO = ("post-decision", "model-based")
 
 
@@ -45,13 +44,10 @@ def _deploys(method: Method) -> bool:
 def _methods(scenario: Scenario, settings: Settings, recording: Recording | None) -> tuple[str, ...]:
     if settings.methods is not None:
         return settings.methods + settings.hidden
+    if scenario.rate:
+        return default_methods(scenario)
     if recording and scenario.physical:
-        learners = (default_methods(scenario)[-2], "post-decision") if recording.live else ()
-        return (
-            ("online", *learners, "greedy")
-            if scenario.states <= PLANNED_STATES and scenario.physical.harvest is not None
-            else ("greedy",)
-        )
+        return "online", *((default_methods(scenario)[-2], "post-decision") if recording.live else ()), "greedy"
     *first, last = default_methods(scenario)
     if settings.live:
         return (*(name for name in first if _deploys(METHODS[name])), *REPLAYED_TOO, last)
@@ -69,11 +65,15 @@ def _plan(
     )
     if learning.memory is not None and not (settings.live or goes_on):
         raise InputError("memory is for learners that are live. Add --live to `learn` or `replay`, or leave it out.")
-    if goes_on and not any(method.deploy for method in (*map(METHODS.__getitem__, names), *own.values())):
+    built_in = FAMILIES[family := family_of(scenario, replayed)]
+    for name in set(names).difference(built_in):
+        need = "is not for a node with [rate]" if scenario.rate else "needs a scenario with [rate]"
+        raise InputError(f"{name} {need}. Use some of: {', '.join(built_in)}.")
+    if goes_on and not any(method.deploy for method in (*map(built_in.__getitem__, names), *own.values())):
         raise InputError("--live is for learners, and --methods has none. Add one, such as post-decision.")
     footprints = {}
-    for name, method in ({name: METHODS[name] for name in names} | own).items():
-        if scenario.physical and scenario.physical.harvest is None and name not in TABLE_FREE:
+    for name, method in ({name: built_in[name] for name in names} | own).items():
+        if scenario.modes and scenario.physical and scenario.physical.harvest is None and name not in TABLE_FREE:
             raise InputError(
                 f"{name} needs a table of the store's levels, and battery.capacity has more than the limit allows. "
                 f"Use --methods {','.join(TABLE_FREE)}, or a smaller store."
@@ -118,6 +118,7 @@ def _plan(
         and discount ** (horizon + 1) > SEEN_TAIL,
         live=settings.live,
         goes_on=goes_on,
+        family=family,
         valuing_seconds=valuing
         if settings.precision and valuing <= MOST_VALUING_SECONDS and not settings.live
         else math.inf,
@@ -163,7 +164,12 @@ def prepare(
     own, asked = Entrants(options or {}, settings), settings.methods
     if asked == () and not own:
         raise InputError(f"--methods is empty. Use some of: {', '.join(METHODS)}.")
-    if settings.steps and asked is not None and not own.learn and not any(METHODS[name].train for name in asked):
+    if (
+        settings.steps
+        and asked is not None
+        and not own.learn
+        and not any(name in METHODS and METHODS[name].train for name in asked)
+    ):
         learners = ", ".join(name for name, method in METHODS.items() if method.train)
         raise InputError(f"--methods has no learner, so there is no curve to draw. Add one of: {learners}.")
 

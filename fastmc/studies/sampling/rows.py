@@ -68,6 +68,6 @@ def point_rows(
                 ratio.low,
                 ratio.high,
                 **more,
-                **study.row_fields(summary, i),
+                **study.row_fields(index, summary, i),
                 covariance=FrozenDict({other: covariance[i, j] for other, j in shown.items() if covariance}),
             )

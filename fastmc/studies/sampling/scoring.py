@@ -7,7 +7,7 @@ import numpy as np
 
 from fastmc.methods import live, online, paths
 from fastmc.methods.method import Batch, Drive, Method, Setup
-from fastmc.methods.registry import METHODS
+from fastmc.methods.registry import FAMILIES
 from fastmc.model.scenario import kind_of
 from fastmc.solver import evaluation
 from fastmc_kernels.layout import LANES, Array, aligned, blocks
@@ -33,10 +33,11 @@ class Plan(NamedTuple):
     goes_on: bool = False  # whether learners go on learning while they are scored
     valuing_seconds: float = np.inf  # of one policy's exact score, where a precision calls for those
     values_learners: bool = False  # whether that takes the place of each frozen learner's sampled score
+    family: str = "chains"  # of its built-in methods
     slow: str | None = None  # a method that nobody asked for by name, and that makes the wait long
 
     def method(self, name: str) -> Method:
-        return self.own.get(name) or METHODS[name]
+        return self.own.get(name) or FAMILIES[self.family][name]
 
     @property
     def layout(self) -> Layout:
@@ -96,8 +97,10 @@ def summarised(setup: Setup, plan: Plan, batch: Batch, scores: Scores) -> Summar
     figures = scores.totals / setup.model.per_slot(setup.horizon) + 0.0  # The sum turns -0.0 into 0.
     value, exact = online_figures(setup, plan) if batch.first == 0 else (None, None)
     known = known_scores(setup, plan) if batch.first == 0 and plan.valuing_seconds < np.inf else {}
+    told = (plan.method(column.method).details for column in plan.layout.columns if batch.first == 0)
+    details = {i: each(setup) for i, each in enumerate(told) if each}
     moments = moments_of(figures, batch.size, plan.layout.pairs)
-    return Summary(moments, scores.exact, tallies(figures, batch.size), value, exact, known=known)
+    return Summary(moments, scores.exact, tallies(figures, batch.size), value, exact, known=known, details=details)
 
 
 def lived(setup: Setup, plan: Plan, first: int, size: int) -> Summary:

@@ -79,7 +79,7 @@ class Study:
         """What a sum of squared deviations is divided by, to give the variance behind the intervals."""
         return self.settings.realizations - 1
 
-    def row_fields(self, summary: Summary, column: int) -> dict[str, Any]:
+    def row_fields(self, point: int, summary: Summary, column: int) -> dict[str, Any]:
         """Those that only some studies fill in."""
         return {}
 

@@ -53,6 +53,7 @@ class Summary:
     milp: MilpReport | None = None
     service: Mapping[int, list[list[float]]] = field(default_factory=dict)  # of each realization of a physical replay
     courses: Mapping[int, Any] = field(default_factory=dict)  # of the store there, from the first chunk
+    details: Mapping[int, Any] = field(default_factory=dict)  # of what a method chose, likewise
 
     def to_json(self) -> dict[str, Any]:
         document = {
@@ -68,7 +69,10 @@ class Summary:
             "exact": {int(column): scores for column, scores in document.get("exact", {}).items()},
             "known": {int(column): mean for column, mean in document.get("known", {}).items()},
             "few": {int(column): dict(tally) for column, tally in document.get("few", {}).items()},
-            **{key: {int(i): each for i, each in document.get(key, {}).items()} for key in ("service", "courses")},
+            **{
+                key: {int(i): each for i, each in document.get(key, {}).items()}
+                for key in ("service", "courses", "details")
+            },
             "milp": MilpReport(**document["milp"]) if "milp" in document else None,
         }
         return cls(**{**document, **plain})

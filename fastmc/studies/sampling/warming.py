@@ -70,7 +70,7 @@ def warming(study: Study) -> Iterator[None]:
         settings.on_compile = told
         told(shared)
         scenario, learning = study.grid.at(0)
-        if shared and scenario.states <= MOST_STATES and not plan.live:
+        if shared and scenario.states <= MOST_STATES and not (plan.live or scenario.rate):
             for _ in range(min(settings.threads - 1, MOST_PROCESSES, len(names))):
                 with suppress(OSError):
                     processes.append(process := start_python(f"from {__name__} import serve; serve()"))

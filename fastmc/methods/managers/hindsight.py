@@ -1,0 +1,41 @@
+"""`offline` for a node that picks its rate."""
+
+import numpy as np
+
+from fastmc_kernels.launch import launch
+from fastmc_kernels.layout import Array
+
+from .. import joules
+from ..method import Batch, Method, Setup
+from . import rules
+
+PRICES = 768  # The bound is then within about 0.005% of the best that any prices give.
+CHEAPEST, FEWEST = (
+    0.02,
+    1e-6,
+)  # The prices run from this share of the fastest rate's to that of this share of its reports.
+
+
+def bound(setup: Setup, batch: Batch, totals: Array) -> None:
+    from fastmc_kernels import rate_bound
+
+    node = joules.node_of(setup, batch)
+    if node.least == node.most or (node.exponent == 1 and not node.restart):
+        # There is no choice or, where only the count matters, none better than to spend at once.
+        assert rules.GREEDY.control is not None
+        totals[:] = joules.served(setup, batch, rules.GREEDY.control(setup), node).totals
+        return
+    exponent = min(node.exponent, 1 - 1e-4)  # A lower exponent only raises the bound.
+    relative = np.geomspace(CHEAPEST, max(FEWEST ** (exponent - 1), 1 + 4 * node.idle / node.cost), PRICES)
+    with np.errstate(over="ignore"):
+        wanted = np.append(np.inf, node.most * relative ** (1 / (exponent - 1)))
+    gains, floor = (node.harvests - node.idle) / node.cost, node.least if node.has_backup else 0.0
+    spared = np.full_like(gains, -node.idle / node.cost) if node.restart else np.minimum(gains, floor)
+    stores = node.capacity / node.cost, float(node.stored[0, 0]) / node.cost
+    problem = rate_bound.Hindsight(*stores, node.keep, node.most, exponent, floor, gains, spared)
+    totals[:] = launch(
+        rate_bound.bound, problem, np.append(0, relative * exponent / node.most), wanted, np.zeros(PRICES + 1)
+    )
+
+
+METHOD = Method(rules.footprint, bound)

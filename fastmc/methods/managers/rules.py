@@ -1,0 +1,77 @@
+"""Rules for a node that picks its rate: `greedy`, `fixed` and `steps`. Each is a table of steps."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastmc.model.kinds.rate import Rate
+from fastmc.model.physical.stated import physical_of
+from fastmc.model.scenario import Scenario
+from fastmc_kernels.layout import DELIVERED, LANES, OFFERED, SLACK, Array
+
+from .. import joules, paths
+from ..method import Drive, Footprint, Method, Setup
+
+Steps = Sequence[tuple[float, float]]  # each level in joules, rising, with the interval from there upward
+ROUNDS = 7  # of the search for an interval, each of which narrows it 15 times
+
+
+def rate_of(setup: Setup) -> Rate:
+    assert setup.model.scenario.rate is not None
+    return setup.model.scenario.rate
+
+
+def tables(setup: Setup, levels: Array, intervals: Array) -> Drive:
+    """A table [realization, step] for each, in whole blocks."""
+    from fastmc_kernels import rates
+
+    asks = physical_of(setup.model.scenario).slot / intervals
+    both = (part.reshape(-1, LANES, part.shape[1]).transpose(0, 2, 1).copy() for part in (levels * (1 - SLACK), asks))
+    return paths.driving(rates.Steps(*both))
+
+
+def following(setup: Setup, steps: Steps) -> Drive:
+    """For one block, which is all that a node with no chance needs."""
+    return tables(setup, *np.tile(np.array(steps, float).T[:, None], (1, LANES, 1)))
+
+
+def shortest_interval(setup: Setup) -> float:
+    """That the settled node keeps in every slot of the training part, or else the slowest.
+
+    At a fixed rate, the second pass from an empty store falls short just when the settled one does.
+    """
+    if "fixed" not in setup.kept:
+        trial, (low, high) = joules.on_training(setup), (rate_of(setup).fastest, rate_of(setup).slowest)
+        batch = paths.draw(trial, 0, LANES)
+        for _ in range(ROUNDS):
+            tried, node = np.geomspace(low, high, LANES), joules.node_of(trial, batch, 0.0)
+            drive = tables(trial, np.zeros((LANES, 1)), tried[:, None])
+            spans = [joules.served(trial, batch, drive, node) for _ in range(2)][-1].spans[0, 0]
+            first = int(np.append(spans[DELIVERED, :-1] >= spans[OFFERED, :-1], True).argmax())
+            low, high = tried[max(first - 1, 0)], tried[first]
+        setup.kept["fixed"] = float(high)
+    return setup.kept["fixed"]
+
+
+def _interval(setup: Setup) -> float:
+    rate = rate_of(setup)
+    return min(max(rate.interval, rate.fastest), rate.slowest) if rate.interval else shortest_interval(setup)
+
+
+def _needs_steps(scenario: Scenario) -> str | None:
+    given = scenario.rate and scenario.rate.steps
+    return None if given else 'needs rate.steps. Add it, such as { "60 %" = "10 min" }, or let tuned find one.'
+
+
+def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
+    return Footprint(1e-8 * horizon, fixed=48 * horizon)
+
+
+def _fixed_details(setup: Setup) -> dict[str, Any]:
+    return {"interval": _interval(setup)}
+
+
+GREEDY = Method(footprint, control=lambda setup: following(setup, [(0, rate_of(setup).fastest)]))
+FIXED = Method(footprint, control=lambda setup: following(setup, [(0, _interval(setup))]), details=_fixed_details)
+STEPS = Method(footprint, control=lambda setup: following(setup, rate_of(setup).steps or ()), objection=_needs_steps)

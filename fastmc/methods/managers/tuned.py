@@ -1,0 +1,94 @@
+"""`tuned`: the best table of steps that a search finds on the training part, by the cross-entropy method.
+
+Each round scores a thousand tables or so in one pass, and draws the next from around the best. A pass starts where the
+best table of the round before ended, and a table is credited with what it adds to the store, so that none wins by
+draining it. The last few are rounded as they will be printed, and judged on their settled passes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fastmc.model.physical.rates import spelled, steps_of
+from fastmc.model.physical.stated import physical_of
+from fastmc.model.physical.store import store_of
+from fastmc_kernels.layout import LANES, Array
+
+from .. import joules, paths
+from ..method import Method, Setup
+from . import rules
+
+STEPS, ROUNDS = 8, 20
+TABLES, FEWEST_TABLES, WORK = 512, 128, 2e7  # in a round; WORK is tables times slots
+ELITE, MEMORY = 0.1, 0.3  # the share that the next round is drawn around, and the weight of the last round's scatter
+PURPOSE = int.from_bytes(b"tuned", "big")  # of the random stream
+
+
+def _first_round(uniform: Array, usual: float) -> Array:
+    """[table, (level, pace), step], each from 0 to 1: curves through the mean harvest's pace."""
+    count = len(uniform)
+    bend, slope, middle, shift, top = uniform.reshape(count, -1)[:, :5].T[:, :, None]
+    levels = (np.arange(STEPS) / (STEPS - 1) * (0.9 + 0.1 * top)) ** (0.6 + 1.4 * bend)
+    paces = usual + 0.3 * (shift - 0.6) + 0.8 * slope**2 * np.log((levels + 0.02) / (0.2 + 0.8 * middle)) / np.log(50)
+    paces[:, -1:] = np.where(top > 0.3, 1, paces[:, -1:])
+    return np.stack([levels, paces], axis=1)
+
+
+def _searched(trial: Setup) -> Array:
+    """The best few [table, (level as a share, interval), step]."""
+    from fastmc_kernels.logs import Earned
+
+    rate, slots = rules.rate_of(trial), trial.horizon + 1
+    count = int(np.clip(WORK / slots, FEWEST_TABLES, TABLES)) // LANES * LANES
+    batch, words = paths.draw(trial, 0, count), np.random.PCG64([PURPOSE, trial.seed])
+    node, span = joules.node_of(trial, batch, priced=True), np.log(rate.slowest / rate.fastest)
+    usual = float(np.clip((node.harvests.mean() - node.idle) / node.cost, node.least, node.most))
+    worth = node.exponent * (usual / node.most) ** node.exponent / usual / node.cost if usual < node.most else 0.0
+
+    def uniform(*shape: int) -> Array:
+        return words.random_raw(int(np.prod(shape))).reshape(shape) * 2.0**-64
+
+    drawn = _first_round(uniform(count, 5), np.log(usual / node.least) / (span or 1))
+    start, scatter, log = node.capacity / 2, 0.0, Earned(np.zeros(count))
+    for _ in range(ROUNDS):
+        drawn = np.sort(drawn.clip(0, 1), axis=2)
+        found = np.stack([drawn[:, 0], rate.slowest * np.exp(-span * drawn[:, 1])], axis=1)
+        node.stored[:], node.stage[:] = start, 0
+        paths.follow(trial, batch, rules.tables(trial, found[:, 0] * node.capacity, found[:, 1]), log, node)
+        best = np.argsort(-(log.totals + worth * node.stored.ravel()), kind="stable")[: max(int(ELITE * count), LANES)]
+        start, elite = node.stored.flat[best[0]], drawn[best]
+        scatter = (1 - MEMORY) * elite.std(axis=0) + MEMORY * scatter
+        # Half of a step follows the difference between two good tables, which moves related entries together.
+        one, other = elite[(uniform(2, count) * len(elite)).astype(int).clip(max=len(elite) - 1)]
+        noise = (uniform(3, *drawn.shape).sum(axis=0) - 1.5) * 2
+        drawn = elite[np.arange(count) % (len(elite) // 2)] + 0.5 * (one - other) + 0.6 * scatter * noise
+        drawn[: LANES // 2] = elite[: LANES // 2]
+    return found[best[: LANES - 2]]
+
+
+def best_steps(setup: Setup) -> dict[str, str]:
+    """As `rate.steps` spells them. The scenario's own steps and the best fixed rate are in the running too."""
+    if "tuned" not in setup.kept:
+        trial, rate, store = (
+            joules.on_training(setup),
+            rules.rate_of(setup),
+            store_of(dict(physical_of(setup.model.scenario).stated)),
+        )
+        given = [
+            [(0.0, rules.shortest_interval(setup))],
+            rate.steps if rate.steps and len(rate.steps) <= STEPS else [(0.0, rate.fastest)],
+        ]
+        found = [list(zip(levels * store.capacity, intervals, strict=True)) for levels, intervals in _searched(trial)]
+        texts = [spelled(store, rate, steps) for steps in (*given, *found)]
+        exact = [steps_of(store, text) for text in texts]
+        padded = np.array([[*steps, *steps[-1:] * (STEPS - len(steps))] for steps in exact])
+        scores = joules.lasting(trial, paths.draw(trial, 0, LANES), rules.tables(trial, padded[..., 0], padded[..., 1]))
+        setup.kept["tuned"] = texts[int(scores.argmax())]
+    return setup.kept["tuned"]
+
+
+def _control(setup: Setup) -> Any:
+    return rules.following(setup, steps_of(store_of(dict(physical_of(setup.model.scenario).stated)), best_steps(setup)))
+
+
+METHOD = Method(rules.footprint, control=_control, details=lambda setup: {"steps": best_steps(setup)})
