@@ -9,7 +9,7 @@ import pytest
 import fastmc
 from fastmc.api.options import StudyOptions
 from fastmc.cli.main import commands
-from fastmc.methods.registry import METHODS
+from fastmc.methods.registry import NAMES
 from fastmc.studies.settings import Settings
 
 PYTHON_ONLY = {"learners", "progress", "options"}
@@ -34,4 +34,4 @@ def test_every_setting_can_be_given():
 
 def test_the_help_names_every_method():
     listed = re.match(r"Of (.*?)\.", flags("sweep")["methods"].help)[1]
-    assert sorted(listed.split(", ")) == sorted(METHODS)
+    assert sorted(listed.split(", ")) == sorted(NAMES)

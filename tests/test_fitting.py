@@ -112,7 +112,7 @@ def test_the_battery_gets_the_measured_energy_of_the_unseen_part(trace):
         dict.fromkeys(["lp", "offline", "online", "post-decision", "model-based", "greedy"], 200 / 9)
     )
     assert result.milp.solved == 1 and result.milp.max_gap < 1e-9
-    assert "Skipped 3 slots" in " ".join(result.notes) and "not the weather" in result.notes[-1]
+    assert "Skipped 3 slots" in " ".join(result.notes) and "not the weather" in " ".join(result.notes)
 
 
 def test_nothing_is_fitted_or_learnt_from_the_scored_part(trace):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 from fastmc.interop import discrete_dp
 from fastmc.interop.discrete_dp import DiscreteDPArrays
 from fastmc.methods.method import Setup
-from fastmc.methods.registry import METHODS
+from fastmc.methods.registry import METHODS, NAMES
 from fastmc.model import checks, limits
 from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
@@ -25,7 +25,7 @@ from fastmc.solver.iteration import SOLVERS, TOLERANCE
 from fastmc.studies import simulation, solution
 from fastmc.studies.exact_curves import exact_curves
 from fastmc.studies.results import Result
-from fastmc.studies.sampling.planning import prepare
+from fastmc.studies.sampling.planning import TABLE_FREE, prepare
 from fastmc.studies.settings import Settings
 from fastmc.studies.simulation import Simulation
 from fastmc.studies.solution import Evaluation, Solution
@@ -194,6 +194,7 @@ def simulate(
 
     `policy` is as in `evaluate`. The defaults are 2,000 realizations and a horizon of 100. With a `trace` and the
     arguments by which `replay` reads it, they are the realizations that `replay` scores, and one by default.
+    A node with [rate] takes any of its methods but offline.
     """
     refuse_unknown(simulate, reading, TraceOptions)
     loaded, usual = scenario_with(scenario, None), 2000 if trace is None else 1
@@ -204,7 +205,10 @@ def simulate(
 
         if horizon is not None:
             raise InputError("horizon has no meaning with a trace, which is replayed to its end. Leave it out.")
-        setup, run = to_simulate(loaded, trace, reading, count, seed)
+        named = policy if isinstance(policy, str) and policy in (NAMES if loaded.rate else TABLE_FREE) else None
+        setup, run = to_simulate(loaded, trace, reading, count, seed, named)
+    elif loaded.rate:
+        raise InputError("A node with [rate] runs on a measured trace. Give simulate a trace.")
     elif reading:
         raise InputError(f"{min(reading)} says how to read a trace, and there is none. Give trace, or leave it out.")
     else:
@@ -216,6 +220,8 @@ def simulate(
     model, horizon = setup.model, setup.horizon
     needed = simulation.BYTES_A_SLOT * (count + LANES) * (horizon + 1)
     limits.require_memory(needed, f"Keeping {count:,} trajectories", "Lower realizations or horizon.")
+    if trace is not None and named:
+        return compute(lambda: run(named), {"threads": threads})
     solution.require_solvable(model.scenario)
     chosen = _chosen(model, policy)
     return compute(lambda: run(chosen), {"threads": threads})

@@ -177,8 +177,9 @@ choosing = group(
         "--methods",
         metavar="A,B",
         help="Of lp, offline, online-finite, online, q-learning, r-learning, post-decision, model-based, "
-        "fixed-fraction, constant, greedy. Default: lp where it applies, offline, online, q- or r-learning, greedy; "
-        "a replay adds the other two learners, and a physical replay has only online and greedy.",
+        "fixed-fraction, constant, tuned, steps, fixed, greedy. Default: lp where it applies, offline, online, q- or r-learning, greedy; "
+        "a replay adds the other two learners, and a physical replay has online and greedy; with [rate], "
+        "offline, online, tuned, steps, fixed and greedy.",
     ),
     click.option(
         "--policy",

@@ -149,8 +149,8 @@ class PhysicalStudy(Study):
                     )
                 if (row.get("backup_life") or math.inf) < days * DAY:
                     spent.append(
-                        f"The backup cell is spent within the trace, and {name} counts on it throughout. "
-                        f"The node would be down after about {row['backup_life'] / DAY:.3g} days.{self.grid.where([index])}"
+                        f"The backup cell is spent within the trace, and {name} counts on it throughout. The node "
+                        f"would be down after about {row['backup_life'] / DAY:.3g} days.{self.grid.where([index])}"
                     )
         if not carried:
             return spent[:1]
