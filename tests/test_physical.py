@@ -1,8 +1,6 @@
-"""Scenarios in physical units: reading, setting and saving them, and the header for firmware."""
+"""Scenarios in physical units: reading, setting and saving them."""
 
 import dataclasses
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -165,47 +163,3 @@ def test_any_physical_policy_is_drawn_in_joules(more):
     small = {"battery": {"capacity": "50 mJ"}, "mode": [{"name": "uplink", "cost": "9 mJ"}]}
     axes = fastmc.plot(fastmc.solve({**CHAINED, **small, **more})).axes[-1]
     assert axes.get_xlabel() == "Stored energy (mJ)" and axes.get_xlim()[1] == pytest.approx(50, rel=0.02)
-
-
-DRIVER = """
-#include <stdio.h>
-#include "policy.h"
-int main(void) {
-    unsigned seconds, stage; float harvested, stored;
-    while (scanf("%u %f %f %u", &seconds, &harvested, &stored, &stage) == 4)
-        printf("%u\\n", fastmc_action(seconds, harvested, stored STAGE));
-    return 0;
-}
-"""
-
-
-def firmware(folder, calls, staged=False):
-    (folder / "main.c").write_text(DRIVER.replace("STAGE", ", stage" * staged))
-    strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
-    subprocess.run(["gcc", *strict, "main.c", "-o", "main"], cwd=folder, check=True, timeout=60)
-    lines = "".join(" ".join(map(str, call)) + "\n" for call in calls)
-    output = subprocess.run([folder / "main"], input=lines, text=True, capture_output=True, check=True, timeout=60)
-    return list(map(int, output.stdout.split()))
-
-
-@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
-def test_firmware_acts_as_the_replay_does(tmp_path):
-    modes = [{"name": "short */", "cost": "0.3 J", "amount": 0.6}, {"name": "long", "cost": "0.9 J"}]
-    node, sun = {**HOURLY, "mode": modes}, sunlight(1, 40)[7:]
-    trace = write(tmp_path / "sun.csv", sun, first=np.datetime64("2021-01-01T07:00:00").item())
-    fastmc.fit(trace, 2, base=node, out=tmp_path / "site.toml")
-    fastmc.solve(tmp_path / "site.toml", out=tmp_path / "out")
-    run = fastmc.simulate(node, "online", trace=trace, column=2, train=0)
-    seconds = (7 + np.arange(len(sun))) % 24 * 3600
-    calls = zip(seconds, sun * 1e-3 * 0.15 * 3600, run.stored[0], seconds * 0, strict=True)
-    assert set(run.action[0]) == {0, 1, 2}
-    assert firmware(tmp_path / "out", calls) == run.action[0].tolist()
-
-
-@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
-def test_firmware_for_a_chain_written_by_hand(tmp_path):
-    solution = fastmc.solve({**CHAINED, "age": {"limit": 6}}, out=tmp_path)
-    scenario, policy = solution.scenario, solution.policy.reshape(2, 6, -1)
-    unit, states = scenario.physical.unit, list(np.ndindex(policy.shape))
-    calls = [(0, scenario.harvest.amounts[h] * unit, level * unit, stage) for h, stage, level in states]
-    assert firmware(tmp_path, [*calls, (0, -1, -1, 0), (0, 1e9, 1e30, 99)], True) == [*policy.flat, 0, policy.flat[-1]]

@@ -52,6 +52,7 @@ class _Solving(TypedDict, total=False):
     solver: Literal["auto", "pi", "rvi"]
     long_run: bool | None
     out: PathLike | None
+    tables: bool
     force: bool
     threads: int | None
     progress: bool
@@ -126,6 +127,7 @@ def solve(
     solver: Literal["auto", "pi", "rvi"] = "auto",
     long_run: bool | None = None,
     out: PathLike | None = None,
+    tables: bool = False,
     force: bool = False,
     threads: int | None = None,
     progress: bool = False,
@@ -134,7 +136,8 @@ def solve(
 
     `tolerance` bounds the error relative to the largest value. `long_run` asks for the long-run shares;
     None gives them up to 250,000 states. `out` gets the results, a map of the policy, and the policy as
-    CSV and as a C header. Raises `RunError` if the solver does not converge.
+    CSV and as a C header. Past 500,000 states, the CSV files are written only with `tables`.
+    Raises `RunError` if the solver does not converge.
 
     `solver` "pi" is policy iteration, "rvi" is plain relative value iteration, and "auto" takes what suits.
 
@@ -154,7 +157,11 @@ def solve(
     warn(cautions(loaded))
     description = solution.description(loaded, tolerance, solver)
     return run_job(
-        lambda place: solution.solve_scenario(loaded, tolerance, long_run, solver, fitted), description, out, options
+        lambda place: solution.solve_scenario(loaded, tolerance, long_run, solver, fitted),
+        description,
+        out,
+        options,
+        tables=tables,
     )
 
 

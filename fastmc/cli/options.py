@@ -67,7 +67,7 @@ def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ..
             raise InputError(f"--{option.name} {key} is given twice. Give it once.")
         if option.name != "vary" and key.endswith((".values", ".probabilities")) and not value.startswith("["):
             value = f"[{value}]"
-        if option.name != "vary" and {",", ":"} & set(value) and not value.startswith("["):
+        if option.name != "vary" and {",", ":"} & set(value) and not value.startswith(("[", "{")):
             raise InputError(
                 f"--{option.name} {text!r} takes one value, with a point for decimals. "
                 "For several, use --vary, and for a list, brackets."
@@ -177,7 +177,8 @@ choosing = group(
         "--methods",
         metavar="A,B",
         help="Of lp, offline, online-finite, online, q-learning, r-learning, post-decision, model-based, "
-        "fixed-fraction, constant, tuned, steps, fixed, greedy. Default: lp where it applies, offline, online, q- or r-learning, greedy; "
+        "fixed-fraction, constant, tuned, steps, fixed, greedy. "
+        "Default: lp where it applies, offline, online, q- or r-learning, greedy; "
         "a replay adds the other two learners, and a physical replay has online and greedy; with [rate], "
         "offline, online, tuned, steps, fixed and greedy.",
     ),

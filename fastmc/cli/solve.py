@@ -25,6 +25,7 @@ from .output import show
 )
 @click.option("--long-run/--no-long-run", default=None, help="Give the long-run shares. Default: up to 250,000 states.")
 @click.option("--out", metavar="DIR", help="Save the results, a map, and the policy as CSV and as a C header.")
+@click.option("--tables", is_flag=True, help="With --out, write the CSV files even past 500,000 states.")
 @options.force
 @options.threads
 @options.output

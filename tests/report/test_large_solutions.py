@@ -42,3 +42,13 @@ def test_damaged_arrays_are_refused(damage, solution, tmp_path, monkeypatch):
         np.savez(file, values=values, policy=solution.policy)
     with pytest.raises(fastmc.InputError, match="Run its command again"):
         fastmc.load_results(tmp_path)
+
+
+def test_tables_are_written_when_small_or_asked_for(solution, cli, tmp_path):
+    ran = cli("solve", shipped("scarce"), "--out", "large")
+    assert "--tables" in ran.err and not list((tmp_path / "large").glob("*.csv"))
+    assert cli("plot", "large").status == 0
+    for more in (["--out", "large", "--tables"], ["--out", "small", "--set", "battery.capacity=3"]):
+        ran = cli("solve", shipped("scarce"), *more, "--format", "json")
+        assert ran.out == (tmp_path / more[1] / "results.json").read_text() and "Warning" not in ran.err
+        assert (tmp_path / more[1] / "policy.csv").exists() and (tmp_path / more[1] / "results.csv").exists()
