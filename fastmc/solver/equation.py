@@ -30,6 +30,7 @@ class Equation:
     rewards: Array | None = None
     empty_reward: float = 0.0
     earned: Array | None = None
+    is_slow: bool = False  # whether an earlier solve of this model has shown that it needs the coarse grid
 
     def state_rewards(self, policy: Array) -> Array:
         if self.earned is not None:
@@ -80,6 +81,7 @@ class FixedPoint(NamedTuple):
     error_bound: float  # on every state's value
     iterations: int
     improvements: int = 0  # of a policy, by `strategies.policy_iteration`
+    is_slow: bool = False
 
 
 def state_values(equation: Equation, point: FixedPoint) -> Array:

@@ -82,6 +82,7 @@ class Iterate:
         self.count = self.steps = self.owed = self.improvements = 0
         self.span = self.ceiling = self.noise = self.noise_limit = self.goal = self.left = math.inf
         self.saved: tuple[Array, float] | None = None
+        self.is_slow = equation.is_slow
 
     def run(self, count: int, rule: Rule, matrices: Matrices) -> None:
         from fastmc_kernels import bellman
@@ -104,6 +105,11 @@ class Iterate:
             self.run(burst.backups, rule := self.rule if burst.damped else self.undamped, self.model.matrices)
             self.span, self.ceiling, largest = self.measure(self.space.values, rule, self.bounds)
             self.noise = ROUNDING * largest
+
+    def policy(self) -> Array:
+        """The equation's own, or the best one for `previous`."""
+        given = self.equation.policy
+        return self.equation.best_policy(self.space.values[1], self.noise) if given is None else given
 
     def save(self) -> None:
         """Wild values are large, and their rounding could pass for a bound that can close no further."""

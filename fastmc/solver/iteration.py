@@ -98,7 +98,7 @@ def _finish(iterate: Iterate, goal: _Goal) -> FixedPoint:
         policy = equation.best_policy(later, iterate.span + iterate.noise)
         policy = _with_ties_settled(iterate, policy) if discount > TIES_FROM else policy
     bound = error if discount == 1 else error / (1 - discount) if discount else 0.0
-    return FixedPoint(policy, values, iterate.previous, bound, work, iterate.improvements)
+    return FixedPoint(policy, values, iterate.previous, bound, work, iterate.improvements, iterate.is_slow)
 
 
 def _with_ties_settled(iterate: Iterate, policy: Array) -> Array:

@@ -64,14 +64,16 @@ def _edges(model: Model, policy: Array) -> list[Array]:
     return [np.take_along_axis(model.dense[0] @ t if scenario.timing == "arrived" else t, left, axis=1) for t in tables]
 
 
-def long_run(model: Model, policy: Array) -> LongRun:
+def long_run(model: Model, policy: Array, is_slow: bool = False) -> LongRun:
     scenario = model.scenario
 
     def mean(scale: float, **paid: Any) -> float:
-        equation = Equation(model, 1.0, policy, **paid)
+        nonlocal is_slow
+        equation = Equation(model, 1.0, policy, **paid, is_slow=is_slow)
         if not any(equation.extremes):
             return 0.0
-        return model.at_start(state_values(equation, iteration.solve(equation, TOLERANCE, scale)))
+        is_slow = (point := iteration.solve(equation, TOLERANCE, scale)).is_slow
+        return model.at_start(state_values(equation, point))
 
     def share(whole: float, **paid: Any) -> float:
         return min(round(mean(whole, **paid) / whole, DIGITS), 1.0)

@@ -9,7 +9,7 @@ from fastmc.model.scenario import Scenario
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import aligned
 
-from . import newton
+from . import coarse, newton
 from .iterate import Burst, Iterate
 from .space import cells, width_of
 
@@ -42,16 +42,19 @@ def _allowance(iterate: Iterate) -> tuple[float, float]:
 
 
 def mixed_backups(iterate: Iterate) -> Iterator[Burst]:
-    """Until, at their pace, the rest would take longer than the band."""
+    """Until, at their pace, the rest would take longer than the band, or than the coarse grid if that is untried."""
     price, end = (0, 0) if iterate.model.cycle else _allowance(iterate)
     if not end:
         return
     from fastmc_kernels.mixing import mix
 
     history = new_mixing(iterate.model.scenario, len(iterate.latest), FIRST_BURST, DEPTH)
-    earlier, before = iterate.span, iterate.count
+    first, began = earlier, before = iterate.span, iterate.count
     while iterate.count < end:
         yield Burst(launch(mix, history, iterate.space.values[0], iterate.span))
+        if not iterate.is_slow and coarse.is_due(iterate, min(iterate.to_go(first, iterate.count - began), price)):
+            iterate.is_slow = True
+            return
         if (done := iterate.count - before) >= max(price / 4, FIRST_BURST * DEPTH):
             if iterate.to_go(earlier, done) > price:
                 return

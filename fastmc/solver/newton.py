@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -39,8 +40,11 @@ def step_in_backups(iterate: Iterate) -> float:
         or len(iterate.latest) * model.scenario.chain_states > 2**22
     ):
         return math.inf
-    each = ELIMINATION_SECONDS * below * (blocks(above) + 1) / 2 + ENTRY_SECONDS * model.scenario.chain_states
-    return unknowns * each / (VECTOR_SECONDS * iterate.vectors) + 4
+    return unknowns * row_seconds(model, below, above) / (VECTOR_SECONDS * iterate.vectors) + 4
+
+
+def row_seconds(model: Model, below: int, above: int) -> float:
+    return ELIMINATION_SECONDS * below * (blocks(above) + 1) / 2 + ENTRY_SECONDS * model.scenario.chain_states
 
 
 def _pull(iterate: Iterate) -> float:
@@ -62,10 +66,7 @@ def _steps(iterate: Iterate, solve: Callable[[Array, float, Array], Array]) -> I
     for _ in range(MAX_STEPS if equation.policy is None else REFINEMENTS):
         # The last backup took `previous` part of the way to its image, but for a constant a row.
         change = (iterate.latest - iterate.previous) / iterate.rule.damping
-        policy = (
-            equation.best_policy(iterate.space.values[1], iterate.noise) if equation.policy is None else equation.policy
-        )
-        correction = solve(policy, _pull(iterate), change - change.mean(axis=(1, 2), keepdims=True))
+        correction = solve(iterate.policy(), _pull(iterate), change - change.mean(axis=(1, 2), keepdims=True))
         if not np.isfinite(correction).all():
             return
         iterate.latest[:] = iterate.previous + (correction - correction[:, :1, :1])
@@ -76,29 +77,39 @@ def _steps(iterate: Iterate, solve: Callable[[Array, float, Array], Array]) -> I
             return
 
 
+def chances_of(model: Model) -> Array:
+    """[x, row]: that a row of values leads to chain state x."""
+    members = np.unravel_index(np.unique(model.matrices.homes, return_index=True)[1], model.scenario.shape[:3])
+    rows = (matrix[states] for matrix, states in zip(model.dense, members, strict=True))
+    return np.ascontiguousarray(np.einsum("rh,rp,rc->hpcr", *rows).reshape(model.scenario.chain_states, -1))
+
+
+def new_band(unknowns: int, below: int, above: int) -> Any:
+    from fastmc_kernels.band import Band
+
+    return Band(aligned((unknowns, LANES * blocks(below + above + LANES)), np.float64, zero=False), below, above)
+
+
+def solved(steps: Any, policy: Array, band: Any, rewards: Array) -> Array:
+    """(I - P)**-1 rewards, whose first axis is the rows."""
+    from fastmc_kernels.band import solve
+
+    right = np.zeros(rewards.size + band.above + LANES)
+    (ordered := right[: rewards.size].reshape(rewards.shape[::-1]).T)[:] = rewards
+    launch(solve, steps, policy, band, right)
+    return ordered
+
+
 def on_band(iterate: Iterate) -> Iterator[Burst]:
     if step_in_backups(iterate) == math.inf:
         return iter(())
-    from fastmc_kernels import band as kernels
+    from fastmc_kernels.band import Steps
 
-    model, scenario = iterate.model, iterate.model.scenario
-    homes, moves = model.matrices.homes, model.moves
-    members = np.unravel_index(np.unique(homes, return_index=True)[1], scenario.shape[:3])
-    rows = (matrix[states] for matrix, states in zip(model.dense, members, strict=True))
-    chances = np.ascontiguousarray(np.einsum("rh,rp,rc->hpcr", *rows).reshape(len(homes), -1))
-    outcomes = moves.cost, moves.success, moves.stage, moves.failure_stage
+    model, scenario, moves = iterate.model, iterate.model.scenario, iterate.model.moves
+    chances, band = chances_of(model), new_band(iterate.latest.size, *_diagonals(model))
+    slot = model.matrices.homes, model.gain, moves.cost, moves.success, moves.stage, moves.failure_stage
     battery = 1 - scenario.leakage, scenario.timing == "arrived", scenario.capacity
-    (below, above), unknowns = _diagonals(model), iterate.latest.size
-    entries = aligned((unknowns, LANES * blocks(below + above + LANES)), np.float64, zero=False)
-    right = np.zeros(unknowns + above + LANES)
-    ordered = right[:unknowns].reshape(iterate.latest.shape[::-1]).T
-
-    def solve(policy: Array, pull: float, change: Array) -> Array:
-        ordered[:], steps = change, kernels.Steps(pull * chances, homes, model.gain, *outcomes, *battery)
-        launch(kernels.solve, steps, policy, kernels.Band(entries, below, above), right)
-        return ordered
-
-    return _steps(iterate, solve)
+    return _steps(iterate, lambda policy, pull, r: solved(Steps(pull * chances, *slot, *battery), policy, band, r))
 
 
 def by_sparse_factors(iterate: Iterate) -> Iterator[Burst]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from . import exact, mixing, newton
+from . import coarse, exact, mixing, newton
 from .iterate import Accelerator, Burst, Iterate, converge
 
 TRIVIAL_WORK = 40_000  # Vectors backed up in about a millisecond. Less does not repay loading another kernel.
@@ -46,10 +46,11 @@ def policy_iteration(iterate: Iterate) -> Iterator[Burst]:
     policy = equation.best_policy(iterate.space.values[0], 0.0)
     yield Burst(2)
     for _ in range(exact.MAX_STEPS):
-        inner = Iterate(replace(equation, policy=policy), valued)
+        inner = Iterate(replace(equation, policy=policy, is_slow=iterate.is_slow), valued)
         inner.goal = iterate.goal / 4
         converge(inner, ACCELERATED, inner.is_within_goal)
         iterate.latest[:] = valued = inner.latest
+        iterate.is_slow = inner.is_slow
         iterate.count, iterate.steps = iterate.count + inner.count, iterate.steps + inner.steps
         yield Burst(2)
         better = exact.improved(equation, valued[equation.model.matrices.homes], policy, inner.goal + inner.noise)
@@ -59,6 +60,17 @@ def policy_iteration(iterate: Iterate) -> Iterator[Burst]:
         policy = better
 
 
-ACCELERATED: tuple[Accelerator, ...] = (plain_while_cheap, mixing.mixed_backups, mixing.mixed_passes, newton.on_band)
+def _if_slow(is_slow: bool, accelerator: Accelerator) -> Accelerator:
+    return lambda iterate: accelerator(iterate) if iterate.is_slow == is_slow else iter(())
+
+
+ACCELERATED: tuple[Accelerator, ...] = (
+    plain_while_cheap,
+    _if_slow(False, mixing.mixed_backups),
+    mixing.mixed_passes,
+    _if_slow(True, coarse.corrections),
+    _if_slow(True, mixing.mixed_backups),
+    newton.on_band,
+)
 LAST_RESORT: tuple[Accelerator, ...] = (plain_while_quicker, newton.by_sparse_factors, newton.crossing, exact.howard)
 AUTOMATIC = ACCELERATED + LAST_RESORT

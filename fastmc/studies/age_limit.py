@@ -77,11 +77,15 @@ def figures(model: Model, valued: Iterable[tuple[str, Array, float]]) -> list[Fi
 
 
 def _figure(name: str, model: Model, policy: Array, value: float | None = None, horizon: int | None = None) -> Figure:
-    scenario, equation = model.scenario, Equation(model, model.scenario.discount, policy)
+    searching = value is None
+    scenario, large = model.scenario, _vectors(model.scenario) > SMALL
+    equation = Equation(model, scenario.discount, policy, is_slow=large)
     value = _valued(equation, horizon) if value is None else value
     cut = stretched(scenario, kind_of(scenario).values("packet")) * (1 - model.moves.success)
     cut[:, :-1] = 0
     scale = value * SETTLED / TOLERANCE / (4 * max(scenario.stages, 25))  # so that `_is_settled` sees no noise
+    if large and not searching:  # It has only to tell whether `hidden` is near SHAPED.
+        scale *= SHAPED / SETTLED / 2
     slope = _valued(replace(equation, rewards=cut), horizon, scale)
     return Figure(name, scenario, value, slope, horizon, None if name in METHODS else policy[: scenario.states])
 

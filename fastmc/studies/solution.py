@@ -179,11 +179,11 @@ def require_solvable(scenario: Scenario) -> None:
     require_memory(needed, f"Solving {scenario.states:,} states", "Lower battery.capacity, or use smaller chains.")
 
 
-def shares_of(model: Model, policy: Array, wanted: bool | None) -> LongRun | None:
+def shares_of(model: Model, policy: Array, wanted: bool | None, is_slow: bool = False) -> LongRun | None:
     if not (model.scenario.states <= LONG_RUN_STATES if wanted is None else wanted):
         return None
     try:
-        return long_run_of(model, policy)
+        return long_run_of(model, policy, is_slow)
     except RunError as error:
         warnings.warn(f"The long-run shares are left out. {error}", FastmcWarning, stacklevel=1)
         return None
@@ -193,12 +193,12 @@ def solve_model(model: Model, tolerance: float, long_run: bool | None, solver: s
     scenario = model.scenario
     equation = Equation(model, scenario.discount)
     point, greedy = iteration.solve(equation, tolerance, strategy=iteration.SOLVERS[solver]), greedy_policy(model)[0]
-    values, shares = evaluation.shown_values(equation, point), shares_of(model, point.policy, long_run)
+    values, shares = evaluation.shown_values(equation, point), shares_of(model, point.policy, long_run, point.is_slow)
     if np.array_equal(point.policy, greedy):
         greedy_values, greedy_error, greedy_shares = values, 0.0, shares
     else:
-        greedy_values, greedy_error = evaluation.policy_values(model, greedy, tolerance)
-        greedy_shares = shares_of(model, greedy, long_run)
+        greedy_values, greedy_error = evaluation.policy_values(model, greedy, tolerance, point.is_slow)
+        greedy_shares = shares_of(model, greedy, long_run, point.is_slow)
     return Solution(
         model.at_start(values),
         model.at_start(greedy_values),
