@@ -1,0 +1,30 @@
+"""The slowest of a seeded set of long batteries, since that is what a user meets."""
+
+import warnings
+from functools import partial
+
+import fastmc
+
+from .long_batteries import KINDS, long_battery
+from .processes import TRIVIAL, run
+from .race import Rival, one_core, timed
+
+
+def solved(scenario):
+    with warnings.catch_warnings(action="ignore", category=fastmc.FastmcWarning):
+        return fastmc.solve(scenario, threads=1)
+
+
+def test_the_slowest_long_battery(track):
+    """Each solve values greedy too, and gives the long-run shares where it does so by default."""
+    seeds = range(track.size(20, len(KINDS)))
+    scenarios = [fastmc.load_scenario(long_battery(seed, track.size(None, 20))) for seed in seeds]
+    run(*TRIVIAL), [solved(long_battery(seed, 200)) for seed in range(track.size(len(KINDS), 0))]
+    with one_core():
+        seconds = [timed(partial(solved, scenario)) for scenario in scenarios]
+    order, rival = sorted(seeds, key=seconds.__getitem__), Rival("a trivial Numba process", partial(run, *TRIVIAL))
+    for rank, seed in (("median", order[len(order) // 2]), ("slowest", order[-1])):
+        track.limit(f"`solve` on the {rank} of {len(seeds)} random long batteries", seconds[seed], "{:.1f} s")
+    slowest = scenarios[order[-1]]
+    work = f"The slowest long battery: {KINDS[order[-1] % len(KINDS)]}, with {slowest.states:,} states"
+    track.race("solvers", work, partial(solved, slowest), rival._replace(must=8, ceiling=True), rounds=1, pinned=True)
