@@ -16,6 +16,7 @@ from fastmc.model.errors import Aside, InputError
 from fastmc.model.physical import building
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike, located
+from fastmc.studies.replays.boots import BootStudy
 from fastmc.studies.replays.fitting import check_panel
 from fastmc.studies.replays.measured import Measured
 from fastmc.studies.replays.service import PhysicalStudy
@@ -142,7 +143,10 @@ def planned(
             options,
             replace(recording, source=described | ({"live": True} if live else {})),
         )
-        study = PhysicalStudy.of(study, years) if base.physical else study
+        if base.physical:
+            study = PhysicalStudy.of(study, years)
+        elif any(node.restart for node in nodes):
+            study = BootStudy.of(study)
         notes = tuple(_notes(study, parts, supply.notes, years, largest))
         return Replay(study, parts, (*supply.cautions, *cautions), notes, largest)
 

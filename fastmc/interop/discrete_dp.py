@@ -39,5 +39,5 @@ def discrete_dp_arrays(model: Model) -> DiscreteDPArrays:
     decide = transitions.decided(model, line * levels + battery, action)
     matrix = sparse.csr_matrix(decide @ step @ charge if scenario.timing == "arrived" else decide @ charge @ step)
     matrix.sort_indices()
-    rewards = model.reward.reshape(-1, scenario.actions)[line, action]
+    rewards = model.reward.reshape(-1, scenario.actions)[line, action] - model.fees(line * levels + battery, action)
     return DiscreteDPArrays(rewards, matrix, scenario.discount, line * levels + battery, action.copy())

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from fastmc.model.errors import InputError
 from fastmc.model.kinds.kind import MoveTable
-from fastmc.model.scenario import Scenario, chains_of, is_paper
+from fastmc.model.scenario import Scenario, chains_of, is_paper, on_stages, prices_the_level
 from fastmc.model.tables import Model
-from fastmc_kernels.battery import next_level
+from fastmc.model.transitions import next_states
 
 
 class HarvestEnv(gymnasium.Env[Any, Any]):
@@ -40,16 +40,22 @@ class HarvestEnv(gymnasium.Env[Any, Any]):
     def _stage(self) -> int:
         return self._state[3] if self.scenario.stages > 1 else 0
 
+    @property
+    def _number(self) -> int:
+        return (self._x * self.scenario.stages + self._stage) * (self.scenario.capacity + 1) + self._state[-1]
+
     def action_masks(self) -> NDArray[np.bool_]:
         return self._model.cost[self._x, self._stage] <= self._state[-1]
 
     def _observe(self) -> tuple[int, dict[str, Any]]:
         info = {"action_mask": self.action_masks().astype(np.int8), "state": tuple(self._state)}
-        return (self._x * self.scenario.stages + self._stage) * (self.scenario.capacity + 1) + self._state[-1], info
+        return self._number, info
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[int, dict[str, Any]]:
         super().reset(seed=seed)
-        self._state = [int(self.np_random.integers(axis.start, axis.stop)) for axis in self._model.start_states]
+        *chains, battery = (int(self.np_random.integers(first, first + count)) for first, count in self._model.starts)
+        stage = 0 if battery else self.scenario.stages - on_stages(self.scenario)
+        self._state = [*chains, *[stage] * (self.scenario.stages > 1), battery]
         self._slot = 0
         return self._observe()
 
@@ -61,15 +67,17 @@ class HarvestEnv(gymnasium.Env[Any, Any]):
             raise InputError(f"The action is {action!r}. Use a whole number from 0 to {scenario.actions - 1}.")
         taken = int(action) if self.action_masks()[int(action)] else 0
         move = MoveTable(*(field[x, self._stage, taken].item() for field in model.moves))
+        fee = float(model.fees(np.array(self._number), np.array(taken))) if prices_the_level(scenario) else 0.0
         rows = [ladder[state] for ladder, state in zip(self._ladders, self._state, strict=False)]
         # Scaled by the row's own sum, a draw can never land past the last state of positive chance.
         draws = self.np_random.random(3).tolist()
         self._state[:3] = (bisect_right(row, draw * row[-1]) for row, draw in zip(rows, draws, strict=True))
         luck, rounding = (0.0, 0.0) if is_paper(scenario) else self.np_random.random(2).tolist()
         reward, stage = (move.reward, move.stage) if luck < move.success else (move.failure_reward, move.failure_stage)
-        gain = model.gain[self._x if scenario.timing == "arrived" else x]
-        level = next_level(self._state[-1] - move.cost, 1 - scenario.leakage, gain, scenario.capacity)
-        self._state[3:] = [*[stage] * (scenario.stages > 1), int(level) + bool(rounding < level % 1)]
+        left = self._state[-1] - move.cost
+        below, above, chance = next_states(model, self._x if scenario.timing == "arrived" else x, stage, left)
+        level, stage = map(int, above if rounding < chance else below)
+        self._state[3:] = [*[stage] * (scenario.stages > 1), level]
         self._slot += 1
         observation, info = self._observe()
-        return observation, reward, False, self._slot > self.horizon, info
+        return observation, reward - fee, False, self._slot > self.horizon, info

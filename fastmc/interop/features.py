@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastmc.model.limits import require_memory
-from fastmc.model.scenario import CHAINS, Scenario, chains_of, kind_of
+from fastmc.model.scenario import CHAINS, Scenario, chains_of, kind_of, on_stages
 from fastmc_kernels.layout import Array
 
 
@@ -21,8 +21,11 @@ def features_of(scenario: Scenario) -> dict[str, tuple[int, Array]]:
             found[name] = axis, values
         if distinct < len(chain):  # Such as the hours of a night, which differ only in what follows.
             found[f"{name}_state"] = axis, _ramp(len(chain))
-    if scenario.stages > 1:
-        found[kind_of(scenario).words.stage] = 3, _ramp(scenario.stages)
+    off, stage = np.divmod(np.arange(scenario.stages), on_stages(scenario))
+    if stage.any():
+        found[kind_of(scenario).words.stage] = 3, _ramp(on_stages(scenario))[stage]
+    if scenario.restart:
+        found["off"] = 3, off.astype(np.float32)
     return found | {"battery": (len(scenario.shape) - 1, _ramp(scenario.capacity + 1))}
 
 

@@ -16,11 +16,12 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 
+from fastmc.model import figures
 from fastmc.model.chain import Chain
 from fastmc.model.kinds.kind import MoveTable
 from fastmc.model.moves import expected, gains
-from fastmc.model.scenario import CHAINS, Scenario, chains_of, is_whole, kind_of
-from fastmc_kernels.layout import Array
+from fastmc.model.scenario import CHAINS, Scenario, chains_of, is_whole, kind_of, on_stages, price
+from fastmc_kernels.layout import SLACK, Array
 
 STEPS = 3
 VARIABLES = (*CHAINS, "stage")
@@ -122,9 +123,10 @@ def _action(scenario: Scenario, table: MoveTable, action: int) -> str:
     """Its guard and its outcomes."""
     cost = expression(np.minimum(_of_action(table.cost, action), scenario.capacity + 1))
     guard, paid = (f" & battery>={cost}", f"(battery'=battery-{cost}) & ") if cost != "0" else ("", "")
+    guard += " & !off" if scenario.restart and action else ""
     chance = expression(_of_action(table.success, action))
     won, lost = (
-        paid + f"(stage'={expression(_of_action(field, action))}) & " * (scenario.stages > 1) + "(step'=1)"
+        paid + f"(stage'={expression(_of_action(field, action))}) & " * (on_stages(scenario) > 1) + "(step'=1)"
         for field in (table.stage, table.failure_stage)
     )
     if won == lost or chance in ("0", "1"):
@@ -132,10 +134,16 @@ def _action(scenario: Scenario, table: MoveTable, action: int) -> str:
     return f"step=0{guard} ->\n      {chance} : {won}\n    + 1-{chance} : {lost};"
 
 
+def _charged(scenario: Scenario, level: str) -> str:
+    if not scenario.restart:
+        return f"(battery'={level}) & "
+    return f"(battery'={level}-(off & {level}>=restart ? boot : 0)) & (off'={level}<(off ? restart : 1)) & "
+
+
 def _rest_of_slot(scenario: Scenario) -> list[str]:
-    charges = [("", "(battery'=floor(level)) & ")]
+    charges = [("", _charged(scenario, "floor(level)"))]
     if not is_whole(scenario):
-        charges = [("(1-part)", charges[0][1]), ("part", "(battery'=ceil(level)) & ")]
+        charges = [("(1-part)", charges[0][1]), ("part", _charged(scenario, "ceil(level)"))]
     ends = [("", 0)] if scenario.discount == 1 else [("discount", 0), ("(1-discount)", 5)]
     order = [("charge", charges), ("move", [("", "")])][:: -1 if scenario.timing == "arrived" else 1]
     lines = []
@@ -156,21 +164,36 @@ def _node_module(scenario: Scenario, table: MoveTable, labels: list[tuple[str, s
         "  step : [0..5] init 3; // 0 to 2: a slot; 3 and 4: drawing the start; 5: stopped",
         f"  battery : [0..{max(scenario.capacity, 1)}] init {scenario.battery_start or 0};",
     ]
-    if scenario.stages > 1:
+    if scenario.restart:
+        lines.append(f"  off : bool init {'false' if scenario.battery_start else 'true'}; // after this slot's boot")
+    if on_stages(scenario) > 1:
         words = kind_of(scenario).words
         meaning = f"the {words.stage}" + f" less {words.first_stage}" * bool(words.first_stage)
-        lines.append(f"  stage : [0..{scenario.stages - 1}] init 0; // {meaning}")
+        lines.append(f"  stage : [0..{on_stages(scenario) - 1}] init 0; // {meaning}")
     lines.append(f"  [start] step=3 -> (step'={4 if uniform else 0});")
     if uniform:
         lines += [
             "  // Counting up, with these chances of ending, makes every level equally likely.",
             "  [fill] step=4 & battery<capacity ->",
-            "    1/(capacity+1-battery):(step'=0) + 1-1/(capacity+1-battery):(battery'=battery+1);",
+            "    1/(capacity+1-battery):(step'=0) + 1-1/(capacity+1-battery):(battery'=battery+1)"
+            + (" & (off'=false);" if scenario.restart else ";"),
             "  [fill] step=4 & battery=capacity -> (step'=0);",
         ]
     for action, (label, comment) in enumerate(labels):
         lines += [f" {comment}"] * bool(comment) + [f"  [{label}] {_action(scenario, table, action)}"]
     return [*lines, *_rest_of_slot(scenario), "endmodule", ""]
+
+
+def _fees(scenario: Scenario, uncut: str) -> list[str]:
+    """The prices that depend on the battery. Where rewards are maximised, a slot that does not owe one earns it."""
+    off, charging = ["off"] if scenario.restart else [], 2 if scenario.timing == "arrived" else 1
+    owed = {"empty": (0, " & ".join([*off, "battery=0"])), "down": (charging, " | ".join([*off, f"{uncut}<-{SLACK}"]))}
+    unless, times = "!" if kind_of(scenario).sign > 0 else "", f"{STEPS}*" if scenario.discount == 1 else ""
+    return [
+        f"  step={step} & {unless}({when}) : {times}{_number(price(scenario, figure))}; // prices.{figure}"
+        for figure, (step, when) in owed.items()
+        if price(scenario, figure)
+    ]
 
 
 def _rewards(scenario: Scenario, rewards: Array, raised: float, labels: list[tuple[str, str]]) -> list[str]:
@@ -181,7 +204,7 @@ def _rewards(scenario: Scenario, rewards: Array, raised: float, labels: list[tup
         form, meaning = f"{STEPS}*{form}", f"{meaning}, times the {STEPS} steps of a slot"
     amounts = (form.format(expression(_of_action(rewards, action))) for action in range(len(labels)))
     lines = (f"  [{label}] true : {amount};" for (label, _), amount in zip(labels, amounts, strict=True))
-    return [f"// {meaning}.", "rewards", *lines, "endrewards"]
+    return [f"// {meaning}.", "rewards", *lines]
 
 
 def property_of(scenario: Scenario) -> str:
@@ -192,26 +215,32 @@ def property_of(scenario: Scenario) -> str:
 def prism_text(scenario: Scenario) -> str:
     kind, labels = kind_of(scenario), _labels(scenario)
     table = MoveTable(*(np.array(field, ndmin=5, copy=None) for field in kind.moves()))
-    gain = expression(gains(scenario, scenario.harvest.amounts).reshape(-1, 1, 1, 1))
-    rewards = kind.sign * expected(table) + 0.0
+    gain, gain_off = (
+        expression(gains(scenario, scenario.harvest.amounts, on).reshape(-1, 1, 1, 1)) for on in (True, False)
+    )
+    gain = f"off ? {gain_off} : {gain}" if scenario.restart else gain
+    paid = sum(each * (lost + table.success * (won - lost)) for each, won, lost in figures.priced_moves(scenario))
+    rewards = kind.sign * (expected(table) - paid) + 0.0
     raised = float(f"{-1.1 * rewards.min():.2g}") if rewards.min() < 0 else 0.0
-    kept = f"(1-{_number(scenario.leakage)})*" * (scenario.leakage > 0)
+    excess = raised + (price(scenario, "empty") + price(scenario, "down") if kind.sign > 0 else 0)
+    uncut = (f"(1-{_number(scenario.leakage)})*" if scenario.leakage else "") + "battery + gain"
     lines = [
         "// A fastmc scenario. The result of this property"
-        + f", less {raised / (1 - scenario.discount or 1):.12g}," * bool(raised)
+        + (f", less {excess / (1 - scenario.discount or 1):.12g}," if excess else "")
         + " is the value that `fastmc solve` gives:",
         f"//   {property_of(scenario)}",
         f"// {kind.words.rate if scenario.discount == 1 else kind.words.discounted}.",
         "mdp",
         "",
         f"const int capacity = {scenario.capacity};",
+        *[f"const int restart = {scenario.restart};", f"const int boot = {scenario.boot};"] * bool(scenario.restart),
         *[f"const double discount = {scenario.discount!r}; // the chance of going on"] * (scenario.discount < 1),
         f"formula gain = {gain}; // efficiency * harvest - idle, cut to what can matter",
-        f"formula level = max(0, min(capacity, {kept}battery + gain));",
+        f"formula level = max(0, min(capacity, {uncut}));",
         *["formula part = level - floor(level); // the chance of rounding up"] * (not is_whole(scenario)),
         "",
     ]
     for name, chain in zip(CHAINS, chains_of(scenario), strict=True):
         lines += _chain_module(name, chain) if len(chain) > 1 else []
     lines += _node_module(scenario, table, labels)
-    return "\n".join([*lines, *_rewards(scenario, rewards, raised, labels), ""])
+    return "\n".join([*lines, *_rewards(scenario, rewards, raised, labels), *_fees(scenario, uncut), "endrewards", ""])

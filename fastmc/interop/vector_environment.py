@@ -54,6 +54,7 @@ class HarvestVectorEnv(VectorEnv):
         self._lanes = blocks(count) * LANES
         self._episodes = Episodes(
             horizon,
+            scenario.stages - self._moves.on_stages,
             np.pad(np.minimum(model.cost, scenario.capacity + 1).astype(np.int32).ravel(), (0, LANES)),
             aligned((blocks(count), episodes.ORIGIN_ROWS, LANES), np.uint64),
             aligned((blocks(count), WALK_ROWS, LANES), np.uint32),

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastmc.model import policies
 from fastmc.model.errors import InputError
-from fastmc.model.scenario import Scenario
+from fastmc.model.scenario import Scenario, on_stages
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
@@ -21,7 +21,7 @@ def _misled(believed: Scenario, model: Model) -> Array:
     table = online.best_policy(Model(believed))[0, : believed.states].reshape(
         believed.chain_states, believed.stages, -1
     )
-    stages = np.arange(scenario.stages).clip(max=believed.stages - 1)[:, None]
+    stages = (np.arange(scenario.stages) % on_stages(scenario)).clip(max=on_stages(believed) - 1)[:, None]
     actions = table[:, stages, np.arange(scenario.capacity + 1).clip(max=believed.capacity)]
     actions[actions >= scenario.actions] = 0
     return policies.as_batch(model, policies.checked("assumed", model, actions.ravel(), lenient=True))

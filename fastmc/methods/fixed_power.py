@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastmc.model.scenario import Scenario
+from fastmc.model.scenario import Scenario, price
 from fastmc.model.tables import Model
 from fastmc.solver.long_run import chain_mean
 from fastmc_kernels.layout import Array
@@ -28,9 +28,8 @@ def _spending(model: Model, shares_of_mean: Array | float) -> Array:
     scenario, levels = model.scenario, np.arange(model.scenario.capacity + 1)
     policies = model.blank_policies(1)
     nearest = np.floor(shares_of_mean * _mean(model) + HALF)
-    policies[0, : scenario.states].reshape(-1, len(levels))[:] = np.minimum(
-        nearest, levels.clip(max=scenario.actions - 1)
-    )
+    actions = policies[0, : scenario.states].reshape(-1, scenario.stages, len(levels))
+    actions[:, 0] = np.minimum(nearest, levels.clip(max=scenario.actions - 1))  # In any other stage the node is off.
     return policies
 
 
@@ -49,7 +48,9 @@ def _never_spends(scenario: Scenario) -> str | None:
     finer = 10 ** math.ceil(math.log10(1 / mean) - 1e-9)
     most = scenario.power and scenario.power.max
     counts = {"battery.capacity": scenario.capacity, "battery.start": scenario.battery_start, "power.max": most}
-    changes = {key: count * finer for key, count in (counts | {"battery.idle": scenario.idle}).items() if count}
+    drains = {"battery.idle": scenario.idle, "battery.restart": scenario.restart, "battery.boot": scenario.boot}
+    changes = {key: count * finer for key, count in (counts | drains).items() if count}
+    changes |= {"prices.power": price(scenario, "power") / finer} if price(scenario, "power") else {}
     changes["harvest.scale"] = (scenario.harvest.scale or 1) * finer
     changes["channel.scale"] = (1 if scenario.channel.scale is None else scenario.channel.scale) / finer
     return (

@@ -1,9 +1,11 @@
-"""Greedy: the most expected reward now that the battery can pay for."""
+"""Greedy: the most expected reward now that the battery can pay for.
+
+It counts the prices on what a move does, and is blind to those on the battery's level.
+"""
 
 import numpy as np
 
-from fastmc.model.moves import preference
-from fastmc.model.scenario import kind_of
+from fastmc.model.moves import likes_the_dearest, preference
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
@@ -17,7 +19,7 @@ def greedy_policy(model: Model) -> Array:
     scenario, levels = model.scenario, model.scenario.capacity + 1
     policies, costs = model.blank_policies(1), model.cost.reshape(-1, scenario.actions)
     actions = policies[0, : scenario.states].reshape(-1, levels)
-    if kind_of(scenario).sends_on_ties:  # Each action then costs and earns at least what the one before does.
+    if likes_the_dearest(scenario):
         for cost in costs.T[1:]:
             actions += cost[:, None] <= np.arange(levels)
         return policies

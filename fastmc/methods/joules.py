@@ -64,9 +64,8 @@ def node_of(setup: Setup, batch: Batch, start: float | None = None, priced: bool
         )
     (delivers, offers), standing = delivery.packets(model), (stored, np.zeros(stored.shape, np.int32))
     gains, costs = gains_of(scenario, setup.harvests.scored), exact_costs(scenario).ravel()
-    return Store(
-        live.as_moves(model), physical.capacity, physical.unit, gains, costs, delivers.ravel(), offers, *standing
-    )
+    tables = live.as_moves(model), physical.capacity, physical.unit, gains, costs, delivers.ravel(), offers
+    return Store(*tables, *standing, physical.idle, physical.restart, physical.boot)
 
 
 def served(setup: Setup, batch: Batch, drive: Drive, node: Any, edges: Array | None = None, diary: bool = False) -> Any:

@@ -41,7 +41,8 @@ def walk(
     log, (at, later) = Earned(aligned((blocks(size) * LANES,), np.float64)), setup.change or (marks[-1], setup)
     for training in setup.stretches(first, sorted({*marks, min(at, marks[-1])})):
         changed = training.done >= at
-        drives[changed](setup.training_node, Walks((later if changed else setup).training, standing), log, training)
+        now = later if changed else setup
+        drives[changed](now.training_node, Walks(now.training, standing), log, training)
         if training.until in marks:
             yield training, log.totals
 

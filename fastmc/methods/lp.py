@@ -11,7 +11,7 @@ import numpy as np
 
 from fastmc.model.kinds.kind import NOT_ALLOWED
 from fastmc.model.moves import curves_of, padded
-from fastmc.model.scenario import Scenario, is_lossless, is_paper, is_whole, kind_of
+from fastmc.model.scenario import Scenario, is_lossless, is_paper, is_whole, kind_of, price, prices_the_level
 from fastmc.model.tables import Model
 from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import Array, Moves
@@ -89,6 +89,12 @@ def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footpri
 
 def objection(scenario: Scenario) -> str | None:
     for holds, need in (
+        (not scenario.restart, "a node that never turns off, with no battery.restart"),
+        (
+            not prices_the_level(scenario),
+            f"rewards that do not depend on the battery, unlike {prices_the_level(scenario)}",
+        ),
+        (not (scenario.power and price(scenario, "power")), "[power] to have no prices.power"),
         (scenario.stages == 1, "a node with one stage"),
         (is_lossless(scenario), "a battery with no leakage, loss in charging or idle drain"),
         (is_whole(scenario), "whole harvests"),

@@ -6,7 +6,7 @@ from fastmc_kernels.layout import Array
 
 from .kinds.modes import ModesKind
 from .moves import stretched
-from .scenario import Scenario, kind_of
+from .scenario import Scenario, kind_of, on_stages
 from .tables import Model
 
 
@@ -26,11 +26,11 @@ def packets(model: Model) -> tuple[Array, Array]:
     values = kind_of(scenario).values("packet")
     offers = stretched(scenario, values if scenario.queue else values > 0)[:, 0, 0].copy()
     if scenario.queue:
-        parts = np.minimum(ModesKind(scenario).column("amount"), np.arange(scenario.stages)[:, None] + values)
+        parts = np.minimum(ModesKind(scenario).column("amount"), np.arange(on_stages(scenario))[:, None] + values)
         return stretched(scenario, parts), offers
     if scenario.power:
-        offers = (model.reward[:, 0, -1] > 0) * 1.0
-        return model.reward / model.reward[..., -1:].clip(1e-300), offers
+        bits = stretched(scenario, kind_of(scenario).moves().reward)
+        return bits / bits[..., -1:].clip(1e-300), (bits[:, 0, -1] > 0) * 1.0
     if scenario.radio:
         parts = np.linspace(0, 1, scenario.actions)
     elif scenario.modes and not scenario.age:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from . import checks, policy_file
 from .errors import InputError
 from .kinds.kind import NOT_ALLOWED
-from .scenario import chains_of
+from .scenario import Scenario, chains_of, on_stages
 from .tables import Model
 from .text import PathLike
 
@@ -32,7 +32,7 @@ class State(_Seen):
 
     The `*_state` fields are indices from 0. `cost` is that of the whole packet or, without a radio, of action 1.
     Beside these nine, `stage` is the backlog, the age less 1 or an own node's stage, and `costs` has the cost
-    of each action.
+    of each action. A node that is off is not asked, and one that boots is asked after it has paid for that.
     """
 
     stage: int = 0
@@ -47,6 +47,9 @@ def _tabulated(name: str, model: Model, policy: Callable[[State], Any]) -> list[
     harvests, packets, gains = (chain.amounts for chain in chains_of(scenario))
     lines = product(*map(range, (*scenario.shape[:3], scenario.stages)))
     for (h, p, c, stage), row in zip(lines, model.cost.reshape(-1, scenario.actions), strict=True):
+        if stage >= on_stages(scenario):
+            actions += [0] * (scenario.capacity + 1)
+            continue
         costs = tuple(row.tolist())
         for battery in range(scenario.capacity + 1):
             cost = costs[-1 if scenario.radio else 1]
@@ -62,6 +65,17 @@ def _tabulated(name: str, model: Model, policy: Callable[[State], Any]) -> list[
     return actions
 
 
+def on_shape(scenario: Scenario) -> tuple[int, ...]:
+    """The shape of the states in which the node is on: its shape if it never turned off."""
+    own = on_stages(scenario)
+    return *scenario.shape[:3], *[own] * (own > 1), scenario.capacity + 1
+
+
+def while_on(scenario: Scenario, actions: NDArray[Any]) -> NDArray[Any]:
+    """[harvest, packet, channel, stage, battery]: all that there is to a policy, as a node that is off only waits."""
+    return actions.reshape(*scenario.shape[:3], scenario.stages, -1)[:, :, :, : on_stages(scenario)]
+
+
 def waits(unaffordable: str | None) -> bool:
     return checks.choice("--unaffordable", unaffordable or "refuse", ("refuse", "wait")) == "wait"
 
@@ -72,13 +86,20 @@ def checked(name: str, model: Model, policy: PolicyLike, lenient: bool = False) 
     given: Any = policy
     source = ""
     if isinstance(policy, str) or hasattr(policy, "__fspath__"):
-        source, given = f"{given}: ", policy_file.read(given, scenario.shape)
+        source, given = f"{given}: ", policy_file.read(given, on_shape(scenario))
     elif callable(policy):
         given = _tabulated(name, model, policy)
     try:
         actions = np.asarray(given)
     except ValueError:
         actions = np.asarray(None)
+    if (
+        scenario.restart
+        and actions.dtype.kind in "biuf"
+        and actions.shape in (on_shape(scenario), (scenario.states // 2,))
+    ):
+        actions = actions.reshape(scenario.chain_states, -1)
+        actions = np.hstack([actions, np.zeros_like(actions)]).ravel()
     if actions.dtype.kind not in "biuf" or actions.shape not in (scenario.shape, (scenario.states,)):
         has = f"has shape {actions.shape}" if actions.dtype.kind in "biuf" else "is not an array of numbers"
         raise InputError(

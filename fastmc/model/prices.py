@@ -1,11 +1,21 @@
-"""[prices]: what each figure of a slot takes off its reward."""
+"""[prices]: what each figure of a slot takes off its reward. `figures` has their amounts."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from .errors import InputError
 
+NEEDS = {"backlog": "queue", "dropped": "queue", "delay": "queue", "age": "age"}
+
+
+def require_figures(section: str, figures: Iterable[str], scenario: Any) -> None:
+    for figure in figures:
+        if figure in NEEDS and getattr(scenario, NEEDS[figure]) is None:
+            raise InputError(f"{section}.{figure} needs a node with [{NEEDS[figure]}]. Remove it.")
+
 
 def checked(table: dict[str, Any], scenario: Any) -> dict[str, Any]:
-    if not scenario.rate:
-        raise InputError("[prices] is not available on this kind of node. Remove it.")
+    require_figures("prices", table, scenario)
+    for figure in {"empty", "down"}.intersection(() if scenario.rate else table):
+        raise InputError(f"prices.{figure} is not available on this kind of node. Remove it.")
     return table

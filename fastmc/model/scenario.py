@@ -96,13 +96,17 @@ class Scenario(Displayed):
         if self.physical:
             self.physical.check(self)
         put("_kind", kind)
-        put("_stages", kind(self).stages)
-        put("_is_paper", self.radio is not None and self.timing == "ahead" and is_lossless(self) and is_whole(self))
+        put("_stages", kind(self).stages * (2 if self.restart else 1))
+        plain = self.timing == "ahead" and not (self.restart or self.prices)
+        put("_is_paper", self.radio is not None and plain and is_lossless(self) and is_whole(self))
         _check_size(self)
 
     @property
     def stages(self) -> int:
-        """The values of the node's own second number: a queue's backlog, or the age. Most nodes have one."""
+        """The values of the node's own second number: a queue's backlog, or the age. Most nodes have one.
+
+        With `restart` there are twice as many: the node's own while it is on, and then the same while it is off.
+        """
         return vars(self)["_stages"]
 
     @cached_property
@@ -132,12 +136,13 @@ class Scenario(Displayed):
             return RadioKind(self).priced()[0]
         import numpy as np
 
-        costs = np.broadcast_to(kind_of(self).moves().cost, (*self.shape[:3], self.stages, self.actions))
+        costs = np.broadcast_to(kind_of(self).moves().cost, (*self.shape[:3], on_stages(self), self.actions))
         return tuple(map(tuple, costs[0, :, :, 0, 1].tolist()))
 
 
 def _check_size(scenario: Scenario) -> None:
-    stages = f", lower the {kind_of(scenario).section}'s {scenario.stages:,} stages" * (scenario.stages > 1)
+    own = on_stages(scenario)
+    stages = f", lower the {kind_of(scenario).section}'s {own:,} stages" if own > 1 else ""
     if scenario.states > MAX_STATES:
         raise InputError(
             f"The scenario has {scenario.states:,} states, and the limit is {MAX_STATES:,}. Lower "
@@ -158,6 +163,23 @@ def kind_of(scenario: Scenario) -> Kind:
     return vars(scenario)["_kind"](scenario)
 
 
+def on_stages(scenario: Scenario) -> int:
+    """The node's own stages. Any after them are those in which it is off."""
+    return scenario.stages // 2 if scenario.restart else scenario.stages
+
+
+def price(scenario: Scenario, figure: str) -> float:
+    """As the tables of moves hold it. A node with [rate] has no use for those."""
+    return 0.0 if scenario.rate else float((scenario.prices or {}).get(figure, 0))
+
+
+def prices_the_level(scenario: Scenario) -> str | None:
+    """The key, if any, by which a slot's reward depends on the battery and not on its move alone."""
+    if price(scenario, "empty"):
+        return "prices.empty"
+    return "prices.down" if price(scenario, "down") and scenario.idle else None
+
+
 def is_paper(scenario: Scenario) -> bool:
     """Whether it is the paper's node, for which the kernels are specialised."""
     return vars(scenario)["_is_paper"]
@@ -167,15 +189,16 @@ def is_lossless(scenario: Scenario) -> bool:
     return (scenario.leakage, scenario.efficiency, scenario.idle) == (0, 1, 0)
 
 
-def net_gain(scenario: Scenario, harvest: float) -> float:
+def net_gain(scenario: Scenario, harvest: float, on: bool = True) -> float:
     """What a slot adds to the battery. Rounding must not leave a sum such as 0.1 * 3 - 0.3 a hair from whole."""
-    gain = scenario.efficiency * harvest - scenario.idle
+    gain = scenario.efficiency * harvest - (scenario.idle if on else 0)
     return round(gain) if abs(gain - round(gain)) < 1e-12 * max(scenario.idle, harvest) else gain
 
 
 def is_whole(scenario: Scenario) -> bool:
     """Whether the battery's level never needs rounding."""
-    return scenario.leakage == 0 and all(net_gain(scenario, value) % 1 == 0 for value in scenario.harvest.amounts)
+    gains = (net_gain(scenario, value, on) for on in {True, not scenario.restart} for value in scenario.harvest.amounts)
+    return scenario.leakage == 0 and all(gain % 1 == 0 for gain in gains)
 
 
 def chains_of(scenario: Scenario) -> tuple[Chain, Chain, Chain]:
@@ -195,4 +218,10 @@ def has_chance(scenario: Scenario, replayed: bool = False) -> bool:
 
 def cautions(scenario: Scenario) -> list[str]:
     """What is allowed, but probably not what was meant."""
-    return kind_of(scenario).cautions() + (scenario.physical.cautions() if scenario.physical else [])
+    found = kind_of(scenario).cautions() + (scenario.physical.cautions() if scenario.physical else [])
+    if price(scenario, "down") and not (scenario.idle or scenario.restart):
+        found.append(
+            "prices.down has no effect: without battery.idle or battery.restart no slot is down. For slots that begin "
+            "with an empty battery, use prices.empty."
+        )
+    return found

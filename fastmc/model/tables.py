@@ -1,20 +1,32 @@
 """A scenario as the flat tables that the kernels read."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from fastmc_kernels.layout import LANES, Array, Chains, Matrices, Moves, Node, Tables, aligned
 
-from . import moves
+from . import figures, moves
 from .alias import alias_row
 from .chain import Chain
 from .kinds.kind import MoveTable
 from .matrices import matrices_of
 from .moves import padded, stretched
-from .scenario import Scenario, chains_of, is_paper, kind_of
+from .scenario import Scenario, chains_of, is_paper, kind_of, on_stages, price
 
 NO_TRACE = np.zeros((0, 2), np.int32)
+UNPRICED = (
+    "harvest",
+    "gain",
+    "gain_off",
+    "chains",
+    "dense",
+    "matrices",
+    "_short_chances",
+)  # the arrays that no price moves
 
 
 def tables_memory(scenario: Scenario) -> int:
@@ -45,6 +57,12 @@ class Model:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 
+    def at_prices(self, prices: Mapping[str, float]) -> "Model":
+        """The same node with these prices in place of its own, and no limits. A price of 0 counts as one."""
+        model = Model(replace(self.scenario, prices=prices, limits=None))
+        vars(model).update({name: vars(self)[name] for name in UNPRICED if name in vars(self)})
+        return model
+
     @cached_property
     def moves(self) -> MoveTable:
         """Each field as [x, stage, action]. Costs are not cut off at the capacity."""
@@ -64,8 +82,34 @@ class Model:
 
     @property
     def reward(self) -> Array:
-        """The expected reward of each [x, stage, action]."""
+        """The expected reward of each [x, stage, action], before the `fees`."""
         return self._outlook[1]
+
+    @cached_property
+    def _short_chances(self) -> Array:
+        return figures.short_chances(self.scenario)
+
+    def figure(self, name: str, states: Array, actions: Array) -> Array:
+        """The expected share of a long-run figure in a slot with each of these states and affordable actions."""
+        scenario, own = self.scenario, on_stages(self.scenario)
+        line, battery = np.divmod(states, scenario.capacity + 1)
+        x, stage = np.divmod(line, scenario.stages)
+        if name == "empty":  # A node that has just booted did not begin its slot empty.
+            return 1.0 * ((battery == 0) & (stage >= scenario.stages - own))
+        if name == "down":
+            return np.where(stage < own, self._short_chances[x, battery - self.cost[x, stage, actions]], 1.0)
+        won, lost = figures.of_moves(scenario, name)
+        return stretched(scenario, lost + kind_of(scenario).moves().success * (won - lost))[x, stage, actions]
+
+    def fees(self, states: Array, actions: Array) -> Array:
+        """What those slots pay, in the mean, of the prices that depend on the battery's level."""
+        scenario, paid = self.scenario, np.zeros(np.shape(states))
+        if each := price(scenario, "empty"):
+            paid += each * self.figure("empty", states, actions)
+        if each := price(scenario, "down"):
+            on = states // (scenario.capacity + 1) % scenario.stages < on_stages(scenario)
+            paid += each * on * self.figure("down", states, actions)
+        return paid
 
     @cached_property
     def harvest(self) -> Array:
@@ -77,6 +121,11 @@ class Model:
     def gain(self) -> Array:
         """What each x adds to the battery."""
         return moves.gains(self.scenario, self.harvest)
+
+    @cached_property
+    def gain_off(self) -> Array:
+        """The same while the node is off."""
+        return moves.gains(self.scenario, self.harvest, on=False)
 
     @cached_property
     def tables(self) -> Node:
@@ -97,10 +146,12 @@ class Model:
         if not isinstance(self.tables, Moves):
             return self.tables
         gains = moves.gains(self.scenario, trace)
-        return self.tables._replace(trace=gains, whole=self.tables.keep == 1 and not (gains % 1).any())
+        off = moves.gains(self.scenario, trace, on=False) if self.scenario.restart else gains
+        whole = self.tables.keep == 1 and not (gains % 1).any() and not (off % 1).any()
+        return self.tables._replace(trace=gains, trace_off=off, whole=whole)
 
     @cached_property
-    def _starts(self) -> list[tuple[int, int]]:
+    def starts(self) -> list[tuple[int, int]]:
         """For each chain and the battery, the first start and the number of equally likely ones."""
         scenario = self.scenario
         fixed = [*(chain.start for chain in chains_of(scenario)), scenario.battery_start]
@@ -111,7 +162,7 @@ class Model:
     def chains(self) -> Chains:
         scenario = self.scenario
         (harvest, packet, channel), shifts = zip(*map(_alias_table, chains_of(scenario)), strict=True)
-        first, count = zip(*self._starts, strict=True)
+        first, count = zip(*self.starts, strict=True)
         energy = [round(min(value, scenario.capacity)) for value in scenario.harvest.amounts]
         return Chains(
             harvest,
@@ -140,9 +191,12 @@ class Model:
         return matrices_of(*chains_of(self.scenario))[1]
 
     @cached_property
-    def start_states(self) -> tuple[slice, ...]:
+    def start_states(self) -> tuple[Any, ...]:
         """The equally likely start states, as an index into an array of the scenario's shape."""
-        *chains, battery = (slice(first, first + count) for first, count in self._starts)
+        *chains, battery = (slice(first, first + count) for first, count in self.starts)
+        if self.scenario.restart:  # A node that starts empty starts off.
+            levels = np.arange(battery.start, battery.stop)
+            return *chains, np.where(levels == 0, on_stages(self.scenario), 0), levels
         return *chains, *[slice(0, 1)] * (self.scenario.stages > 1), battery
 
     def at_start(self, values: Array) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastmc_kernels.layout import Array
 
+from .scenario import on_stages
 from .tables import Model
 
 
@@ -35,11 +36,23 @@ def decided(model: Model, states: Array, actions: Array) -> Any:
 
 def charged(model: Model) -> Any:
     """[state, state]: the battery's rule, with the harvest of each state's chains."""
-    from fastmc_kernels.battery import next_level
+    scenario = model.scenario
+    levels, stages = np.arange(scenario.capacity + 1), np.arange(scenario.stages)[:, None]
+    x = np.arange(scenario.chain_states)[:, None, None]
+    *ends, chance = next_states(model, x, stages, levels)
+    below, above = (((x * scenario.stages + stage) * len(levels) + level).ravel() for level, stage in ends)
+    return _either(below, above, chance.ravel(), scenario.states)
 
-    scenario, levels = model.scenario, np.arange(model.scenario.capacity + 1)
-    gain = model.gain.repeat(scenario.stages)[:, None]
-    level = next_level(levels, 1 - scenario.leakage, gain, scenario.capacity)
-    start = np.arange(len(gain))[:, None] * len(levels)
-    below, above = ((start + rounded(level).astype(np.int64)).ravel() for rounded in (np.floor, np.ceil))
-    return _either(below, above, (level % 1).ravel(), scenario.states)
+
+def next_states(model: Model, x: Any, stage: Any, left: Any) -> tuple[Any, Any, Array]:
+    """The level and the stage after rounding down, the same after rounding up, and the chance of the latter."""
+    from fastmc_kernels.battery import next_level, switched
+
+    scenario, own = model.scenario, on_stages(model.scenario)
+    gain = np.where(stage < own, model.gain[x], model.gain_off[x])
+    level = next_level(left, 1 - scenario.leakage, gain, scenario.capacity)
+    below, above = (rounded(level).astype(np.int64) for rounded in (np.floor, np.ceil))
+    if not scenario.restart:
+        return (below, stage), (above, stage), level % 1
+    switch = own, scenario.restart, scenario.boot
+    return switched(below, stage, *switch), switched(above, stage, *switch), level % 1

@@ -63,6 +63,8 @@ KEYS = {
     "battery.leakage": Label("Leakage", "share a slot"),
     "battery.efficiency": Label("Charging efficiency"),
     "battery.idle": Label("Idle draw", f"{ENERGY} a slot"),
+    "battery.restart": Label("Level of a restart", ENERGY),
+    "battery.boot": Label("Cost of a boot", ENERGY),
     "battery.voltage": Label("Battery voltage", "V"),
     "battery.cutoff": Label("Cut-off voltage", "V"),
     "radio.energy_unit": Label("Energy unit", "J"),
@@ -77,6 +79,12 @@ KEYS = {
     "queue.capacity": Label("Queue capacity", "packets"),
     "queue.holding": Label("Holding cost", "for each packet and slot"),
     "age.limit": Label("Limit of the age", "slots"),
+    "prices.power": Label("Price of an energy unit"),
+    "prices.empty": Label("Price of a slot with an empty battery"),
+    "prices.down": Label("Price of a slot down"),
+    "prices.backlog": Label("Price of the backlog", "for each packet and slot"),
+    "prices.dropped": Label("Price of the share dropped"),
+    "prices.age": Label("Price of the age"),
 }
 # What may follow a chain's name. {what} is the chain's amount, and only the patterns that name it have its unit.
 OF_CHAINS = {

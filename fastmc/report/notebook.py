@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastmc.model.errors import InputError
+from fastmc.model.policies import on_shape, while_on
 from fastmc.model.policy_file import state_columns
 from fastmc.model.scenario import CHAINS, kind_of
 from fastmc.model.tables import Model
@@ -23,17 +24,17 @@ def as_html(thing: Any) -> str:
 
 
 def _states(solution: Solution, pandas: Any) -> dict[str, Any]:
-    """The columns of `--format csv`: a row a state."""
-    scenario, actions = solution.scenario, solution.policy.astype(np.int64)
-    numbers = np.arange(scenario.states)
-    indices = np.unravel_index(numbers, scenario.shape)
-    columns = dict(zip(state_columns(len(scenario.shape)), indices, strict=True))
+    """The columns of `--format csv`: a row a state in which the node is on."""
+    scenario, shape = solution.scenario, on_shape(solution.scenario)
+    numbers = while_on(scenario, np.arange(scenario.states)).ravel()
+    actions, indices = solution.policy[numbers].astype(np.int64), np.unravel_index(np.arange(len(numbers)), shape)
+    columns = dict(zip(state_columns(len(shape)), indices, strict=True))
     columns |= {name: np.array(getattr(scenario, name).amounts)[indices[axis]] for axis, name in enumerate(CHAINS)}
     costs = Model(scenario).cost.reshape(-1, scenario.actions)
     columns |= {"cost": costs[numbers // (scenario.capacity + 1), -1 if scenario.radio else actions], "action": actions}
     if names := kind_of(scenario).names:
         columns["name"] = pandas.Categorical.from_codes(actions, names)
-    return columns | {"value": solution.values}
+    return columns | {"value": solution.values[numbers]}
 
 
 def _flattened(row: Mapping[str, Any]) -> dict[str, Any]:

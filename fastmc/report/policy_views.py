@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmc.model.policies import while_on
 from fastmc.model.scenario import CHAINS, Scenario
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
@@ -34,7 +35,7 @@ class Cases(NamedTuple):
 def cases_of(solution: Solution, in_joules: bool = False) -> Cases:
     """`in_joules` names a physical scenario's harvests by what they yield in a slot."""
     scenario, chains = solution.scenario, []
-    actions = solution.policy.reshape(*scenario.shape[:3], scenario.stages, -1)
+    actions = while_on(scenario, solution.policy)
     for axis, name in enumerate(CHAINS):
         if (actions == (first := actions.take([0], axis))).all():
             actions = first

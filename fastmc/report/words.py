@@ -17,6 +17,9 @@ WIDTH = 80
 
 def quantity(scenario: Scenario, discounts: Iterable[float]) -> str:
     kinds, names = {discount == 1 for discount in discounts}, kind_of(scenario).words
+    if scenario.prices and not scenario.rate:
+        end, paid = (", lower", " plus prices, lower") if kind_of(scenario).sign < 0 else ("$", " less prices")
+        names = names._replace(discounted=re.sub(end, paid, names.discounted), rate=re.sub(end, paid, names.rate))
     if len(kinds) > 1:
         return f"{names.discounted}, or at discount 1 {names.rate[0].lower()}{names.rate[1:]}"
     return names.rate if True in kinds else names.discounted

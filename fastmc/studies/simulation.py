@@ -12,7 +12,7 @@ from fastmc.methods.method import Setup
 from fastmc.methods.registry import FAMILIES, family_of
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.policies import as_batch
-from fastmc.model.scenario import kind_of
+from fastmc.model.scenario import kind_of, on_stages, price, prices_the_level
 from fastmc_kernels.layout import SLACK, Array
 
 from .solution import read_only
@@ -32,6 +32,9 @@ class Simulation:
     A physical scenario on a trace also has the joules `stored`, of which `battery` is the whole units, the slots
     that were `down`, and each slot's `time` if the trace has dates. With [rate] it has the
     `reports` that each slot made, and those `asked` for. `harvest` is then in joules, and `action` is 1 if it made any.
+
+    A node with `restart` or prices has `down` too. With `restart`, `off` marks the slots in which the node is off,
+    and `booted` those in which it starts again. The battery is then what the boot has left.
     """
 
     harvest_state: NDArray[np.int32] = field(repr=False)
@@ -51,6 +54,17 @@ class Simulation:
     time: NDArray[np.datetime64] | None = field(default=None, repr=False)
     asked: NDArray[np.float64] | None = field(default=None, repr=False)
     reports: NDArray[np.float64] | None = field(default=None, repr=False)
+    off: NDArray[np.bool_] | None = field(default=None, repr=False)
+    booted: NDArray[np.bool_] | None = field(default=None, repr=False)
+
+
+def _fees(setup: Setup, x: Array, stage: Array, level: Array, action: Array, down: Array) -> Array:
+    """`level` is in energy units, and may be a fraction. A trace leaves no doubt about which slots are down."""
+    scenario, own = setup.model.scenario, on_stages(setup.model.scenario)
+    if not setup.traces:
+        return setup.model.fees((x * scenario.stages + stage) * (scenario.capacity + 1) + level, action)
+    empty = (level <= SLACK) & (stage >= scenario.stages - own)
+    return price(scenario, "empty") * empty + price(scenario, "down") * (down * (stage < own))
 
 
 def _of_rate(setup: Setup, log: Any, asked: Array, stored: Array, short: Array, down: Array) -> Simulation:
@@ -77,9 +91,14 @@ def simulate_policy(setup: Setup, policy: str | Array, realizations: int) -> Sim
     x, action, battery, stage, failed, down = (paths.by_realization(part, realizations) for part in (states, *log[2:7]))
     if scenario.rate:
         return _of_rate(setup, log, action, battery, failed, down)
-    more: tuple[Array, ...] = ()
+    level, own = battery / physical_of(scenario).unit if setup.harvests else battery, on_stages(scenario)
+    fees = _fees(setup, x, stage, level, action, down) if prices_the_level(scenario) else 0.0
+    more = {"down": down > 0} if setup.harvests or scenario.restart or scenario.prices else {}
+    if scenario.restart:
+        more["off"] = off = stage >= own
+        more["booted"] = np.pad(off[:, :-1] & ~off[:, 1:], ((0, 0), (1, 0)))
     if setup.harvests:
-        more = battery, down > 0
+        more["stored"] = battery
         battery = np.minimum(battery * (1 / physical_of(scenario).unit) + SLACK, scenario.capacity).astype(np.int32)
     packets, channels = scenario.shape[1:3]
     rewards = np.where(failed, model.moves.failure_reward[x, stage, action], model.moves.reward[x, stage, action])
@@ -88,14 +107,13 @@ def simulate_policy(setup: Setup, policy: str | Array, realizations: int) -> Sim
         x // channels % packets,
         x % channels,
         np.tile(setup.traces[0], (realizations, 1)) if setup.traces else model.harvest[x],
-        model.cost[x, stage, -1 if scenario.radio else 1],
+        model.cost[x, stage % own, -1 if scenario.radio else 1],
         np.array(scenario.packet.amounts, float)[x // channels % packets],
         battery,
         action,
-        kind_of(scenario).sign * rewards + 0.0,
+        kind_of(scenario).sign * (rewards - fees) + 0.0,
         log.totals[:realizations] / model.per_slot(setup.horizon) + 0.0,
-        stage,
+        stage % own,
         (failed > 0) & (action > 0 if scenario.modes else True),
-        *more,
     )
-    return Simulation(*map(read_only, arrays))
+    return Simulation(*map(read_only, arrays), **{name: read_only(array) for name, array in more.items()})

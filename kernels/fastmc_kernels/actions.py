@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .battery import drawn_battery, next_battery
+from .battery import drawn_battery, next_battery, short_chance, switched, uncut_level
 from .jit import as_int, by_type, inline, specialised
 from .lanes import Vector, at, convert, gather, gather_pairs, load, spread, take, where
-from .layout import LANES, Array, Moves, Node, Paths, Tables, Training
+from .layout import LANES, SLACK, Array, Moves, Node, Paths, Tables, Training
 from .streams import load_stream, next_word, open_streams, save_stream
 
 Slot = tuple[Vector, Vector, Vector, int]  # the chain state, its harvest, the next chain state, the slot's number
@@ -19,7 +19,7 @@ Own = tuple[Vector, Vector, Any]  # the battery, the stage, and the stream of lu
 
 
 class Outcome(NamedTuple):
-    """Of a slot. Only a store of joules fills in those from `sent` on."""
+    """Of a slot. Only a store of joules fills in `sent`, `offered` and `backup`."""
 
     action: Vector  # the one that was taken
     reward: Vector
@@ -27,14 +27,8 @@ class Outcome(NamedTuple):
     sent: Vector  # packets
     offered: Vector
     down: Vector
-    booted: Vector
+    booted: Vector  # for the next slot
     backup: Vector  # the joules that a backup cell paid
-
-
-@inline
-def _plain(action: Vector, reward: Vector, failed: Vector) -> Outcome:
-    nothing = spread(0.0, np.float64)
-    return Outcome(action, reward, failed, nothing, nothing, action < 0, action < 0, nothing)
 
 
 @inline
@@ -47,6 +41,13 @@ def attempt(moves: Moves, entry: Vector, luck: Any) -> tuple[Vector, Vector, Vec
     stage = where(failed, convert(stages >> 32, np.int32), convert(stages, np.int32))
     reward = gather(moves.rewards, 0, (entry << 1) + convert(failed, np.int32))
     return reward, failed, convert(first >> 32, np.int32), stage, luck, rounding
+
+
+@inline
+def fees(moves: Moves, stage: Vector, empty: Vector, short: Vector) -> Vector:
+    """The prices that depend on the battery. A node that has just booted did not begin its slot empty."""
+    fee = where(stage < moves.on_stages, moves.short_price * short, 0.0)
+    return where(empty & (stage >= moves.stages - moves.on_stages), fee + moves.empty_price, fee)
 
 
 def _paper_luck(tables: Tables, seed: np.uint64, purpose: int, first: int) -> Any:
@@ -77,7 +78,8 @@ def _wide_cost(moves: Moves, line: int, action: int) -> int:
 def _paper_action(tables: Tables, slot: Slot, own: Own, action: Vector) -> tuple[Outcome, Own]:
     entry = action * tables.chain_states + slot[0]
     battery = next_battery(own[0], take(tables.spend, entry), slot[1], tables.capacity)
-    return _plain(action, take(tables.bits, entry), action < 0), (battery, own[1], own[2])
+    nothing, no = spread(0.0, np.float64), action < 0
+    return Outcome(action, take(tables.bits, entry), no, nothing, nothing, no, no, nothing), (battery, own[1], own[2])
 
 
 def _wide_action(moves: Moves, slot: Slot, own: Own, action: Vector) -> tuple[Outcome, Own]:
@@ -87,9 +89,31 @@ def _wide_action(moves: Moves, slot: Slot, own: Own, action: Vector) -> tuple[Ou
         gain = spread(at(moves.trace, (number + moves.arrived) % len(moves.trace)), np.float64)
     else:
         gain = take(moves.gain, following if moves.arrived else x)
-    entry = (x * moves.stages + stage) * moves.actions + action
-    reward, failed, cost, stage, luck, rounding = attempt(moves, entry, luck)
-    return _plain(action, reward, failed), (drawn_battery(moves, battery - cost, gain, rounding), stage, luck)
+    entry, off = (x * moves.stages + stage) * moves.actions + action, stage >= moves.on_stages
+    if moves.restart and len(moves.trace):
+        gain = where(off, at(moves.trace_off, (number + moves.arrived) % len(moves.trace)), gain)
+    elif moves.restart:
+        gain = where(off, take(moves.gain_off, following if moves.arrived else x), gain)
+    reward, failed, cost, reached, luck, rounding = attempt(moves, entry, luck)
+    left, nothing = battery - cost, spread(0.0, np.float64)
+    if moves.empty_price or moves.short_price:
+        reward -= fees(
+            moves, stage, battery == 0, short_chance(moves, x, number, left) if moves.short_price else nothing
+        )
+    down = off | (uncut_level(convert(left, np.float64), moves.keep, gain) < -SLACK)
+    battery, stage = drawn_battery(moves, left, gain, rounding), reached
+    if moves.restart:
+        battery, stage = switched(battery, reached, moves.on_stages, moves.restart, moves.boot)
+    return Outcome(action, reward, failed, nothing, nothing, down, stage < reached, nothing), (battery, stage, luck)
+
+
+def _paper_start(tables: Tables, battery: Vector) -> Vector:
+    return spread(0, np.int32)
+
+
+def _wide_start(moves: Moves, battery: Vector) -> Vector:
+    """A node that turns off starts off if it starts empty."""
+    return where(battery == 0, spread(moves.stages - moves.on_stages, np.int32), 0)
 
 
 def _paper_pause(tables: Tables, saved: Array, block: int, luck: Any, resume: bool) -> Any:
@@ -105,9 +129,11 @@ def _wide_pause(moves: Moves, saved: Array, block: int, luck: Any, resume: bool)
 
 def _starting(node: Node, paths: Paths, stretch: Training, purpose: int, block: int) -> Own:
     luck = open_luck(node, stretch.seed, purpose, stretch.first + block * LANES)
-    return load(paths.battery, block), spread(0, np.int32), luck
+    battery = load(paths.battery, block)
+    return battery, first_stage(node, battery), luck
 
 
+first_stage = specialised(_paper_start, _wide_start)
 kept_luck = specialised(_paper_pause, _wide_pause)
 open_luck = specialised(_paper_luck, _wide_luck)
 cost_of = specialised(_paper_cost, _wide_cost)

@@ -5,14 +5,16 @@
 U is the row after the slot with the battery's rule applied, if the harvest is ahead. If it has arrived, U is that
 row as it is, and the rule is applied to V instead: the row before the slot is then over the level that the slot
 before left. The solver, the offline recursion and two learners all step this way.
+
+The price of a level below 0 is taken off discount * U, and that of an empty battery off V.
 """
 
 import numpy as np
 
 from . import concave
-from .battery import charge, next_battery, pitch, value_after
+from .battery import charge, gains_at, next_battery, pitch, short_chance, value_after
 from .jit import as_int, inline, inner, specialised
-from .lanes import Vector, any_lane, at, convert, lane_numbers, lane_of, load, maximum, spread, store, where
+from .lanes import Vector, any_lane, at, convert, lane_numbers, lane_of, load, maximum, minimum, spread, store, where
 from .layout import LANES, MARGIN, Array, Moves, Node, Rule, Tables
 
 Seen = tuple[int, int, int]  # a chain state, its harvest as the paths have it, and the slot
@@ -118,6 +120,20 @@ def _policy_values(
                 store(target, (to, cell), load(target, (to, cell)) + load(moves.earned, state))
 
 
+@inner
+def _less_short(
+    moves: Moves, x: int, slot: int, discount: float, source: Array, row: int, target: Array, to: int
+) -> None:
+    """The result is discounted already."""
+    cells = pitch(moves.capacity)
+    for first in range(0, cells, LANES):
+        price = moves.short_price * short_chance(moves, x, slot, minimum(lane_numbers() + first, moves.capacity))
+        for stage in range(moves.stages):
+            cell = MARGIN + stage * cells + first
+            later = discount * load(source, (row, cell))
+            store(target, (to, cell), later - price if stage < moves.on_stages else later)
+
+
 def _paper_backup(
     tables: Tables, rule: Rule, policy: Array, seen: Seen, source: Array, row: int, target: Array, to: Rows
 ) -> None:
@@ -132,21 +148,26 @@ def _wide_backup(
 
     If the two rows `to` are one, the result is V even where the harvest has arrived, and the next row is spare.
     """
-    x, _, slot = seen
-    gain = at(moves.trace, slot % len(moves.trace)) if len(moves.trace) else at(moves.gain, x)
-    last, via = to
-    settles = last != via
+    (x, _, slot), (last, via), discount = seen, to, rule.discount
+    settles, priced = last != via, len(moves.earned) == 0
     via += not settles
     for step in range(2 if settles or not moves.arrived else 1):
         here = via if step == 0 and (settles or not moves.arrived) else last
         if step == moves.arrived:
-            charge(moves, gain, source, row, target, here)
-        elif len(policy):
-            _policy_values(moves, x, rule.discount, policy, source, row, target, here)
-        elif len(moves.curves):
-            concave.best_values(moves, x, rule.discount, source, row, target, here)
+            charge(moves, gains_at(moves, x, slot), source, row, target, here)
         else:
-            _best_values(moves, x, rule.discount, source, row, target, here)
+            if moves.short_price and priced:
+                _less_short(moves, x, slot, discount, source, row, target, last + via - here)
+                source, row, discount = target, last + via - here, 1.0
+            if len(policy):
+                _policy_values(moves, x, discount, policy, source, row, target, here)
+            elif len(moves.curves):
+                concave.best_values(moves, x, discount, source, row, target, here)
+            else:
+                _best_values(moves, x, discount, source, row, target, here)
+            if moves.empty_price and priced:
+                for stage in range(moves.stages - moves.on_stages, moves.stages):
+                    target[here, MARGIN + stage * pitch(moves.capacity)] -= moves.empty_price
         source, row = target, here
 
 
@@ -188,8 +209,11 @@ def _wide_choice(
     `spare` has two rows. The policy's next LANES entries are overwritten, so chain states go in order.
     """
     if not moves.arrived:
-        charge(moves, at(moves.gain, x), values, row, spare, as_int(0))
+        charge(moves, (at(moves.gain, x), at(moves.gain_off, x)), values, row, spare, as_int(0))
         values, row = spare, 0
+    if moves.short_price:
+        _less_short(moves, x, as_int(-1), discount, values, row, spare, as_int(0))
+        values, row, discount = spare, 0, 1.0
     if len(moves.curves):
         concave.best_actions(moves, x, discount, tie, values, row, spare, as_int(1), policy)
         return

@@ -4,6 +4,9 @@
 
 The level is cut to 0..capacity, and a fraction rounds up with that fraction as its chance. To a row of values
 that is interpolation. With no losses and whole harvests, the rule is `next_battery`.
+
+A node that turns off draws no idle while it is off, and is `switched` after each rounding. So its state is taken
+after the next slot's boot.
 """
 
 import math
@@ -12,9 +15,9 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from .jit import as_int, inline
-from .lanes import Vector, at, convert, gather_pairs, lane_numbers, load, maximum, minimum, store, where
-from .layout import LANES, MARGIN, Array, Moves
+from .jit import as_int, inline, inner
+from .lanes import Vector, at, convert, gather, gather_pairs, lane_numbers, load, maximum, minimum, spread, store, where
+from .layout import LANES, MARGIN, SLACK, Array, Moves
 
 
 @register_jitable(_nrt=False, forceinline=True)
@@ -34,6 +37,33 @@ def next_level(left: Any, keep: float, gain: Any, capacity: int) -> Any:
     return minimum(maximum(uncut_level(left, keep, gain), 0), capacity)
 
 
+@register_jitable(_nrt=False, forceinline=True)
+def switched(level: Any, stage: Any, on_stages: int, restart: int, boot: int) -> tuple[Any, Any]:
+    """An empty node turns off, and one that is off boots from `restart` up. It takes what `next_battery` does."""
+    off = minimum(maximum(stage - on_stages + 1, 0), 1)
+    stops, boots = (1 - off) * (1 - minimum(level, 1)), off * minimum(maximum(level - restart + 1, 0), 1)
+    return level - boots * boot, stage + (stops - boots) * on_stages
+
+
+@inline
+def gains_at(moves: Moves, x: int, slot: int) -> tuple[float, float]:
+    """Of a node that is on, and of one that is off."""
+    if len(moves.trace):
+        return at(moves.trace, slot % len(moves.trace)), at(moves.trace_off, slot % len(moves.trace))
+    return at(moves.gain, x), at(moves.gain_off, x)
+
+
+@inline
+def short_chance(moves: Moves, x: Any, slot: int, left: Vector) -> Vector:
+    """That the level of a node that is on falls below 0. Slot -1 stands for any, and goes by the chain."""
+    if slot < 0 or not len(moves.trace):
+        return gather(moves.short, 0, left + x * moves.short.shape[1])
+    level = uncut_level(
+        convert(left, np.float64), moves.keep, at(moves.trace, (slot + moves.arrived) % len(moves.trace))
+    )
+    return convert(convert(level < -SLACK, np.int32), np.float64)
+
+
 @inline
 def pitch(capacity: int) -> int:
     """The cells of one stage in a row of values."""
@@ -50,10 +80,31 @@ def drawn_battery(moves: Moves, left: Vector, gain: Vector, word: Vector) -> Vec
     return below + convert(chance < level - convert(below, np.float64), np.int32)
 
 
+@inner
+def _charge_and_switch(
+    moves: Moves, gains: tuple[float, float], source: Array, row: int, target: Array, to: int
+) -> None:
+    capacity, cells, on = moves.capacity, pitch(moves.capacity), moves.on_stages
+    for off in range(2):
+        for first in range(0, cells, LANES):
+            level = next_level(convert(lane_numbers() + first, np.float64), moves.keep, gains[off], capacity)
+            below, stage = convert(level, np.int32), spread(off * on, np.int32)
+            part = level - convert(below, np.float64)
+            lower, low_stage = switched(below, stage, on, moves.restart, moves.boot)
+            upper, high_stage = switched(minimum(below + 1, capacity), stage, on, moves.restart, moves.boot)
+            for base in range(MARGIN, MARGIN + on * cells, cells):
+                low = gather(source, (row, base), low_stage * cells + lower)
+                high = gather(source, (row, base), high_stage * cells + upper)
+                store(target, (to, base + off * on * cells + first), low + part * (high - low))
+
+
 @inline
-def charge(moves: Moves, gain: float, source: Array, row: int, target: Array, to: int) -> None:
+def charge(moves: Moves, gains: tuple[float, float], source: Array, row: int, target: Array, to: int) -> None:
     """target[to], at each level that an action may leave, is the mean of source[row] at the level that follows."""
-    capacity, cells = moves.capacity, pitch(moves.capacity)
+    if moves.restart:
+        _charge_and_switch(moves, gains, source, row, target, to)
+        return
+    capacity, cells, gain = moves.capacity, pitch(moves.capacity), gains[0]
     if moves.keep < 1:
         for first in range(0, cells, LANES):
             level = next_level(convert(lane_numbers() + first, np.float64), moves.keep, gain, capacity)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from .actions import Own, kept_luck, leave, open_luck, starting, state_of, take_action
+from .actions import Own, first_stage, kept_luck, leave, open_luck, starting, state_of, take_action
 from .chains import Walk, observe, resume_training, save_walk, step_walk
 from .jit import as_int, by_type, inner, parallel, serial
 from .lanes import Vector, align_stack, convert, gather, lane_numbers, load, minimum, store
@@ -46,11 +46,12 @@ class Walks(NamedTuple):
     def begin(self, node: Any, stretch: Training, block: int) -> tuple[Walk, int, Own]:
         """The place on the path, the clock at its slot 0, and the node."""
         walk, battery = resume_training(self.chains, stretch, self.standing.walks, block)
+        stage = first_stage(node, battery)
         if stretch.done:
-            battery = load(self.standing.battery, block)
+            battery, stage = load(self.standing.battery, block), load(self.standing.stage, block)
         luck = open_luck(node, stretch.seed, TRAINING_LUCK, stretch.first + block * LANES)
         luck = kept_luck(node, self.standing.luck, block, luck, stretch.done > 0)
-        return walk, as_int(0), (battery, load(self.standing.stage, block), luck)
+        return walk, as_int(0), (battery, stage, luck)
 
     def look(self, walk: Walk, slot: int) -> tuple[Vector, Vector]:
         """The chain state, and the energy harvested."""

@@ -26,6 +26,7 @@ class Episodes(NamedTuple):
     """Where the environments stand."""
 
     horizon: int
+    empty_stage: int  # in which a node starts if its battery is empty
     costs: Array  # int32 [(x * stages + stage) * actions + action], and LANES more
     origins: Array  # uint64 [block, (seed, the next episode's realization, the step to the one after), lane]
     walks: Array  # uint32 [block, WALK_ROWS, lane]
@@ -60,8 +61,10 @@ def restart(chains: Chains, episodes: Episodes, which: Array) -> None:
             _renew(episodes.walks, block, row, chosen, rows[row])
         for row in range(len(luck)):
             _renew(episodes.luck, block, row, chosen, luck[row])
+        zero = spread(0, np.int32)
+        own = battery, where(battery == 0, episodes.empty_stage, zero), zero
         for row in range(OWN_ROWS):
-            _renew(episodes.own, block, row, chosen, battery if row == BATTERY else spread(0, np.int32))
+            _renew(episodes.own, block, row, chosen, own[row])
 
 
 @serial

@@ -2,7 +2,7 @@
 
 A *chain state* x numbers the three chains' states together: x = (harvest * packets + packet) * channels
 + channel. A *state* adds the node's own two numbers: (x * stages + stage) * levels + battery. A *block* is
-LANES realizations side by side.
+LANES realizations side by side. A node that turns off has each of its stages twice: first on, and then off.
 """
 
 import math
@@ -63,7 +63,16 @@ class Moves(NamedTuple):
     # float64 [x, (forwards, backwards), MARGIN + action], between margins of -inf. It has rows only if there
     # is one stage, action k costs k, and these expected rewards are concave.
     curves: Array
-    earned: Array  # float64 [state], padded: if it has entries, they are a given policy's rewards
+    earned: Array  # float64 [state], padded: if it has entries, they are a given policy's rewards, with no prices
+    on_stages: int  # all of them, unless the node turns off
+    restart: int  # 0 for a node that never does
+    boot: int
+    gain_off: Array  # as `gain` and `trace`, without the idle
+    trace_off: Array
+    # The prices that depend on the battery. `rewards` and `odds` hold the others, and that of being off.
+    empty_price: float
+    short_price: float  # of a slot whose level falls below 0
+    short: Array  # float64 [x, the level that an action leaves]: the chance of that, if it has a price
 
 
 Node = Tables | Moves  # Kernels are compiled for each apart.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .acting import BATTERY, NEXT_X, STAGE, X
-from .battery import next_level, pitch
+from .battery import next_level, pitch, switched
 from .bellman import sweep_alone
 from .engine import Turn
 from .jit import as_int, inline, inner
@@ -22,27 +22,37 @@ from .post_decision import move_row
 
 
 @inline
-def _between(values: Array, row: int, cell: int, part: float) -> float:
-    low = at(values, (row, cell))
-    return low + part * (at(values, (row, cell + 1)) - low)
+def _value_at(moves: Moves, values: Array, row: int, stage: int, level: int) -> float:
+    if moves.restart and not moves.arrived:
+        level, stage = switched(level, stage, moves.on_stages, moves.restart, moves.boot)
+    return at(values, (row, MARGIN + stage * pitch(moves.capacity) + level))
+
+
+@inline
+def _between(moves: Moves, values: Array, row: int, stage: int, level: float) -> float:
+    below = as_int(level)
+    low = _value_at(moves, values, row, stage, below)
+    return low + (level - below) * (_value_at(moves, values, row, stage, below + 1) - low)
 
 
 @inner
 def _best_action(
     moves: Moves, discount: float, values: Array, first_row: int, seen: Array, block: int, lane: int
 ) -> int:
+    """A node that is off has no choice, so it may be valued as if it were on."""
     x, battery = at(seen, (block, X, lane)), at(seen, (block, BATTERY, lane))
     first = (x * moves.stages + at(seen, (block, STAGE, lane))) * moves.actions
-    best, chosen, cells = -np.inf, 0, pitch(moves.capacity)
+    best, chosen = -np.inf, 0
     for rank in range(first, first + moves.actions):
         entry = first + at(moves.order, rank)
         left, stages = battery - (as_int(at(moves.steps, (entry, 0))) >> 32), as_int(at(moves.steps, (entry, 1)))
         if left >= 0:
             level = left if moves.arrived else next_level(left, moves.keep, at(moves.gain, x), moves.capacity)
-            cell, part = MARGIN + as_int(level), level - as_int(level)
-            won = _between(values, first_row + x, cell + (stages & 0xFFFFFFFF) * cells, part)
-            lost = _between(values, first_row + x, cell + (stages >> 32) * cells, part)
+            won = _between(moves, values, first_row + x, stages & 0xFFFFFFFF, level)
+            lost = _between(moves, values, first_row + x, stages >> 32, level)
             value = at(moves.odds, (entry, 1)) + discount * (won + (1 - at(moves.odds, (entry, 0))) * (lost - won))
+            if moves.short_price:
+                value -= moves.short_price * at(moves.short, (x, left))
             if value > best:
                 best, chosen = value, entry - first
     return chosen

@@ -36,6 +36,19 @@ class Scores(NamedTuple):
         _add(self.totals, turn.block * LANES, at(self.weights, turn.slot) * outcome.reward)
 
 
+class Boots(NamedTuple):
+    """`Scores`, and the count of each realization's boots."""
+
+    totals: Array
+    weights: Array
+    boots: Array  # float64 [realization]
+
+    def note(self, turn: Turn, before: Own, outcome: Outcome) -> None:
+        _add(self.totals, turn.block * LANES, at(self.weights, turn.slot) * outcome.reward)
+        if turn.slot + 1 < len(self.weights):
+            _add(self.boots, turn.block * LANES, _count(outcome.booted))
+
+
 class Record(NamedTuple):
     """The trajectories, each as [block, slot, lane]. The first two have the types of the node's action and level."""
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from .actions import Outcome, Own, Slot, attempt, level_of, open_luck, state_of
-from .battery import next_level, uncut_level
+from .actions import Outcome, Own, Slot, attempt, fees, level_of, open_luck, state_of
+from .battery import next_level, switched, uncut_level
 from .engine import Turn
-from .jit import inline, inner, parallel
+from .jit import as_int, inline, inner, parallel
 from .lanes import Vector, align_stack, any_lane, at, convert, gather, load, maximum, minimum, spread, store, where
 from .layout import LANES, SLACK, THREADS, Array, Moves, Paths, Training
 from .sharing import claimed, stopped
@@ -20,6 +20,14 @@ from .sharing import claimed, stopped
 @inline
 def pays(node: "Store", entry: Vector, stored: Vector) -> Vector:
     return gather(node.costs, 0, entry) * (1 - SLACK) <= stored
+
+
+@inline
+def _switched(node: "Store", stored: Vector, stage: Vector) -> tuple[Vector, Vector]:
+    """The rule tells only three levels apart: empty, ready to boot, and between."""
+    ready = where(stored > SLACK * node.unit, 1 + convert(stored >= node.restart * (1 - SLACK), np.int32), 0)
+    after = switched(ready, stage, node.moves.on_stages, as_int(2), as_int(0))[1]
+    return where(after < stage, maximum(stored - node.boot, 0.0), stored), after
 
 
 class Store(NamedTuple):
@@ -33,11 +41,17 @@ class Store(NamedTuple):
     delivers: Array  # float64 [entry]: the packets that a success delivers
     offers: Array  # float64 [x]: the packets that come
     stored: Array  # float64 [block, lane]: a run starts from this level, and leaves its last one here
-    stage: Array  # int32 [block, lane]: likewise
+    stage: Array  # int32 [block, lane]: likewise. Both are from before any boot.
+    idle: float  # which `gains` have paid already
+    restart: float
+    boot: float
 
     def starting(self, paths: Paths, stretch: Training, purpose: int, block: int) -> Own:
         luck = open_luck(self.moves, stretch.seed, purpose, stretch.first + block * LANES)
-        return load(self.stored, block), load(self.stage, block), luck
+        stored, stage = load(self.stored, block), load(self.stage, block)
+        if self.moves.restart:
+            stored, stage = _switched(self, stored, stage)
+        return stored, stage, luck
 
     def leave(self, block: int, own: Own) -> None:
         store(self.stored, block, own[0])
@@ -55,15 +69,20 @@ class Store(NamedTuple):
     def take_action(self, slot: Slot, own: Own, action: Vector) -> tuple[Outcome, Own]:
         moves, (x, _, _, number), (stored, stage, luck) = self.moves, slot, own
         line, nothing = (x * moves.stages + stage) * moves.actions, spread(0.0, np.float64)
-        action = where(
-            pays(self, line + action, stored), action, 0
-        )  # A policy knows the cost only to the nearest unit.
-        reward, failed, _, stage, luck, _ = attempt(moves, line + action, luck)
-        left, gain = maximum(stored - gather(self.costs, 0, line + action), 0.0), at(self.gains, number)
+        # A policy knows the cost only to the nearest unit.
+        action = where(pays(self, line + action, stored) & (stage < moves.on_stages), action, 0)
+        reward, failed, _, reached, luck, _ = attempt(moves, line + action, luck)
+        left, off = maximum(stored - gather(self.costs, 0, line + action), 0.0), stage >= moves.on_stages
+        gain = where(off, nothing + self.idle, 0.0) + at(self.gains, number)
         sent, offered = where(failed, nothing, gather(self.delivers, 0, line + action)), gather(self.offers, 0, x)
-        down = uncut_level(left, moves.keep, gain) < -SLACK * self.unit
-        stored = next_level(left, moves.keep, gain, nothing + self.capacity)
-        return Outcome(action, reward, failed, sent, offered, down, action < 0, nothing), (stored, stage, luck)
+        short = uncut_level(left, moves.keep, gain) < -SLACK * self.unit
+        if moves.empty_price or moves.short_price:
+            reward -= fees(moves, stage, stored <= SLACK * self.unit, where(short, nothing + 1.0, 0.0))
+        stored, stage = next_level(left, moves.keep, gain, nothing + self.capacity), reached
+        if moves.restart and number + 1 < len(self.gains):
+            stored, stage = _switched(self, stored, reached)
+        outcome = Outcome(action, reward, failed, sent, offered, off | short, stage < reached, nothing)
+        return outcome, (stored, stage, luck)
 
 
 class Greedy(NamedTuple):
@@ -114,6 +133,7 @@ def try_stores(gains: Array, keep: float, ladder: Array, capacities: Array, deli
     """The engine's shortcut for greedy on a node with one stage and no chance, with a capacity in each lane.
 
     The store starts empty and goes through `gains` twice. `delivered[block, lane]` gets the second pass's packets.
+    A node that turns off has two stages, so this is not for it.
     `ladder` is float64 [action, (cost, packets delivered)], with the action that greedy likes best last.
     """
     for _ in prange(signals[THREADS]):

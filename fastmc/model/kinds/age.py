@@ -44,6 +44,9 @@ class AgeKind(OnModes):
         modes = ModesKind(self.scenario)
         return MoveTable(modes.column("cost"), 0 - weight, 0, modes.column("success"), 0 - weight * (older + 1), older)
 
+    def figure(self, name: str) -> tuple[Any, Any]:
+        return 1, 1 + self.moves().failure_stage
+
     def cautions(self) -> list[str]:
         unused = any(mode.amount != 1 for mode in self.scenario.modes)
         return super().cautions() + ["A mode's amount has no effect with [age]."] * unused

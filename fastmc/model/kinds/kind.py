@@ -107,6 +107,10 @@ class Kind:
         after = 4 - ("harvest", "packet", "channel").index(chain)
         return np.array(getattr(self.scenario, chain).amounts, float).reshape(-1, *[1] * after)
 
+    def figure(self, name: str) -> tuple[Any, Any]:
+        """A slot's share of one of this kind's own long-run figures, on success and on failure."""
+        raise NotImplementedError
+
     def largest_reward(self) -> float:
         import numpy as np
 

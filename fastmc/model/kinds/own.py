@@ -155,7 +155,7 @@ def _case(scenario: Any, stages: int, actions: int) -> _Case:
 def require_fresh(scenario: Any) -> None:
     """Refuse a table that was made for other harvests. It may look free of them only because they were alike."""
     source = scenario.node.moves.source
-    if _case(scenario, scenario.stages, scenario.actions) not in source.tables:
+    if _case(scenario, scenario.node.stages, scenario.actions) not in source.tables:
         raise source.stale("harvest values")
 
 

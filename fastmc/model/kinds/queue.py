@@ -1,9 +1,11 @@
 """A queue: packets wait for a mode to send them. The stage is the backlog."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from .. import checks
+from ..chain import Chain
 from ..errors import InputError
 from ..limits import MAX_BITS, MAX_STATES
 from .kind import Means, MoveTable, Words
@@ -16,6 +18,25 @@ class Queue:
 
     capacity: int
     holding: float = 0.0
+
+
+@lru_cache(maxsize=4)
+def _mean(chain: Chain) -> float:
+    """In the long run. Standing still half of the time keeps that mean, and lets a periodic chain's powers settle."""
+    import numpy as np
+
+    matrix = (np.array(chain.matrix) + np.eye(len(chain))) / 2
+    for _ in range(64):
+        before, matrix = matrix, matrix @ matrix
+        matrix /= matrix.sum(axis=1, keepdims=True)
+        matrix[matrix < 1e-150] = 0  # Subnormal numbers are slow.
+        if np.allclose(matrix, before, rtol=1e-13, atol=0):
+            break
+    means = matrix @ np.array(chain.amounts, float)
+    mean = float(
+        f"{means.mean() if chain.start is None else means[chain.start]:.12g}"
+    )  # BLAS varies in the last digits.
+    return mean if mean > 1e-12 * max(chain.amounts) else 0.0
 
 
 class QueueKind(OnModes):
@@ -55,6 +76,16 @@ class QueueKind(OnModes):
         return MoveTable(
             modes.column("cost"), offered - holding * left, left, modes.column("success"), 0 - holding * stayed, stayed
         )
+
+    def figure(self, name: str) -> tuple[Any, Any]:
+        """`dropped` is a share of the arrivals, so a slot's lost packets count over the mean arrivals."""
+        import numpy as np
+
+        offered, left, stayed = self._flows()
+        if name == "backlog":
+            return left, stayed
+        present, arrivals = np.arange(self.stages)[:, None] + self.values("packet"), _mean(self.scenario.packet) or 1.0
+        return (present - offered - left) / arrivals, (present - stayed) / arrivals
 
     def long_run(self, means: Means) -> dict[str, float | None]:
         (offered, left, stayed), success = self._flows(), ModesKind(self.scenario).column("success")

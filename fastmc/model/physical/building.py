@@ -115,7 +115,7 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     lines = math.prod(len(chain.checked(name, parts.get(name, ONE))) for name in ("packet", "channel")) * len(harvest)
     queue, age = parts.get("queue"), parts.get("age")
     stages = queue.capacity if queue else age.limit if age else 0
-    most = MAX_STATES // (lines * (abs(stages) + 1 if isinstance(stages, int) else 1)) - 1
+    most = MAX_STATES // ((2 if restart else 1) * lines * (abs(stages) + 1 if isinstance(stages, int) else 1)) - 1
     unit = rate.cost if rate else grain.energy_unit(capacity, distinct, most)
     whole = 0 if rate else grain.whole_capacity(capacity, distinct, unit)
     if vast := whole > most > 0 and joules is None and max(distinct) / unit < most:

@@ -8,7 +8,8 @@ from matplotlib.ticker import MultipleLocator
 
 from fastmc.model.physical.quantities import TIME, quantity, written
 from fastmc.model.physical.stated import DAY
-from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.policies import while_on
+from fastmc.model.scenario import Scenario, kind_of, on_stages
 from fastmc.report.policy_views import some, some_of_each
 from fastmc.report.words import state_names
 from fastmc.studies.solution import Solution
@@ -41,7 +42,7 @@ def _headings(scenario: Scenario, edges: list[float]) -> list[list[str]]:
     return [
         _harvests(edges),
         *([f"{name} {state}" for state in state_names(getattr(scenario, name))] for name in ("packet", "channel")),
-        [f"{words.stage} {words.first_stage + stage}" for stage in range(scenario.stages)],
+        [f"{words.stage} {words.first_stage + stage}" for stage in range(on_stages(scenario))],
     ]
 
 
@@ -51,7 +52,8 @@ def day_figure(solution: Solution) -> Figure:
     assert physical is not None
     edges = [edge * (physical.harvest or 0) for edge in physical.get("harvest.edges")]
     period, levels = quantity("harvest.period", physical.get("harvest.period"), TIME).si, len(edges) + 1
-    actions = solution.policy.reshape(-1, levels, *scenario.shape[1:3], scenario.stages, scenario.capacity + 1)
+    actions = while_on(scenario, solution.policy)
+    actions = actions.reshape(-1, levels, *actions.shape[1:])
     for axis in (2, 3, 4):
         if (actions == (first := actions.take([0], axis))).all():
             actions = first

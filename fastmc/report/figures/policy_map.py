@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from fastmc.model.policies import on_shape, while_on
 from fastmc.model.tables import Model
 from fastmc.report.policy_views import some
 from fastmc.studies.solution import Solution
@@ -24,7 +25,7 @@ CANNOT, SAVES, SENDS = "#FFFFFF", "#F0B64D", "#0B4F8A"
 
 def radio_figure(solution: Solution) -> Figure:
     scenario = solution.scenario
-    harvests, packets, channels, levels = scenario.shape
+    harvests, packets, channels, levels = on_shape(scenario)
     shown, rows, cells = (
         some(harvests, MAX_PANELS),
         some(packets * channels, MAX_CELLS),
@@ -45,7 +46,7 @@ def radio_figure(solution: Solution) -> Figure:
         figure = new_figure(max(5.2, 1.7 + 2.2 * across), down * max(1.5, 0.7 + 0.13 * len(ticks)) + 0.7)
         grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
         for index, (axes, h) in enumerate(zip(grid, shown, strict=False)):
-            actions = solution.policy.reshape(harvests, -1, levels)[h][np.ix_(rows, cells)]
+            actions = while_on(scenario, solution.policy).reshape(harvests, -1, levels)[h][np.ix_(rows, cells)]
             image = palette[np.where(cheapest[:, None] <= cells, actions + 1, 0)]
             axes.imshow(
                 image,

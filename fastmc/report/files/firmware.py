@@ -8,7 +8,8 @@ import numpy as np
 
 from fastmc.model.physical import quantities
 from fastmc.model.physical.stated import Physical
-from fastmc.model.scenario import Scenario
+from fastmc.model.policies import while_on
+from fastmc.model.scenario import Scenario, on_stages
 from fastmc.studies.solution import Solution
 
 from .c_tables import MACROS, Table
@@ -92,7 +93,8 @@ OTHERS = {
 
 def _runs(solution: Solution) -> tuple[Table, Table, Table]:
     """Where each row begins, and the last level and the action of each run."""
-    rows, first_of = solution.policy.reshape(-1, solution.scenario.capacity + 1), dict[bytes, int]()
+    scenario = solution.scenario
+    rows, first_of = while_on(scenario, solution.policy).reshape(-1, scenario.capacity + 1), dict[bytes, int]()
     distinct, which = np.unique(
         [first_of.setdefault(row.tobytes(), i) for i, row in enumerate(rows)], return_inverse=True
     )
@@ -148,8 +150,8 @@ def _answer(scenario: Scenario, physical: Physical, passed: list[str]) -> tuple[
 def firmware_header(solution: Solution) -> str:
     scenario, physical = solution.scenario, solution.scenario.physical
     assert physical is not None
-    sizes = zip(OTHERS, (*scenario.shape[1:3], scenario.stages), strict=True)
-    needed, staged = [name for name, size in sizes if size > 1], scenario.stages > 1
+    sizes = zip(OTHERS, (*scenario.shape[1:3], on_stages(scenario)), strict=True)
+    needed, staged = [name for name, size in sizes if size > 1], on_stages(scenario) > 1
     rows, ends, actions = _runs(solution)
     levels, code = _harvest(scenario, physical)
     costs, answer = _answer(

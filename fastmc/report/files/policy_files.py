@@ -5,8 +5,9 @@ import textwrap
 from itertools import product
 
 from fastmc.model.files import format_of
+from fastmc.model.policies import on_shape, while_on
 from fastmc.model.policy_file import state_columns
-from fastmc.model.scenario import Scenario, chains_of, kind_of
+from fastmc.model.scenario import Scenario, chains_of, kind_of, on_stages
 from fastmc.model.tables import Model
 from fastmc.studies.solution import Solution
 
@@ -60,7 +61,7 @@ PLAIN_BYTES = 256  # A table this small may as well be in any chip's RAM.
 
 
 def policy_csv(solution: Solution, *, values: bool) -> str:
-    """A row a state. Only `format`, the index columns and `action` are read back.
+    """A row a state in which the node is on. Only `format`, the index columns and `action` are read back.
 
     `cost` is that of the whole packet or, without a radio, of the action taken.
     """
@@ -69,19 +70,20 @@ def policy_csv(solution: Solution, *, values: bool) -> str:
     labels = [f"{action}" for action in range(scenario.actions)]
     if names:
         labels = [csv_text([label, name], []).removesuffix("\n") for label, name in zip(labels, names, strict=True)]
-    header = ["format", *state_columns(len(scenario.shape)), "harvest", "packet", "channel", "cost", "action"]
+    header = ["format", *state_columns(len(on_shape(scenario))), "harvest", "packet", "channel", "cost", "action"]
     blocks = [",".join(header + ["name"] * bool(names) + ["value"] * values) + "\n"]
-    actions = solution.policy.reshape(-1, scenario.capacity + 1)
+    own, arrays = on_stages(scenario), (solution.policy, solution.values)
+    actions, worth = (while_on(scenario, array).reshape(-1, scenario.capacity + 1) for array in arrays)
     harvests, packets, gains = (chain.amounts for chain in chains_of(scenario))
-    for line, (h, p, c, stage) in enumerate(product(*map(range, (*scenario.shape[:3], scenario.stages)))):
+    for line, (h, p, c, stage) in enumerate(product(*map(range, (*scenario.shape[:3], own)))):
         start, facts = (
-            f"{version},{h},{p},{c}" + (f",{stage}" if scenario.stages > 1 else ""),
+            f"{version},{h},{p},{c}" + (f",{stage}" if own > 1 else ""),
             f"{harvests[h]},{packets[p]},{gains[c]}",
         )
-        costs, taken = model.cost[line // scenario.stages, stage].tolist(), actions[line].tolist()
+        costs, taken = model.cost[line // own, stage].tolist(), actions[line].tolist()
         ends = [f"{costs[-1 if scenario.radio else action]},{labels[action]}" for action in taken]
         if values:
-            ends = list(map("{},{!r}".format, ends, solution.values.reshape(actions.shape)[line].tolist()))
+            ends = list(map("{},{!r}".format, ends, worth[line].tolist()))
         blocks.append("".join(f"{start},{battery},{facts},{end}\n" for battery, end in enumerate(ends)))
     return "".join(blocks)
 
@@ -92,24 +94,28 @@ def commented(text: str) -> str:
 
 
 def wording(scenario: Scenario) -> dict[str, str]:
+    booted = (
+        "\n * Call it only while the node is on, with the level that any boot has left." if scenario.restart else ""
+    )
     if scenario.radio:
         return {
             "defines": f"#define FASTMC_PORTIONS {scenario.portions}u",
-            "meaning": "How many of the packet's FASTMC_PORTIONS parts to send; 0 drops it.",
+            "meaning": "How many of the packet's FASTMC_PORTIONS parts to send; 0 drops it." + booted,
             "unknown": "drops the packet",
         }
     kind, meaning = kind_of(scenario), "The energy units to spend."
     if kind.names:
         meaning = "The action to take:" + "".join(f"\n *   {i}: {commented(name)}" for i, name in enumerate(kind.names))
-    if scenario.stages > 1:
+    if kind.stages > 1:
         less = f" less {kind.words.first_stage}" if kind.words.first_stage else ""
         meaning += f"\n * `stage` is the {kind.words.stage}{less}, and one past the last counts as the last."
-    defines = f"#define FASTMC_STAGES {scenario.stages}u\n#define FASTMC_ACTIONS {scenario.actions}u"
-    return {"defines": defines, "meaning": meaning, "unknown": "waits"}
+    defines = f"#define FASTMC_STAGES {kind.stages}u\n#define FASTMC_ACTIONS {scenario.actions}u"
+    return {"defines": defines, "meaning": meaning + booted, "unknown": "waits"}
 
 
 def _table(solution: Solution) -> dict[str, str]:
-    table = Table("fastmc_policy", solution.policy.astype("u1" if solution.scenario.actions <= 256 else "u2"))
+    policy = while_on(solution.scenario, solution.policy).ravel()
+    table = Table("fastmc_policy", policy.astype("u1" if solution.scenario.actions <= 256 else "u2"))
     index = "chains * (FASTMC_CAPACITY + 1u) + battery"
     if table.cells.nbytes > PLAIN_BYTES:
         return {"macros": MACROS + "\n", "table": table.declared(), "action": table.at(index)}
@@ -121,7 +127,7 @@ def _table(solution: Solution) -> dict[str, str]:
 
 
 def c_header(solution: Solution) -> str:
-    scenario, staged = solution.scenario, solution.scenario.stages > 1
+    scenario, staged = solution.scenario, on_stages(solution.scenario) > 1
     names = "harvest (units)", "packet (bits)" if scenario.radio else "packet", "channel (gain)"
     lists = (
         textwrap.fill(

@@ -6,7 +6,8 @@ from itertools import groupby
 
 import numpy as np
 
-from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.policies import while_on
+from fastmc.model.scenario import Scenario, kind_of, on_stages
 from fastmc.report.policy_views import Cases, age_thresholds, cases_of
 from fastmc.report.words import WIDTH, columns, printable, share
 from fastmc.studies.solution import Solution
@@ -63,7 +64,7 @@ def _runs(actions: Sequence[int], names: Sequence[str]) -> str:
 
 
 def _listing(scenario: Scenario, cases: Cases, names: Sequence[str]) -> list[str] | None:
-    words, staged, labels, texts = kind_of(scenario).words, scenario.stages > 1, [], []
+    words, staged, labels, texts = kind_of(scenario).words, on_stages(scenario) > 1, [], []
     if len(cases.actions) > LISTED_LINES or (np.diff(cases.actions) != 0).sum(axis=2).max() > LISTED_RUNS:
         return None
     for label, table in zip(cases.labels, cases.actions, strict=True):
@@ -85,15 +86,17 @@ def _listing(scenario: Scenario, cases: Cases, names: Sequence[str]) -> list[str
 
 
 def policy_lines(solution: Solution, greedy: Array) -> list[str]:
-    scenario, cases, differing = solution.scenario, cases_of(solution), int((solution.policy != greedy).sum())
-    verdict = f"differs from greedy in {differing:,} of {scenario.states:,} states" if differing else "is greedy"
+    scenario, cases = solution.scenario, cases_of(solution)
+    best, greedy = (while_on(scenario, policy).ravel() for policy in (solution.policy, greedy))
+    differing = int((best != greedy).sum())
+    verdict = f"differs from greedy in {differing:,} of {len(best):,} states" if differing else "is greedy"
     names, thresholds = [printable(name) for name in kind_of(scenario).names or ()], age_thresholds(scenario, cases)
     if not names:
         lines = _by_level("It spends these energy units:", cases, cases.actions[:, 0], "0")
     elif thresholds is not None:
         lines = _by_level("It updates from this age on (- is never):", cases, thresholds, "-")
     elif not (lines := _listing(scenario, cases, names) or []):
-        ours, theirs = (np.bincount(policy, minlength=len(names)) / len(policy) for policy in (solution.policy, greedy))
+        ours, theirs = (np.bincount(policy, minlength=len(names)) / len(policy) for policy in (best, greedy))
         body = [[names[a], share(ours[a]), share(theirs[a])] for a in np.flatnonzero(ours + theirs)[:LISTED_LINES]]
         lines = [*columns(["action", "share of states", "under greedy"], body), WHOLE]
     return [f"The optimal policy {verdict}.", *lines]

@@ -5,6 +5,8 @@ from itertools import groupby, product
 
 import numpy as np
 
+from fastmc.model.policies import on_shape, while_on
+from fastmc.model.scenario import price
 from fastmc.report.words import WIDTH, columns, plain, share, state_names
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
@@ -47,7 +49,7 @@ def _summary(solution: Solution, actions: Array, greedy: Array) -> list[str]:
     body = []
     for p in np.unique(np.linspace(0, len(scenario.packet) - 1, LISTED_PACKETS).round().astype(int)):
         ours, theirs = (
-            table.reshape(scenario.shape)[:, p].reshape(-1, scenario.capacity + 1) for table in (actions, greedy)
+            table.reshape(on_shape(scenario))[:, p].reshape(-1, scenario.capacity + 1) for table in (actions, greedy)
         )
         sending = (ours > 0).any(axis=1)
         firsts = (ours > 0).argmax(axis=1)[sending]
@@ -71,9 +73,13 @@ def _summary(solution: Solution, actions: Array, greedy: Array) -> list[str]:
 
 def radio_lines(solution: Solution, greedy: Array) -> list[str]:
     scenario = solution.scenario
-    actions, greedy = (table.reshape(scenario.chain_states, -1) for table in (solution.policy, greedy))
-    held = int((actions < greedy).sum())
-    verdict = f"holds back in {held:,} of {scenario.states:,} states" if held else "is greedy: it sends whenever it can"
+    actions, greedy = (
+        while_on(scenario, table).reshape(scenario.chain_states, -1) for table in (solution.policy, greedy)
+    )
+    held, more = int((actions < greedy).sum()), int((actions > greedy).sum())
+    verdict = f"holds back in {held:,} of {actions.size:,} states" if held else "is greedy: it sends whenever it can"
+    if price(scenario, "power"):  # Greedy may then hold back too.
+        verdict = f"differs from greedy in {held + more:,} of {actions.size:,} states" if held + more else "is greedy"
     small = scenario.chain_states <= LISTED_CHAIN_STATES and (np.diff(actions) != 0).sum(axis=1).max() <= LISTED_RUNS
     return [
         f"The optimal policy {verdict}.",

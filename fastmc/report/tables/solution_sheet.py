@@ -71,13 +71,17 @@ def solution_sheet(solution: Solution) -> Iterator[Block]:
             columns[heading] = [share(getattr(each, key)) for each in (solution.long_run, solution.greedy_long_run)]
         notes = ["The last three columns are long-run shares."]
     else:
-        body = _long_run([solution.long_run, solution.greedy_long_run], "" if scenario.idle else "down")
+        body = _long_run(
+            [solution.long_run, solution.greedy_long_run], "" if scenario.idle or scenario.restart else "down"
+        )
     yield Table(Term("", title), *transposed(columns), notes=notes, left=(0,))
     if body:
         yield Table(Term("", "In the long run"), [Term("in the long run", ""), "optimal", "greedy"], body, left=(0,))
 
     greedy = greedy_policy(Model(scenario))[0, : scenario.states]
     verdict, *lines = (radio_lines if scenario.radio else policy_lines)(solution, greedy)
+    if scenario.restart:
+        lines.append("These are the states in which the node is on, at the level that any boot has left.")
     yield Listing(verdict, "\n".join(lines).split("\n"))
 
 

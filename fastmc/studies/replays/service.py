@@ -18,6 +18,7 @@ from fastmc.methods.method import Batch, Drive, Setup
 from fastmc.model import delivery
 from fastmc.model.errors import InputError
 from fastmc.model.physical.stated import DAY, physical_of
+from fastmc.model.scenario import prices_the_level
 from fastmc.traces import weather
 from fastmc_kernels.layout import BACKUP, BOOTS, DELIVERED, DOWN, HIGHEST, LANES, LOWEST, OFFERED, Array
 
@@ -257,6 +258,7 @@ def _bound(setup: Setup, batch: Batch, totals: Array) -> Array:
     delivers, offers = delivery.packets(model)
     counted = delivers * model.moves.success
     worth = model.reward.max() / max(counted.max(), 1e-300)
-    if model.scenario.discount < 1 or worth <= 0 or not np.allclose(model.reward, worth * counted, rtol=1e-12, atol=0):
+    counts_more = model.scenario.discount < 1 or prices_the_level(model.scenario)
+    if counts_more or worth <= 0 or not np.allclose(model.reward, worth * counted, rtol=1e-12, atol=0):
         return np.zeros((len(totals), 0))
     return np.column_stack([totals / worth, offers[batch.paths.states].sum(axis=1).ravel()])

@@ -11,11 +11,13 @@ from fastmc.cbc.program import Answer, Program
 from fastmc.methods.method import Batch, Setup
 from fastmc.methods.registry import METHODS
 from fastmc.model.kinds.kind import NOT_ALLOWED
-from fastmc.model.scenario import Scenario, is_whole
+from fastmc.model.scenario import Scenario, is_whole, prices_the_level
 from fastmc_kernels.layout import LANES, Moves, blocks
 
 
 def objection(scenario: Scenario) -> str | None:
+    if key := "battery.restart" if scenario.restart else prices_the_level(scenario):
+        return f"needs a node without {key}"
     if scenario.stages > 1 or not is_whole(scenario):
         return "needs a node with one stage, whose battery level is never rounded"
     return None

@@ -78,7 +78,7 @@ class Entrants:
     def _tables(self, scenario: Scenario, parameters: Mapping[str, Any]) -> dict[str, Array]:
         key: Any = None
         if self._policies:
-            costs = scenario.cost if scenario.radio else (scenario.stages, Model(scenario).cost.tobytes())
+            costs = scenario.stages, scenario.cost if scenario.radio else Model(scenario).cost.tobytes()
             key = (
                 *(c.amounts for c in chains_of(scenario)),
                 costs,

@@ -10,9 +10,10 @@ from fastmc.methods.paths import path_footprint
 from fastmc.methods.registry import FAMILIES, METHODS, default_methods, family_of
 from fastmc.model import files, limits
 from fastmc.model.errors import InputError
+from fastmc.model.figures import largest_reward
 from fastmc.model.learning import Learning
 from fastmc.model.physical.stated import require_harvest
-from fastmc.model.scenario import Scenario, cautions, has_chance, kind_of
+from fastmc.model.scenario import Scenario, cautions, has_chance
 from fastmc.model.tables import tables_memory
 from fastmc_kernels.layout import LANES, blocks
 
@@ -107,7 +108,7 @@ def _plan(
         memory=memory + scratch / LANES,
         tail_bound=None
         if discount == 1 or settings.live
-        else kind_of(scenario).largest_reward() * discount**horizon / (1 - discount),
+        else largest_reward(scenario) * discount**horizon / (1 - discount),
         sample=max(LANES, min(SAMPLE, int(SAMPLE_WORK / work)))
         if (settings.steps or settings.precision) and not settings.live
         else 0,

@@ -1,0 +1,53 @@
+"""A slot's share of each figure that may have a price. Its long-run mean is that field of `LongRun`.
+
+`empty`, and `down` in a node that is on, depend on the battery's level. The rest depend on the move alone.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fastmc_kernels.layout import Array
+
+from .kinds.kind import NOT_ALLOWED
+from .scenario import Scenario, kind_of, net_gain, price
+
+
+def of_moves(scenario: Scenario, figure: str) -> tuple[Any, Any]:
+    """On success and on failure, shaped as the fields of the kind's `MoveTable`."""
+    if figure != "power":
+        return kind_of(scenario).figure(figure)
+    cost = np.asarray(kind_of(scenario).moves().cost)
+    spent = np.where(cost < NOT_ALLOWED, cost, 0)
+    return spent, spent
+
+
+def priced_moves(scenario: Scenario) -> list[tuple[float, Any, Any]]:
+    """Each price on a figure of the moves, with that figure."""
+    figures = [name for name in scenario.prices or () if name not in ("empty", "down") and price(scenario, name)]
+    return [(price(scenario, name), *of_moves(scenario, name)) for name in figures]
+
+
+def largest_reward(scenario: Scenario) -> float:
+    """A bound on the size of a slot's reward, with the prices."""
+    paid = sum(each * float(max(np.max(won), np.max(lost))) for each, won, lost in priced_moves(scenario))
+    return kind_of(scenario).largest_reward() + paid + price(scenario, "empty") + price(scenario, "down")
+
+
+def uncut_levels(scenario: Scenario, on: bool = True) -> Array:
+    """[harvest state, the level that an action leaves]: the next level, before it is cut."""
+    from fastmc_kernels.battery import uncut_level
+
+    gains = np.array([[net_gain(scenario, harvest, on)] for harvest in scenario.harvest.amounts])
+    return uncut_level(np.arange(scenario.capacity + 1), 1 - scenario.leakage, gains)
+
+
+def foreseen(scenario: Scenario, amounts: Array) -> Array:
+    """The mean of amounts over `uncut_levels`, by the harvest state in which the node acts."""
+    return np.array(scenario.harvest.matrix) @ amounts if scenario.timing == "arrived" else amounts
+
+
+def short_chances(scenario: Scenario) -> Array:
+    """[x, the level that an action leaves]: the chance that a node that is on cannot pay for idling."""
+    chances = foreseen(scenario, (uncut_levels(scenario) < -1e-12 * scenario.idle).astype(float))
+    return chances.repeat(scenario.chain_states // len(chances), axis=0)
