@@ -1,13 +1,15 @@
-"""The smallest store for a target."""
+"""The least store, panel or interval for a target."""
 
 from collections.abc import Iterable, Mapping
 
+from fastmc.methods.registry import FAMILIES, family_of
 from fastmc.model import checks, delivery, files, keys, limits
 from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
 from fastmc.model.keys import Value
 from fastmc.model.physical import building
 from fastmc.model.physical.stated import physical_of
+from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike
 from fastmc.studies import sizing
@@ -26,20 +28,45 @@ from .options import RunOptions
 from .sources import LEVELS, NEEDS_SLOT, Source, years_of
 
 
-def _grid(base: Scenario, fixed: Mapping[str, Value], vary: Mapping[str, str | Iterable[Value]]) -> Grid:
+def _grid(base: Scenario, key: str, fixed: Mapping[str, Value], vary: Mapping[str, str | Iterable[Value]]) -> Grid:
     if not base.physical:
         raise InputError(f"size {NEEDS_SLOT}")
     named = {keys.canonical(key, base) for key in (*fixed, *vary)}
     refuse_chain_keys(named, base)
+    if "battery.backup" in named:
+        raise InputError("battery.backup has no meaning here: size leaves that cell out. Use replay for its life.")
     if any(map(keys.PARAMETER.fullmatch, named)):
         raise InputError(
             "size takes no policy of your own, so it has no policy.NAME. Use replay with --vary for those."
         )
-    if unused := named & {"battery.start", *keys.LEARNING_KEYS} | {keys.canonical(k, base) for k in vary} & {
-        "battery.capacity"
-    }:
-        raise InputError(f"{min(unused)} has no meaning here: size finds the capacity, from any start. Leave it out.")
-    return make_grid(building.restated(building.without_harvest(base), {"battery.start": None}), fixed.items(), vary)
+    if "battery.start" in named or named & {*keys.LEARNING_KEYS}:
+        unused = min(named & {"battery.start", *keys.LEARNING_KEYS})
+        raise InputError(
+            f"{unused} has no meaning here: size starts from an empty store, and nothing learns. Leave it out."
+        )
+    if key in {keys.canonical(each, base) for each in vary}:
+        raise InputError(
+            f"size finds the {'capacity' if key == CAPACITY else key}, so it cannot vary. Or --find another key."
+        )
+    bare = building.restated(building.without_harvest(base), {"battery.start": None, "battery.backup": None})
+    return make_grid(bare, fixed.items(), vary)
+
+
+def _methods(given: tuple[str, ...] | None, scenario: Scenario, key: str) -> tuple[str, ...]:
+    """By default, the rules that the scenario states."""
+    rate = scenario.rate
+    known = sizing.METHODS if rate is None else ("fixed",) if key == "rate.interval" else sizing.RATE_METHODS
+    if given is None and rate and len(known) > 1:
+        return tuple(name for name, stated in (("steps", rate.steps), ("fixed", rate.interval)) if stated) or (
+            "greedy",
+        )
+    if given is not None and not (given and {*given} <= {*known}):
+        listed = " and ".join(filter(None, [", ".join(known[:0:-1]), known[0]]))
+        raise InputError(f"size takes {listed} here, and --methods has {', '.join(given) or 'none'}. Use those.")
+    for name in given or ():
+        if objection := FAMILIES[family_of(scenario, True)][name].objection(scenario):
+            raise InputError(f"{name} {objection}")
+    return given or known
 
 
 def size(
@@ -48,6 +75,7 @@ def size(
     column: str | int | None = None,
     *,
     target: float,
+    find: str = CAPACITY,
     unit: str | None = None,
     vary: Mapping[str, str | Iterable[Value]] | None = None,
     set: Mapping[str, Value] | None = None,
@@ -70,19 +98,21 @@ def size(
 ) -> Sizing:
     """The smallest store, to 0.5%, with which a physical scenario delivers the share `target` of its packets.
 
-    The node goes through the trace twice, and the second pass is scored. `methods` are "greedy" and "online",
-    which is fitted to the whole trace and solved for each store that is tried. `realizations` matter only where
-    packets, channel or success have chance. `weather` also sizes that many resampled years, for an interval.
+    `find` may instead be "harvest.area", "harvest.rated", "harvest.scale" or "rate.interval". The node goes through
+    the trace twice from an empty store, and the second pass is scored. `methods` are "greedy" and "online", which is
+    fitted to the whole trace for each value that is tried. With [rate] they are by default the rules that the scenario
+    states, and `target` is a share of the reports asked for. `realizations` matter only where packets, channel or
+    success have chance. `weather` also sizes that many resampled years, for an interval.
     The other arguments are those of `replay`.
     """
-    grid = _grid(files.load(scenario), mapping("set", set), mapping("vary", vary))
+    base, key = files.load(scenario), checks.choice("--find", find, UNKNOWNS)
+    grid = _grid(base, key, mapping("set", set), mapping("vary", vary))
+    spelling(grid.scenario, keys.canonical(key, base))
     share, years = checks.number("--target", target, -float("inf")), years_of(weather, grid.scenario)
     if not 0 < share <= 1:
         raise InputError(f"--target is {share:g}. Give the share of the packets to deliver, such as 0.99.")
     chosen = Settings.of({"methods": methods, "realizations": realizations, "seed": seed, "confidence": confidence})
-    names = sizing.METHODS if chosen.methods is None else chosen.methods
-    if not names or not {*names} <= {*sizing.METHODS}:
-        raise InputError(f"size takes greedy and online, and --methods has {', '.join(names) or 'none'}. Use those.")
+    names = _methods(chosen.methods, grid.scenario, key)
     checks.whole("--levels", levels, 1, limits.MAX_CHAIN_STATES)
     source = Source(trace, column, read, unit, step, scale, every, db, levels, period)
     series, by_slot = source.series(), dict[float, Supply]()
@@ -92,7 +122,7 @@ def size(
             by_slot[slot] = source.supply(series, node)
         supplies.append(supply := by_slot[slot])
         cautions |= dict.fromkeys(
-            [*supply.cautions, *check_panel(node, supply, grid.vary), *physical_of(node).cautions()]
+            [*supply.cautions, *check_panel(node, supply, [*grid.vary, key]), *physical_of(node).cautions()]
         )
     for supply in by_slot.values():
         needed = 16 * (chosen.realizations + LANES) * len(supply.rates)
@@ -103,17 +133,26 @@ def size(
     settings = {"target": share, "vary": {key: list(values) for key, values in grid.vary.items()}}
     settings |= {"methods": list(names), "realizations": chosen.realizations, "confidence": chosen.confidence}
     settings |= {"weather": years, "trace": source.described(series, 0, supplies[0])}
+    settings |= {} if key == CAPACITY else {"find": key}
     description = {
         "command": "size",
         "seed": chosen.seed,
         "settings": settings,
         "scenario": files.to_dict(grid.scenario),
     }
-    notes = [*gap_notes(supplies[0].rates), *delivery.notes(grid.scenario), *([FLATTERS] if "online" in names else [])]
+    notes = [
+        *gap_notes(supplies[0].rates),
+        *delivery.notes(grid.scenario),
+        *([FLATTERS] if {"online", "tuned"} & {*names} else []),
+    ]
+    if physical_of(base).backup:
+        notes.insert(0, "battery.backup is left out, so this is what the node needs to live on its harvest alone.")
     if not years:
         notes.append("The trace is one sample of the weather. --weather 100 shows the stores that other years need.")
     notes += supplies[0].notes
     options = RunOptions(threads=threads, force=force, progress=progress)
-    return run_job(
+    found = run_job(
         lambda place: sizing.run_sizing(grid, supplies, description, notes, place), description, out, options
     )
+    warn(sizing.cautions(found))
+    return found

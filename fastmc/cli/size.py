@@ -14,10 +14,22 @@ from .output import show
 @click.argument("scenario")
 @options.trace
 @click.option("--target", type=float, required=True, metavar="SHARE", help="Of the packets to deliver, such as 0.99.")
+@click.option(
+    "--find",
+    default="battery.capacity",
+    show_default=True,
+    metavar="KEY",
+    help="Or harvest.area, harvest.rated, harvest.scale or rate.interval.",
+)
 @options.column
 @options.varying
 @options.setting
-@click.option("--methods", metavar="A,B", help="Of online and greedy. Default: both; greedy alone is far quicker.")
+@click.option(
+    "--methods",
+    metavar="A,B",
+    help="Of online and greedy, which is far quicker. With [rate], also tuned, steps and fixed. "
+    "Default: both, or the rules that [rate] states.",
+)
 @options.count("--weather", None, "Also size this many resampled years, for an interval.")
 @options.fitting
 @click.option("--db", is_flag=True, help="The column is in dB.")
@@ -30,7 +42,7 @@ from .output import show
 @options.verbose
 @options.reading
 def command(form: str, quiet: bool, verbose: bool, **given: Any) -> None:
-    """Find the smallest store that delivers a share of the packets.
+    """Find the least store, panel or interval that delivers a share of the packets.
 
     SCENARIO is physical, like that of `fastmc init --example lora`. The node goes through TRACE twice, and the
     second pass is scored. With --vary harvest.area=2:20:2cm2 it draws the curve of panel against store.

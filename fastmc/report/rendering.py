@@ -64,13 +64,6 @@ def table(thing: object, form: str) -> str:
         from .tables import html, latex, markdown
 
         return {"markdown": markdown.write, "latex": latex.write, "html": html.write}[form](blocks)
-    if not isinstance(thing, Result | Solution | Evaluation | Scenario | Reproduction):
-        from .tables import trace_tables
-
-        if isinstance(thing, trace_tables.Fit):
-            return trace_tables.fit_table(thing)
-        if isinstance(thing, trace_tables.Trace):
-            return trace_tables.trace_table(thing)
     return terminal.write(blocks)
 
 

@@ -1,4 +1,4 @@
-"""The smallest store for a target, at each point of a grid."""
+"""The least store, panel or interval for a target, at each point of a grid."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -10,16 +10,17 @@ from fastmc.model.display import Tabular
 from fastmc.model.errors import InputError
 from fastmc.model.keys import Value
 from fastmc.model.physical import building
-from fastmc.model.physical.quantities import written
 from fastmc.model.physical.stated import physical_of
+from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS
 from fastmc.model.scenario import Scenario
 from fastmc.traces.supply import Supply
 
 from .grid import Grid, label
-from .replays.search import Found, Planner, Trials
-from .results import FrozenDict, frozen, thawed, versions
+from .replays.search import Found, Trials
+from .results import frozen, thawed, versions
 
 METHODS = ("online", "greedy")
+RATE_METHODS = ("online", "tuned", "steps", "fixed", "greedy")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class SizeRow:
     Both are None where no store meets the target. `delivered` is then the most that any store did, up to `tried`
     joules. With other years of weather, `capacity_low` and `capacity_high` are the ends of the interval that holds
     their smallest stores, and an end is None where no store would do.
+
+    `found` is the value of the key that was sought, in SI units, with `found_low` and `found_high` likewise. Where that
+    key is not the capacity, `tried` is a value of it, and `capacity` is the scenario's own. A node with [rate] also has
+    the `reports_a_day` that it then makes, and the share of its slots that are `down`.
     """
 
     point: Mapping[str, Value]
@@ -40,6 +45,11 @@ class SizeRow:
     tried: float
     capacity_low: float | None = None
     capacity_high: float | None = None
+    found: float | None = None
+    found_low: float | None = None
+    found_high: float | None = None
+    reports_a_day: float | None = None
+    down: float | None = None
 
 
 SIZE_FIELDS = tuple(field.name for field in fields(SizeRow))
@@ -83,16 +93,30 @@ class Sizing(Tabular):
         }
 
 
+def key_of(sizing: Sizing) -> str:
+    """What was sought."""
+    return sizing.settings.get("find", CAPACITY)
+
+
+def _row(stored: Mapping[str, Any]) -> SizeRow:
+    """Format 2 sought only the capacity."""
+    return SizeRow(**{f"found{end}": stored.get(f"capacity{end}") for end in ("", "_low", "_high")} | frozen(stored))
+
+
 def format_of(sizing: Sizing) -> int:
     """The first format that can hold it."""
-    return max(2, files.format_of(sizing.scenario), files.format_of_varied(sizing.settings["vary"]))
+    return max(
+        3 if "find" in sizing.settings else 2,
+        files.format_of(sizing.scenario),
+        files.format_of_varied(sizing.settings["vary"]),
+    )
 
 
 def sizing_from_dict(document: Mapping[str, Any]) -> Sizing:
-    rows, settings = tuple(SizeRow(**frozen(row)) for row in document["rows"]), frozen(document["settings"])
+    rows, settings = tuple(map(_row, document["rows"])), frozen(document["settings"])
     checks.number("settings.target", settings["target"], 0, 1)
     for number, row in enumerate(rows, 1):
-        sizes = [row.capacity, row.store, row.capacity_low, row.capacity_high]
+        sizes = [row.capacity, row.store, row.capacity_low, row.capacity_high, row.found]
         placed = row.point.keys() == settings["vary"].keys() and row.method in settings["methods"]
         if not (placed and all(size is None or size > 0 for size in sizes) and 0 <= row.delivered <= 1):
             raise ValueError(f"row {number} is damaged")
@@ -108,40 +132,70 @@ def _ranks(years: int, confidence: float) -> tuple[int, int]:
     return low, years - 1 - low
 
 
-def _point_rows(trials: Trials, point: Mapping[str, Value], settings: Mapping[str, Any]) -> list[SizeRow]:
-    target, years, trace = settings["target"], settings["weather"], settings["trace"]
+def _searched(trials: Trials, method: str, settings: Mapping[str, Any]) -> list[Found]:
+    """On the trace and then, with other years of weather, at the ends of their interval."""
+    years, rate = settings["weather"], trials.scenario.rate
     ranks = _ranks(years, settings["confidence"]) if years else ()
-    by_year = sorted((trials.greedy(target, year) for year in range(years)), key=lambda found: found.capacity or 1e300)
-    found: dict[str, list[Found]] = {"greedy": [trials.greedy(target, None), *(by_year[rank] for rank in ranks)]}
-    if "online" in settings["methods"]:
-        planner = Planner(trials, trace["levels"], trace["period"], years)
-        guesses = zip(found["greedy"], (None, *ranks), strict=True)
-        found["online"] = [planner.smallest(target, guess.capacity, rank) for guess, rank in guesses]
-    unit, joules = building.store_unit(physical_of(trials.scenario))
-    rows = []
+    if method in ("online", "tuned") or (
+        rate and method == "fixed" and not rate.interval and trials.key != "rate.interval"
+    ):
+        guesses = zip(_searched(trials, "greedy", settings), (None, *ranks), strict=True)
+        return [trials.ranked(method, guess.value, rank) for guess, rank in guesses]
+    by_year = sorted((trials.in_year(method, year) for year in range(years)), key=lambda found: found.value or 1e300)
+    return [trials.in_year(method, None), *(by_year[rank] for rank in ranks)]
+
+
+def _point_rows(trials: Trials, point: Mapping[str, Value], settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    physical, rows = physical_of(trials.scenario), []
+    unit, joules = building.store_unit(physical)
     for method in settings["methods"]:
-        (capacity, delivered, tried), *ends = found[method]
-        store = capacity and capacity / joules
-        rows.append(
-            SizeRow(FrozenDict(point), method, capacity, store, unit, delivered, tried, *(end.capacity for end in ends))
+        (value, delivered, tried), *ends = _searched(trials, method, settings)
+        capacity, (low, high) = (
+            value if trials.key == CAPACITY else physical.capacity,
+            [end.value for end in ends] or (None, None),
         )
+        row = {"point": dict(point), "method": method, "capacity": capacity, "store": capacity and capacity / joules}
+        row |= {
+            "store_unit": unit,
+            "delivered": delivered,
+            "tried": tried,
+            "found": value,
+            "found_low": low,
+            "found_high": high,
+        }
+        if trials.key == CAPACITY:
+            row |= {"capacity_low": low, "capacity_high": high}
+        rows.append(row | (trials.outcome(method, value)._asdict() if value and trials.scenario.rate else {}))
     return rows
 
 
-def _unmet(rows: Sequence[SizeRow], target: float) -> list[str]:
-    notes = []
-    for method in dict.fromkeys(row.method for row in rows):
-        if unmet := [row for row in rows if row.method == method and row.capacity is None]:
-            best = max(unmet, key=lambda row: row.delivered)
-            others = f", nor at {len(unmet) - 1:,} more of the points" * (len(unmet) > 1)
-            limit = f" of up to {written(best.tried, 'J')}" * (method == "online")
-            notes.append(
-                f"No store{limit} can do it for {method}{' at ' * bool(best.point)}{label(best.point)}{others}: "
-                f"the most delivered is {best.delivered:.2%}, and the target is {target * 100:.10g}%."
-            )
-    return notes + ["Where no store does, harvest more, send less often, or cut the idle draw or the leakage."] * bool(
-        notes
+def _unmet(rows: Sequence[SizeRow], key: str, target: float) -> list[str]:
+    notes, name = [], UNKNOWNS[key][0]
+    remedy = {"store": "Harvest more, send less often", "interval": "Raise rate.slowest, harvest more"}.get(
+        name, "Add to the store"
     )
+    for method in dict.fromkeys(row.method for row in rows):
+        if unmet := [row for row in rows if row.method == method and row.found is None]:
+            best = max(unmet, key=lambda row: row.delivered)
+            where = f" at {label(best.point)}" if best.point else ""
+            others = f", nor at {len(unmet) - 1:,} more of the points" if len(unmet) > 1 else ""
+            notes.append(
+                f"No {name} can do it for {method}{where}{others}: the most delivered is {best.delivered:.2%}, "
+                f"and the target is {target * 100:.10g}%. {remedy}, or cut the idle draw or the leakage."
+            )
+    return notes
+
+
+def cautions(sizing: Sizing) -> list[str]:
+    """A rule that asks for little when it is low can deliver nearly all that it asks for, and still be down for long."""
+    worst = max(sizing.rows, key=lambda row: row.down or 0)
+    if (worst.down or 0) <= 2 * (1 - sizing.settings["target"]) + 1e-9:
+        return []
+    where = f" at {label(worst.point)}" if worst.point else ""
+    return [
+        f"{worst.method} meets the target{where}, yet is down for {worst.down:.2%} of the time: the target counts "
+        "only the reports that it asks for. For a node that is never down, give --target 1."
+    ]
 
 
 def run_sizing(
@@ -152,15 +206,14 @@ def run_sizing(
     saved = dict(checkpoint.records("size")) if checkpoint else {}
     if saved:
         place.listener.say(f"Kept {len(saved):,} of {len(grid):,} points from the checkpoint.")
-    rows: list[SizeRow] = []
+    rows, key = list[SizeRow](), settings.get("find", CAPACITY)
     for index, supply in enumerate(supplies):
         place.listener.advance(index / len(grid))
         if index not in saved:
-            trials = Trials(grid.at(index)[0], supply, seed, settings["realizations"])
-            found = _point_rows(trials, grid.point(index), settings)
-            saved[index] = [{name: thawed(getattr(row, name)) for name in SIZE_FIELDS} for row in found]
+            trials = Trials(grid.at(index)[0], supply, key, seed, settings)
+            saved[index] = _point_rows(trials, grid.point(index), settings)
             if checkpoint:
                 checkpoint.append("size", [index, saved[index]])
-        rows += (SizeRow(**frozen(row)) for row in saved[index])
-    told = (*_unmet(rows, settings["target"]), *notes)
+        rows += map(_row, saved[index])
+    told = (*_unmet(rows, key, settings["target"]), *notes)
     return Sizing(tuple(rows), told, grid.scenario, frozen(dict(settings)), seed, versions())

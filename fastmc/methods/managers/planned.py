@@ -139,10 +139,14 @@ def _has_choice(scenario: Scenario) -> bool:
     return bool(scenario.age) or len(scenario.modes or ()) > 1
 
 
+def fits_chain(scenario: Scenario) -> bool:
+    """Whether a chain would be of use to it."""
+    too_large = _may_plan(scenario) and _store_in_costs(scenario) > LARGE_STORE
+    return not (scenario.rate or physical_of(scenario).vast or too_large)
+
+
 def _uses_chain(scenario: Scenario) -> bool:
-    if physical_of(scenario).harvest is None or scenario.states > MOST_STATES:
-        return False
-    return not (_may_plan(scenario) and _store_in_costs(scenario) > LARGE_STORE)
+    return fits_chain(scenario) and physical_of(scenario).harvest is not None and scenario.states <= MOST_STATES
 
 
 def _may_plan(scenario: Scenario) -> bool:

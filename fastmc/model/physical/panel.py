@@ -10,7 +10,7 @@ from .quantities import quantity
 from .stated import PANEL_KEYS, Stated
 
 FULL_SUN = 1_000.0  # W/m^2
-_AT = re.compile(r"\bat(?![^\W\d])|@", re.IGNORECASE)
+AT = re.compile(r"\bat(?![^\W\d])|@", re.IGNORECASE)
 
 
 def is_on_panel(unit: str) -> bool:
@@ -29,7 +29,7 @@ def _panel(stated: Stated) -> tuple[float, bool]:
             "panel in its file. For a larger panel or for losses, use harvest.scale."
         )
     given = stated["harvest.rated"]
-    power, *light = (part.strip() for part in _AT.split(given, maxsplit=1)) if isinstance(given, str) else [given]
+    power, *light = (part.strip() for part in AT.split(given, maxsplit=1)) if isinstance(given, str) else [given]
     watts = quantity("harvest.rated", power, q.POWER).si
     if not light:
         return watts / FULL_SUN, False

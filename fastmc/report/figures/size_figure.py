@@ -1,4 +1,4 @@
-"""The smallest store against what varies, such as the panel's area."""
+"""The least store, panel or interval against what varies, such as the panel's area."""
 
 import math
 from collections.abc import Sequence
@@ -11,11 +11,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from fastmc.model.errors import InputError
 from fastmc.model.physical import quantities
+from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling
 from fastmc.report.labels import key_label, typeset
-from fastmc.report.tables.size_sheet import NONE, energy, stated, title
-from fastmc.studies.sizing import SizeRow, Sizing
+from fastmc.report.tables.size_sheet import none, shown, stated, title
+from fastmc.studies.sizing import SizeRow, Sizing, key_of
 
-from .style import LOOKS, OWN_COLOURS, VARIANT_DASHES, literal, new_figure, styled
+from .style import OWN_COLOURS, VARIANT_DASHES, literal, looks, new_figure, styled
 
 MAX_CURVES = 6  # of each method
 
@@ -43,38 +44,55 @@ def _plain_ticks(axis: Any, low: float, high: float) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _bars(axes: Axes, rows: Sequence[SizeRow]) -> None:
+def _scale(sizing: Sizing) -> tuple[str, float]:
+    """The label of what was sought, and the size of its axis's unit."""
+    key = key_of(sizing)
+    (name, least), (unit, size, rest) = (
+        UNKNOWNS[key],
+        ("J", 1.0, "") if key == CAPACITY else spelling(sizing.scenario, key),
+    )
+    return literal(f"{least.capitalize()} {name}{f' ({typeset(unit)}{rest})' if unit else ''}"), size
+
+
+def _bars(axes: Axes, sizing: Sizing) -> None:
+    (label, size), rows, look = _scale(sizing), sizing.rows, looks(sizing.settings["methods"])
     for place, row in enumerate(rows):
-        axes.barh(place, row.capacity or 0, 0.5, color=LOOKS[row.method].colour, alpha=0.6)
-        if row.capacity_low and row.capacity_high:
-            axes.plot([row.capacity_low, row.capacity_high], [place] * 2, "|-", color="black", linewidth=1)
-        also = f" = {stated(row)}" if row.store and not row.store_unit.endswith("J") else ""
-        axes.annotate(literal(energy(row) + also), (0, place - 0.3), (4, 0), textcoords="offset points")
-    axes.set_yticks(range(len(rows)), [LOOKS[row.method].label for row in rows])
-    axes.set(xlabel="Smallest store (J)", ylim=(len(rows) - 0.5, -0.7), xlim=(0, None))
+        axes.barh(place, (row.found or 0) / size, 0.5, color=look[row.method].colour, alpha=0.6)
+        if row.found_low and row.found_high:
+            axes.plot([row.found_low / size, row.found_high / size], [place] * 2, "|-", color="black", linewidth=1)
+        also = (
+            f" = {stated(row)}" if key_of(sizing) == CAPACITY and row.store and not row.store_unit.endswith("J") else ""
+        )
+        axes.annotate(literal(shown(sizing, row.found) + also), (0, place - 0.3), (4, 0), textcoords="offset points")
+    axes.set_yticks(range(len(rows)), [look[row.method].label for row in rows])
+    axes.set(xlabel=label, ylim=(len(rows) - 0.5, -0.7), xlim=(0, None))
 
 
 def _curves(axes: Axes, sizing: Sizing) -> None:
-    vary = sizing.settings["vary"]
+    vary, (y_label, size), unmet_label = sizing.settings["vary"], _scale(sizing), none(sizing).capitalize()
     key = max(vary, key=lambda key: (len(vary[key]) > 1, key == "harvest.area", len(vary[key])))
     (places, unit), groups = positions(vary[key]), dict[str, list[SizeRow]]()
     for row in sizing.rows:
         groups.setdefault("".join(f", {k} = {v}" for k, v in row.point.items() if k != key), []).append(row)
     for index, (rest, rows) in enumerate(list(groups.items())[:MAX_CURVES]):
         for method in sizing.settings["methods"]:
-            look = LOOKS[method]
+            look = looks(sizing.settings["methods"])[method]
             colour = look.colour if len(groups) == 1 else (*OWN_COLOURS, "#0072B2", "#009E73")[index]
-            dashes = look.dashes if len(groups) == 1 else VARIANT_DASHES[method == "greedy"]
+            dashes = (
+                look.dashes
+                if len(groups) == 1
+                else VARIANT_DASHES[sizing.settings["methods"].index(method) % len(VARIANT_DASHES)]
+            )
             own = sorted((row for row in rows if row.method == method), key=lambda row: places[row.point[key]])
             x = [places[row.point[key]] for row in own]
             y, low, high = (
-                [getattr(row, f"capacity{end}") or math.nan for row in own] for end in ("", "_low", "_high")
+                [(getattr(row, f"found{end}") or math.nan) / size for row in own] for end in ("", "_low", "_high")
             )
             style: Any = {"color": colour, "marker": look.marker, "markersize": look.size, "markerfacecolor": "white"}
             axes.plot(x, y, linestyle=dashes, linewidth=look.width, label=literal(look.label + rest), **style)
             axes.fill_between(x, low, high, color=colour, alpha=0.13, linewidth=0)
-            if unmet := [place for place, row in zip(x, own, strict=True) if row.capacity is None]:
-                label = None if NONE.capitalize() in axes.get_legend_handles_labels()[1] else NONE.capitalize()
+            if unmet := [place for place, row in zip(x, own, strict=True) if row.found is None]:
+                label = None if unmet_label in axes.get_legend_handles_labels()[1] else unmet_label
                 edge = axes.get_xaxis_transform()
                 axes.plot(unmet, [1] * len(unmet), "^", color="#D55E00", transform=edge, clip_on=False, label=label)
     if sizing.settings["weather"]:
@@ -84,27 +102,27 @@ def _curves(axes: Axes, sizing: Sizing) -> None:
     if numbers and 0 < 30 * min(numbers) <= max(numbers):
         axes.set_xscale("log")
         _plain_ticks(axes.xaxis, min(numbers), max(numbers))
-    _store_axes(axes, [row for row in sizing.rows if row.capacity])
+    _found_axes(axes, [row for row in sizing.rows if row.found], key_of(sizing))
     more = f"{MAX_CURVES} of {len(groups):,} curves" if len(groups) > MAX_CURVES else None
     beside: Any = {"loc": "upper left", "bbox_to_anchor": (1.12, 1)} if len(groups) > 1 else {}
     axes.legend(title=more, **beside)
-    axes.set(xlabel=axis_label(key, unit), ylabel="Smallest store (J)")
+    axes.set(xlabel=axis_label(key, unit), ylabel=y_label)
     axes.grid(True)
 
 
-def _store_axes(axes: Axes, met: Sequence[SizeRow]) -> None:
-    """Joules on the left and, where one factor converts them, the scenario's unit on the right."""
+def _found_axes(axes: Axes, met: Sequence[SizeRow], key: str) -> None:
+    """A store has joules on the left and, where one factor converts them, the scenario's unit on the right."""
     if not met:
         axes.set_yticks([])
         return
-    sizes = [size for row in met for size in (row.capacity, row.capacity_low, row.capacity_high) if size]
+    sizes = [size for row in met for size in (row.found, row.found_low, row.found_high) if size]
     wide, factors = max(sizes) > 4 * min(sizes), {f"{(row.store or 0) / (row.capacity or 1):.9g}" for row in met}
     if wide:
         axes.set_yscale("log")
         _plain_ticks(axes.yaxis, *axes.get_ylim())
     else:
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-    if len(factors) == 1 and not met[0].store_unit.endswith("J"):
+    if key == CAPACITY and len(factors) == 1 and not met[0].store_unit.endswith("J"):
         factor = float(factors.pop())
         right = axes.secondary_yaxis(
             "right", functions=(lambda y: np.multiply(y, factor), lambda y: np.divide(y, factor))
@@ -117,11 +135,13 @@ def _store_axes(axes: Axes, met: Sequence[SizeRow]) -> None:
 def size_figure(sizing: Sizing) -> Figure:
     varied = [key for key, values in sizing.settings["vary"].items() if len(values) > 1]
     with styled():
-        figure = new_figure(6.4 + 2.6 * (len(sizing.settings["vary"]) > 1), 3.7 if varied else 2.2)
+        figure = new_figure(
+            6.4 + 2.6 * (len(sizing.settings["vary"]) > 1), 3.7 if varied else 1.2 + 0.5 * max(len(sizing.rows), 2)
+        )
         axes = figure.subplots()
         if varied:
             _curves(axes, sizing)
         else:
-            _bars(axes, sizing.rows)
+            _bars(axes, sizing)
         axes.set_title(title(sizing), pad=10)
     return figure

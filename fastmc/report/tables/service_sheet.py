@@ -38,7 +38,7 @@ def _life(row: Row) -> str:
     )
 
 
-def _table(title: str, keys: Columns, columns: Columns, notes: Sequence[str] = ()) -> Table:
+def fitting_table(title: str, keys: Columns, columns: Columns, notes: Sequence[str] = ()) -> Table:
     """On a terminal, it goes on below where it would be too wide."""
     whole = Table(title, *transposed({**keys, **columns}), len(keys), notes, range(len(keys)))
     wide = len(words.columns(whole.header, whole.body, ())[0]) > words.WIDTH
@@ -112,14 +112,14 @@ def service_sheet(result: Result) -> Iterator[Block]:
         first = {"reports a day": [count(row.reports_a_day) for row in rows]}
         first |= {"worst day": [count(row.worst_day) for row in rows]} | silence | lowest | down
         first |= {"backup life": list(map(_life, rows))} if physical.backup else {}
-        yield _table(Term("", "The service on the trace"), keys, first, notes)
+        yield fitting_table(Term("", "The service on the trace"), keys, first, notes)
         silence = {"silence from": since["from"]} if since else {}
-        yield _table("Of the reports asked for, and the store's charge", keys, delivered | store | silence)
+        yield fitting_table("Of the reports asked for, and the store's charge", keys, delivered | store | silence)
     elif rows:
         columns = keys | delivered | down | silence | since
         yield Table(Term("", "The service on the trace"), *transposed(columns), len(keys), notes, range(len(keys)))
         if any(row.final is not None for row in rows):
-            yield _table("The store's charge, and what is delivered once it has settled", keys, lowest | store)
+            yield fitting_table("The store's charge, and what is delivered once it has settled", keys, lowest | store)
         yield from _months(rows, keys)
     yield from further_figures(result) if _counts_packets(result) and not rated else scores(result)
     for point in list(dict.fromkeys(tuple(row.point.items()) for row in rows))[: MOST_LISTED if rated else 0]:

@@ -1,16 +1,17 @@
-"""The smallest stores."""
+"""The least stores, panels or intervals."""
 
 import math
 from collections.abc import Iterator
 
 from fastmc.model.physical.quantities import written
+from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling
+from fastmc.report import labels
 from fastmc.report.words import printable
-from fastmc.studies.sizing import SizeRow, Sizing
+from fastmc.studies.sizing import SizeRow, Sizing, key_of
 
 from .cells import Points, percent
-from .sheet import Block, Prose, Table, Term, transposed
-
-NONE = "no store can do it"
+from .service_sheet import count, fitting_table
+from .sheet import Block, Prose, Term
 
 
 def _up(value: float) -> float:
@@ -19,38 +20,48 @@ def _up(value: float) -> float:
     return float(f"{math.ceil(value / step - 1e-9) * step:.4g}")
 
 
-def joules(capacity: float | None, otherwise: str = NONE) -> str:
-    return written(_up(capacity), "J") if capacity else otherwise
+def none(sizing: Sizing) -> str:
+    return f"no {UNKNOWNS[key_of(sizing)][0]} can do it"
 
 
-def energy(row: SizeRow) -> str:
-    """Online is solved only up to a limit, and says nothing of larger stores."""
-    return joules(row.capacity, f"none up to {written(row.tried, 'J')}" if row.method == "online" else NONE)
+def shown(sizing: Sizing, value: float | None, otherwise: str = "") -> str:
+    """A store in joules, and anything else as the scenario spells it."""
+    if not value:
+        return otherwise or none(sizing)
+    if key_of(sizing) == CAPACITY:
+        return written(_up(value), "J")
+    unit, size, rest = spelling(sizing.scenario, key_of(sizing))
+    return printable(f"{_up(value / size):.10g} {unit}{rest}".strip())
 
 
 def stated(row: SizeRow) -> str:
     return printable(f"{_up(row.store):,.10g} {row.store_unit}") if row.store else "-"
 
 
-def _needed(row: SizeRow) -> str:
-    return (
-        f"{joules(row.capacity_low)} to {joules(row.capacity_high, 'beyond any')}" if row.capacity_low else "beyond any"
-    )
-
-
 def title(sizing: Sizing) -> str:
-    return f"The smallest store that delivers {sizing.settings['target'] * 100:.10g}% of the packets"
+    name, least = UNKNOWNS[key_of(sizing)]
+    things = "reports asked for" if sizing.scenario.rate else "packets"
+    return f"The {least} {name} that delivers {sizing.settings['target'] * 100:.10g}% of the {things}"
 
 
 def size_sheet(sizing: Sizing) -> Iterator[Block]:
-    settings, rows = sizing.settings, sizing.rows
+    settings, rows, key = sizing.settings, sizing.rows, key_of(sizing)
     keys = Points(rows, sizing.scenario).columns(rows)
-    columns = keys | {"energy": list(map(energy, rows))}
-    if any(row.store and not row.store_unit.endswith("J") for row in rows):
+    heading = "energy" if key == CAPACITY else Term(key, str(labels.key_label(key, None)._replace(unit="")))
+    columns = keys | {heading: [shown(sizing, row.found) for row in rows]}
+    if key == CAPACITY and any(row.store and not row.store_unit.endswith("J") for row in rows):
         columns["store"] = list(map(stated, rows))
-    shares = [("at most " if row.capacity is None else "") + percent(row.delivered) for row in rows]
+    shares = [("at most " if row.found is None else "") + percent(row.delivered) for row in rows]
     columns[Term("delivered %", "Delivered (%)")] = shares
+    if sizing.scenario.rate:
+        columns["reports a day"] = [count(row.reports_a_day) for row in rows]
+        columns[Term("down %", "Down (%)")] = [percent(row.down) for row in rows]
     if years := settings["weather"]:
-        columns[f"{settings['confidence'] * 100:.10g}% of {years:,} years need"] = list(map(_needed, rows))
+        ends = ([shown(sizing, end, "beyond any") for end in (row.found_low, row.found_high)] for row in rows)
+        columns[f"{settings['confidence'] * 100:.10g}% of {years:,} years need"] = [
+            " to ".join(dict.fromkeys(pair)) for pair in ends
+        ]
     yield Prose([Term(title(sizing), "")])
-    yield Table(Term("", title(sizing)), *transposed(columns), len(keys), left=range(len(keys)))
+    yield fitting_table(
+        Term("", title(sizing)), keys, {name: cells for name, cells in columns.items() if name not in keys}
+    )

@@ -34,7 +34,9 @@ def trace_sheet(trace: Trace) -> Iterator[Block]:
         "header": table.header_line and f"on line {table.header_line:,}",
     }
     found = ", ".join(f"{name} {value}" for name, value in facts.items() if value)
-    rows = f"{trace.rows:,} rows on lines {table.first_line:,} to {table.last_line:,} ({found or table.kind})"
+    one_file = trace.rows <= table.last_line - table.first_line + 1
+    place = f" on lines {table.first_line:,} to {table.last_line:,}" if one_file else ""
+    rows = f"{trace.rows:,} rows{place} ({found or table.kind})"
     yield Prose([Unbroken(trace.path), rows])
     yield _columns(trace)
     if time := trace.time:

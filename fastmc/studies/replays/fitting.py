@@ -111,6 +111,12 @@ def _needs(scenarios: Iterable[Scenario], supply: Supply) -> Node:
     return Node(capacity, tuple(sorted(costs)))
 
 
+def unfitted(supply: Supply) -> Fitting:
+    """For a physical node whose methods need no chain."""
+    fitted = FittedChain(Levels(np.zeros(1), np.zeros(0)), 1, np.ones((1, 1)), 0.0, 0.0)
+    return Fitting("harvest", supply, fitted, fitted.chain, np.zeros(len(supply.rates), np.int64), NO_CYCLE, ())
+
+
 def fit_trace(
     supply: Supply, nodes: Sequence[Scenario], end: int, levels: int, period: int | None, name: str = "harvest"
 ) -> Fitting:
@@ -120,9 +126,7 @@ def fit_trace(
     if supply.unit and not len(present):
         raise InputError("The part to be fitted has no valid slot. Raise --train, or give --gaps zero.")
     if supply.unit and any(scenario.rate or physical_of(scenario).vast for scenario in nodes):
-        mean = present.mean(keepdims=True)
-        fitted = FittedChain(Levels(mean, mean[:0]), 1, np.ones((1, 1)), mean[0], mean[0])
-        return Fitting(name, supply, fitted, fitted.chain, np.zeros(len(supply.rates), np.int64), NO_CYCLE, ())
+        return unfitted(supply)
     if supply.unit and needs:
         room = MAX_STATES // max(scenario.states for scenario in nodes)
         found = exact_levels(present, min(count, room), needs)

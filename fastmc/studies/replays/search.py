@@ -1,4 +1,4 @@
-"""The smallest store that delivers a share of the packets.
+"""The least store, panel or interval with which a node delivers a share of its packets.
 
 Each trial goes through the trace twice, and scores the second pass. The first begins empty. A store that fills or
 empties in it forgets that start, and one that does neither is not credited with energy that nothing harvested.
@@ -6,6 +6,7 @@ empties in it forgets that start, and one that does neither is not credited with
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,39 +14,46 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmc.methods import joules, paths
-from fastmc.methods.method import Harvests, Setup
-from fastmc.methods.registry import METHODS
+from fastmc.methods.managers import planned
+from fastmc.methods.method import Setup
+from fastmc.methods.registry import FAMILIES, family_of
 from fastmc.model import delivery
+from fastmc.model.errors import InputError
 from fastmc.model.learning import Learning
-from fastmc.model.limits import MAX_STATES
 from fastmc.model.moves import preference
-from fastmc.model.physical import building
+from fastmc.model.physical.stated import DAY, physical_of
+from fastmc.model.physical.unknowns import CAPACITY, with_value
 from fastmc.model.scenario import Scenario, has_chance
 from fastmc.model.tables import Model
 from fastmc.traces import weather
 from fastmc.traces.supply import Supply
 from fastmc_kernels.launch import launch
-from fastmc_kernels.layout import DELIVERED, LANES, OFFERED, Array, aligned
+from fastmc_kernels.layout import DELIVERED, DOWN, LANES, OFFERED, Array, aligned
 
-from ..sampling.planning import PLANNED_STATES
-from ..sampling.recording import Recording
-from .fitting import fit_trace, yield_of
+from .fitting import fit_trace, unfitted, yield_of
 from .measured import Measured, recording_of
 
-PRECISION = 1.005  # The store that is found meets the target, and one smaller by this factor was seen not to.
+PRECISION = 1.005  # The value that is found meets the target, and one smaller by this factor was seen not to.
 FINE = 1.0025  # where sixteen trials cost as much as one: three rounds get here from LADDER
 LADDER = 1e4 ** np.linspace(
     0, 1, LANES
-)  # the first trials, in cheapest costs. All points share them, so equal needs tie.
-Shares = Callable[[Array], Array]  # from capacities in joules to the share delivered with each
+)  # the first stores, in cheapest costs. All points share them, so equal needs tie.
+REACH = 1e4  # A panel is sought from this many times less, to this many times more, than covers the node's mean need.
+Shares = Callable[[Array], Array]  # from values to the share delivered with each
 
 
 class Found(NamedTuple):
-    """Where no capacity meets the target, `delivered` is the most that any did, and `tried` the largest."""
+    """Where no value meets the target, `delivered` is the most that any did, and `tried` the largest."""
 
-    capacity: float | None
+    value: float | None
     delivered: float
     tried: float
+
+
+class Outcome(NamedTuple):
+    delivered: float
+    down: float = 1.0
+    reports_a_day: float = 0.0
 
 
 def smallest(
@@ -56,7 +64,7 @@ def smallest(
     width: int,
     stride: float = PRECISION,
 ) -> Found:
-    """Try the `first` capacities, step outwards as far as the `ends`, and then narrow down, `width` at a time.
+    """Try the `first` values, step outwards as far as the `ends`, and then narrow down, `width` at a time.
 
     A larger store can deliver less, so the bracket is always just below the smallest that was seen to do.
     """
@@ -64,8 +72,8 @@ def smallest(
     trying, precision = np.clip(first, *ends), FINE if width > 1 else PRECISION
     while True:
         seen |= zip(trying.tolist(), shares(trying).tolist(), strict=True)
-        high = min((capacity for capacity, share in seen.items() if share >= target - 1e-12), default=math.inf)
-        low = max((capacity for capacity in seen if capacity < high), default=0.0)
+        high = min((value for value, share in seen.items() if share >= target - 1e-12), default=math.inf)
+        low = max((value for value in seen if value < high), default=0.0)
         if low >= ends[1]:
             return Found(None, max(seen.values()), low)
         if high <= max(ends[0], low * precision * (1 + 1e-9)):
@@ -79,132 +87,139 @@ def smallest(
 
 
 class Trials:
-    """One point's node on the trace, or on another year. `scenario` has no harvest, and its own store is ignored."""
+    """One point's node on the trace, or on another year. `scenario` has no harvest, and its own `key` is ignored."""
 
-    def __init__(self, scenario: Scenario, supply: Supply, seed: int, realizations: int) -> None:
-        self.scenario, self.supply, self.seed = scenario, supply, seed
-        self.model, self.costs = Model(scenario), joules.exact_costs(scenario)
+    def __init__(self, scenario: Scenario, supply: Supply, key: str, seed: int, settings: Any) -> None:
+        self.scenario, self.supply, self.key, self.seed, self.settings = scenario, supply, key, seed, settings
         self.is_steady = scenario.chain_states * scenario.stages == 1 and not has_chance(scenario, replayed=True)
-        self.realizations = 1 if self.is_steady else realizations
-        self._latest: tuple[int | None, Array] | None = None
+        self.realizations = 1 if self.is_steady else settings["realizations"]
+        self._outcomes: dict[tuple[str, float, int | None], Outcome] = {}
+        self._years: dict[tuple[str, int | None], Found] = {}
+        self._latest: tuple[str, float, Setup, Measured] | None = None
 
-    def harvested(self, year: int | None) -> Array:
-        if self._latest is None or self._latest[0] != year:
-            rates = self.supply.rates
-            rates = rates if year is None else weather.other_year(rates, self.supply.slot, self.seed, year)
-            self._latest = year, rates[~np.isnan(rates)] * yield_of(self.scenario, self.supply)
-        return self._latest[1]
+    def _gains(self, year: int | None) -> Array:
+        rates = self.supply.rates
+        rates = rates if year is None else weather.other_year(rates, self.supply.slot, self.seed, year)
+        return joules.gains_of(self.scenario, rates[~np.isnan(rates)] * yield_of(self.scenario, self.supply))
 
-    def gains(self, year: int | None) -> Array:
-        return joules.gains_of(self.scenario, self.harvested(year))
+    @cached_property
+    def _costs(self) -> Array:
+        """Of a slot, at the least and at the most that the node can choose."""
+        if rate := self.scenario.rate:
+            return rate.cost * self.supply.slot / np.array([rate.slowest, rate.fastest])
+        return joules.exact_costs(self.scenario)
 
-    def ends(self, year: int | None = None) -> tuple[float, float]:
+    def _store_ends(self, gains: Array) -> tuple[float, float]:
         """A store below the first pays for no action, and one past the second never fills."""
-        gains, paid = self.gains(year).clip(0), self.costs[self.costs > 0]
+        gains, paid = gains.clip(0), self._costs[self._costs > 0]
         most = min(2 * gains.sum(), gains.max() / self.scenario.leakage if self.scenario.leakage else math.inf)
         least = float(paid.min()) if len(paid) else 1e-6 * most or 1.0
+        least = min(least, self.scenario.rate.cost) if self.scenario.rate else least
         return least, max(float(most), least)
 
-    def greedy(self, target: float, year: int | None) -> Found:
-        ends = self.ends(year)
-        first = ends[0] * LADDER
-        if self.is_steady:
-            return smallest(lambda capacities: self._steady(capacities, year), target, first.tolist(), ends, LANES)
-        slots = 2 * len(self.gains(year))
-        setup = Setup(self.model, Learning(), slots - 1, self.seed, self.model.chains, self.model.chains)
-        share = self.follower(setup, METHODS["greedy"].control, year)
-        return smallest(np.vectorize(share, otypes=[float]), target, first[::5].tolist(), ends, 1, 8)
+    def _range(self, year: int | None) -> tuple[list[float], tuple[float, float]]:
+        """The first values to try, and the ends."""
+        if self.key == CAPACITY:
+            ends = self._store_ends(self._gains(year))
+            return (ends[0] * LADDER[::5]).tolist(), ends
+        if self.key == "rate.interval":
+            assert self.scenario.rate is not None
+            ends = self.scenario.rate.fastest, self.scenario.rate.slowest
+            return [*ends], ends
+        one = with_value(self.scenario, self.key, 1.0)
+        gained = np.nanmean(self.supply.rates) * yield_of(one, self.supply) * one.efficiency
+        even = float((self._costs.max() + physical_of(one).idle) / gained) if gained else 1.0
+        return [even], (even / REACH or 1.0, even * REACH or 1.0)
 
     @cached_property
     def _rungs(self) -> tuple[Array, float]:
         """A steady node's actions as `try_stores` takes them, and the packets that a slot offers."""
-        delivers, offers = delivery.packets(self.model)
-        order = preference(self.scenario, self.model.moves)[0, 0].tolist()
+        model = Model(self.scenario)
+        delivers, offers = delivery.packets(model)
+        order = preference(self.scenario, model.moves)[0, 0].tolist()
         rungs = order[: order.index(0)][::-1]  # Waiting is free, so nothing that ranks below it is ever done.
-        return np.column_stack([self.costs[0, 0, rungs], (delivers * self.model.moves.success)[0, 0, rungs]]), offers[0]
+        return np.column_stack([self._costs[0, 0, rungs], (delivers * model.moves.success)[0, 0, rungs]]), offers[0]
 
-    def _steady(self, capacities: Array, year: int | None) -> Array:
+    def _steady(self, capacities: Array, gains: Array) -> Array:
         from fastmc_kernels.stores import try_stores
 
         ladder, offered = self._rungs
         lanes, delivered = aligned((2, 1, LANES), np.float64)
-        lanes[0, : len(capacities)], gains = capacities, self.gains(year)
+        lanes[0, : len(capacities)] = capacities
         launch(try_stores, gains, 1 - self.scenario.leakage, ladder, lanes, delivered)
         return delivered[0, : len(capacities)] / (offered * len(gains) or 1)
 
-    def follower(self, setup: Setup, control: Any, year: int | None) -> Callable[[float], float]:
-        """The share delivered with a capacity. Every capacity meets the same packets, channel and luck."""
-        twice, first = np.tile(self.harvested(year), 2), 0 if year is None else (year + 1) * LANES * self.realizations
-        setup = replace(setup, harvests=Harvests(twice[:0], twice, twice[:0], 0.0))
-        batch, drive, edges = (
-            paths.draw(setup, first, self.realizations),
-            control(setup),
-            len(twice) // 2 * np.arange(3),
-        )
-
-        def share(capacity: float) -> float:
-            node = joules.node_of(setup, batch, 0.0)._replace(capacity=float(capacity))
-            spans = joules.served(setup, batch, drive, node, edges).spans
-            sent, offered = (math.fsum(spans[:, 1, figure].ravel()[: batch.size]) for figure in (DELIVERED, OFFERED))
-            return min(sent / (offered or 1), 1.0)
-
-        return share
-
-    def with_store(self, capacity: float) -> Scenario:
-        return building.restated(self.scenario, {"battery.capacity": f"{capacity!r} J", "battery.start": None})
-
-
-class Planner:
-    """Online's trials. Each capacity has its own fit and its own solution, as a replay of it would."""
-
-    def __init__(self, trials: Trials, levels: int, period: int | None, years: int) -> None:
-        self.trials, self.levels, self.period, self.years = trials, levels, period, [None, *range(years)]
-        self._shares: dict[float, list[float]] = {}
-
-    @cached_property
-    def _lines(self) -> int:
-        """The states for each level of the battery."""
-        trials = self.trials
-        least = trials.ends()[0]
-        harvest = fit_trace(
-            trials.supply, [trials.with_store(least)], len(trials.supply.rates), self.levels, self.period
-        )
-        return len(harvest.chain) * trials.scenario.chain_states * trials.scenario.stages
-
-    def ends(self, guess: float | None) -> tuple[float, float]:
-        """Up to the largest store that can be solved in good time or, if it can be solved at all, past the guess."""
-        least, most = self.trials.ends()
-        costs = min(max(PLANNED_STATES / self._lines, 1.1 * (guess or 0) / least), MAX_STATES / self._lines - 2)
-        return least, max(least, min(most, least * costs))
-
-    def shares(self, capacity: float) -> list[float]:
-        """On the trace, and then in each other year."""
-        if capacity not in self._shares:
-            trials, supply, solve = self.trials, self.trials.supply, METHODS["online"].policy
-            assert solve is not None
-            bare = trials.with_store(capacity)
-            harvest = fit_trace(supply, [bare], len(supply.rates), self.levels, self.period)
-            model, recording = Model(harvest.given_to(bare)), recording_of(harvest, 0, 0)
-            assert isinstance(recording, Measured)
-            policy, found = solve(model), []
-            for year in self.years:
-                states = (recording if year is None else recording.in_year(trials.seed, year)).scoring * [1, 0]
-                setup = Setup(model, Learning(), 2 * len(states) - 1, trials.seed, model.chains, model.chains)
-                found.append(
-                    trials.follower(Recording(states, states).replacing(setup), lambda _: paths.table(policy), year)(
-                        capacity
-                    )
+    def _prepared(self, method: str, value: float) -> tuple[Setup, Measured] | None:
+        """Each value has its own fit and its own plan, as a replay of it would."""
+        if self._latest is None or self._latest[:2] != (method, value):
+            self._latest, trace, slots = None, self.settings["trace"], len(self.supply.rates)
+            with suppress(InputError):  # Some level that the scenario states is above this capacity.
+                node = with_value(self.scenario, self.key, value)
+                chained = method == "online" and planned.fits_chain(node)
+                fitting = (
+                    fit_trace(self.supply, [node], slots, trace["levels"], trace["period"])
+                    if chained
+                    else unfitted(self.supply)
                 )
-            self._shares[capacity] = found
-        return self._shares[capacity]
+                model, recording = Model(fitting.given_to(node)), recording_of(fitting, slots, 0)
+                assert isinstance(recording, Measured)
+                setup = Setup(model, Learning(), 2 * len(recording.scoring) - 1, self.seed, model.chains, model.chains)
+                self._latest = method, value, setup, recording
+        return self._latest and self._latest[2:]
 
-    def smallest(self, target: float, guess: float | None, rank: int | None = None) -> Found:
-        """On the trace or, with a `rank` from 0, in one more than that many of the other years."""
+    def outcome(self, method: str, value: float, year: int | None = None) -> Outcome:
+        """Of the second pass. Every value meets the same packets, channel and luck."""
+        if (method, value, year) not in self._outcomes:
+            if (prepared := self._prepared(method, value)) is None:
+                return Outcome(0.0)
+            setup, recording = prepared
+            setup, slots = (
+                (recording if year is None else recording.in_year(self.seed, year)).replacing(setup),
+                len(recording.scoring),
+            )
+            assert setup.harvests is not None
+            twice = setup.harvests._replace(
+                scored=np.tile(setup.harvests.scored, 2), slots=np.tile(setup.harvests.slots, 2)
+            )
+            setup, first = replace(setup, harvests=twice), 0 if year is None else (year + 1) * LANES * self.realizations
+            batch, control = (
+                paths.draw(setup, first, self.realizations),
+                FAMILIES[family_of(self.scenario, True)][method].control,
+            )
+            assert control is not None
+            spans = joules.served(
+                setup, batch, control(setup), joules.node_of(setup, batch, 0.0), slots * np.arange(3)
+            ).spans
+            sent, offered, down = (
+                math.fsum(spans[:, 1, each].ravel()[: batch.size]) for each in (DELIVERED, OFFERED, DOWN)
+            )
+            count = slots * batch.size
+            self._outcomes[method, value, year] = Outcome(
+                min(sent / (offered or 1), 1.0), down / count, sent / count * DAY / self.supply.slot
+            )
+        return self._outcomes[method, value, year]
 
-        def share(capacity: float) -> float:
-            shares = self.shares(float(capacity))
+    def in_year(self, method: str, year: int | None) -> Found:
+        if (method, year) not in self._years:
+            self._years[method, year] = self._sought(method, year)
+        return self._years[method, year]
+
+    def _sought(self, method: str, year: int | None) -> Found:
+        target = self.settings["target"]
+        if self.is_steady and self.key == CAPACITY and self.scenario.modes:
+            ends = self._store_ends(gains := self._gains(year))
+            return smallest(lambda tried: self._steady(tried, gains), target, (ends[0] * LADDER).tolist(), ends, LANES)
+        shares = np.vectorize(lambda value: self.outcome(method, float(value), year).delivered, otypes=[float])
+        return smallest(shares, target, *self._range(year), 1, 8)
+
+    def ranked(self, method: str, guess: float | None, rank: int | None) -> Found:
+        """For a method that is slow to fit: on the trace or, with a `rank`, in one more than that many other years."""
+        years, (first, ends) = range(self.settings["weather"]), self._range(None)
+
+        def share(value: float) -> float:
+            shares = [self.outcome(method, float(value), year).delivered for year in (None, *years)]
             return shares[0] if rank is None else sorted(shares[1:], reverse=True)[rank]
 
-        ends = self.ends(guess)
-        first = [guess] if guess else [min(LANES**2 * ends[0], ends[1])]
-        return smallest(np.vectorize(share, otypes=[float]), target, first, ends, 1, PRECISION if guess else 8)
+        first = [guess] if guess else [min(LANES**2 * ends[0], ends[1])] if self.key == CAPACITY else first
+        stride = PRECISION if guess and self.scenario.modes else 8
+        return smallest(np.vectorize(share, otypes=[float]), self.settings["target"], first, ends, 1, stride)

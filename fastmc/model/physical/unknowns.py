@@ -1,0 +1,51 @@
+"""The keys that `size` can find, and their values as a scenario spells them."""
+
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+from ..scenario import Scenario
+from . import building
+from . import quantities as q
+from .panel import AT
+from .stated import physical_of
+
+CAPACITY = "battery.capacity"
+# What each is called, with the word for its least.
+UNKNOWNS = {
+    CAPACITY: ("store", "smallest"),
+    "harvest.area": ("panel", "smallest"),
+    "harvest.rated": ("panel", "smallest"),
+    "harvest.scale": ("scale of the harvest", "least"),
+    "rate.interval": ("interval", "shortest"),
+}
+
+
+class Spelling(NamedTuple):
+    unit: str
+    size: float  # of one, in SI units
+    rest: str = ""  # such as " at 200 lux"
+
+
+def spelling(scenario: Scenario, key: str) -> Spelling:
+    physical = physical_of(scenario)
+    if key == CAPACITY:
+        return Spelling(*building.store_unit(physical))
+    if key == "harvest.scale":
+        return Spelling("", 1.0)
+    given = physical.get(key, physical.get("rate.fastest") if key == "rate.interval" else None)
+    if given is None:
+        others = [other for other in ("harvest.area", "harvest.rated") if physical.get(other) is not None]
+        raise InputError(f"--find {key} needs that key in the scenario. Use --find {(*others, 'harvest.scale')[0]}.")
+    amount, *light = AT.split(str(given), maxsplit=1)
+    dimension = {"harvest.area": q.AREA, "harvest.rated": q.POWER, "rate.interval": q.TIME}[key]
+    one = q.unit_of(key, q.quantity(key, amount.strip() if given else 0, dimension).unit, dimension)
+    return Spelling(one.unit, one.si, f" at {light[0].strip()}" if light else "")
+
+
+def with_value(scenario: Scenario, key: str, value: float) -> Scenario:
+    """`value` is in SI units. Levels in volts need a capacitor to stay one."""
+    unit, size, rest = spelling(scenario, key)
+    if key == CAPACITY and not (scenario.rate or physical_of(scenario).restart):
+        unit, size = "J", 1.0
+    stated: Any = f"{value / size!r} {unit}{rest}" if unit else value
+    return building.restated(scenario, {key: stated})
