@@ -114,10 +114,11 @@ def settled(setup: Setup, node: Any, began: Array, found: Array, again: Callable
 
 
 def lasting(setup: Setup, batch: Batch, drive: Drive) -> Array:
-    """Each realization's score on its settled pass, with the prices taken off."""
+    """[(first pass, settled pass), realization]: the scores, with the prices taken off."""
     node = node_of(setup, batch, priced=True)
 
     def again() -> Array:
         return served(setup, batch, drive, node).totals.reshape(-1, 1, LANES)
 
-    return settled(setup, node, node.stored.copy(), again(), again).ravel()
+    began, first = node.stored.copy(), again()
+    return np.stack([first.ravel(), settled(setup, node, began, first, again).ravel()])

@@ -187,7 +187,7 @@ def _unmet(rows: Sequence[SizeRow], key: str, target: float) -> list[str]:
 
 
 def cautions(sizing: Sizing) -> list[str]:
-    """A rule that asks for little when it is low can deliver nearly all that it asks for, and still be down for long."""
+    """A rule that asks for little when it is low can deliver nearly all of that, and still be down for long."""
     worst = max(sizing.rows, key=lambda row: row.down or 0)
     if (worst.down or 0) <= 2 * (1 - sizing.settings["target"]) + 1e-9:
         return []

@@ -121,23 +121,24 @@ def _step_back(
 
 
 @serial
-def plan(outlook: Outlook, days: int, values: Array, work: Array, table: Array, signals: Array) -> None:
-    """Go backwards round the cycle, for `days` at most. `table` is float32 [day, step, weather, knot], and starts at 0.
+def plan(outlook: Outlook, last: int, days: int, values: Array, work: Array, table: Array, signals: Array) -> None:
+    """Go backwards round the cycle from the day `last`, for `days` at most. Prices should be of the order of 1.
 
-    `values` is float64 [2, weather, knot], and starts with a guess. `work` is float64 [7, knots + corners].
+    `table` is float32 [day, step, weather, knot], and `values` float64 [2, weather, knot]. Both start at 0.
+    `work` is float64 [7, knots + corners].
     """
-    cycle, turn, small = len(table), 0, SETTLED * values[0, 0, 0]
+    cycle, turn = len(table), 0
     for passed in range(days):
-        day, change = (cycle - 1 - passed) % cycle, 0.0
+        day, change = (last - passed) % cycle, 0.0
         for step in range(table.shape[1] - 1, -1, -1):
             for weather in range(table.shape[2]):
                 asked, kept = work[6], table[day, step, weather]
                 chances, gains = outlook.chances[day, step, weather], outlook.gains[day, step, weather]
                 _step_back(outlook, chances, gains, values[turn], asked, values[1 - turn, weather], work)
                 for i in range(len(kept)):
-                    change, kept[i] = max(change, abs(asked[i] - kept[i]) / (asked[i] + small)), asked[i]
+                    change, kept[i] = max(change, abs(asked[i] - kept[i]) / (asked[i] + SETTLED)), asked[i]
             turn = 1 - turn
-        if (passed >= cycle and change < SETTLED) or stopped(signals):
+        if (passed > 365 and change < SETTLED) or stopped(signals):
             return
 
 

@@ -2,7 +2,8 @@
 
 `seasons` fits the harvest, and `fastmc_kernels.plans` prices energy. A node with [rate] asks for the rate whose last
 report just pays at that price, and one with modes follows the `ladder`'s policy for it. The model is only a model, so
-one factor on the price is then chosen by replaying the training part.
+one factor on the price is then chosen by replaying the training part, where the first pass and the settled one count
+alike.
 """
 
 from collections.abc import Sequence
@@ -23,23 +24,11 @@ from .ladder import Ladder, ladder_of
 from .seasons import Seasons
 
 KNOTS, CORNERS = 65, 48
-MOST_YEARS = 4  # of going round the cycle. A store that lasts longer plans as if the world ended then.
-BOLDNESS = (
-    1,
-    1.02,
-    1.04,
-    0.98,
-    1.08,
-    0.94,
-    1.15,
-    0.85,
-    1.3,
-    0.7,
-    1.7,
-    0.5,
-    3,
-    100,
-)  # in the order in which they win ties
+# The plan looks this far ahead at most, to the end of a dark season. So it keeps what the next winter needs, and
+# spends a larger start charge within a year or two.
+MOST_DAYS = 550
+# Factors on the rate, in the order in which they win ties.
+BOLDNESS = (1, 1.02, 1.04, 0.98, 1.08, 0.94, 1.15, 0.85, 1.3, 0.7, 1.5, 0.5, 2, 3, 100)
 # A node with modes keeps the exact optimum of its fitted chain unless the plan earns this much more in training.
 BETTER = 0.01
 SMALL_STORE, LARGE_STORE = (
@@ -105,8 +94,9 @@ def _solved(setup: Setup) -> Plan:
     usual = max(float(np.interp(scenario.efficiency * fit.usual.mean() - physical.idle, spends, prices)), prices[-2])
     gains, keep = (scenario.efficiency * harvests - physical.idle) * slots, (1 - scenario.leakage) ** slots
     outlook = plans.Outlook(keep, knots() * physical.capacity, spends * slots, prices / usual, chances, gains)
-    values, work = np.ones((2, seasons.LEVELS, KNOTS)), np.zeros((7, KNOTS + len(spends)))
-    launch(plans.plan, outlook, MOST_YEARS * seasons.YEAR, values, work, table)
+    values, work = np.zeros((2, seasons.LEVELS, KNOTS)), np.zeros((7, KNOTS + len(spends)))
+    daily = fit.usual.sum(axis=1)
+    launch(plans.plan, outlook, int((daily - daily.mean()).cumsum().argmin()), MOST_DAYS, values, work, table)
     freely = 1 / np.maximum(table.reshape(-1, KNOTS).astype(float) * usual, prices[-2] / 2)
     if rate := scenario.rate:  # The inverse of the demand, which goes on a little past its ends.
         freely = physical.slot / rate.fastest * ((freely * prices[-2]) ** _power(rate.exponent)).clip(max=4)

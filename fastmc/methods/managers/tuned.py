@@ -83,7 +83,7 @@ def best_steps(setup: Setup) -> dict[str, str]:
         exact = [steps_of(store, text) for text in texts]
         padded = np.array([[*steps, *steps[-1:] * (STEPS - len(steps))] for steps in exact])
         scores = joules.lasting(trial, paths.draw(trial, 0, LANES), rules.tables(trial, padded[..., 0], padded[..., 1]))
-        setup.kept["tuned"] = texts[int(scores.argmax())]
+        setup.kept["tuned"] = texts[int(scores[1].argmax())]
     return setup.kept["tuned"]
 
 

@@ -118,6 +118,8 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     most = MAX_STATES // ((2 if restart else 1) * lines * (abs(stages) + 1 if isinstance(stages, int) else 1)) - 1
     unit = rate.cost if rate else grain.energy_unit(capacity, distinct, most)
     whole = 0 if rate else grain.whole_capacity(capacity, distinct, unit)
+    if age and most > 0:  # The unit is chosen with a stage to spare, which released figures rest on.
+        most = MAX_STATES // (lines * max(stages, 1)) - 1
     if vast := whole > most > 0 and joules is None and max(distinct) / unit < most:
         whole = max(round(max(distinct) / unit), 1)
     if whole > most > 0:
