@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmc.jobs.folder import holds
+from fastmc.methods.managers import planned as planner
+from fastmc.methods.managers.seasons import has_seasons
 from fastmc.methods.method import Setup
 from fastmc.methods.registry import RATE_METHODS
 from fastmc.model import delivery
@@ -74,6 +76,10 @@ def _notes(study: Study, parts: Split, about_file: Sequence[str], years: int, la
     scenario, plan, trained = study.grid.scenario, study.plans[largest], study.description["settings"]["trace"]["train"]
     given = {"greedy", "offline", "lp", "steps", *(["fixed"] if scenario.rate and scenario.rate.interval else [])}
     plans = bool(set(plan.methods) - given)
+    if "online" in plan.methods and scenario.physical and planner.uses_plan(study.grid.at(largest)[0]):
+        harvests = study.setup(largest).harvests
+        if harvests and not has_seasons(harvests, scenario.physical.slot):
+            yield "With under a year of training there is no season to learn, so online plans by the day and the weather."
     if scenario.physical:
         yield from delivery.notes(scenario)
     if plan.goes_on:

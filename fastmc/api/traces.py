@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Literal, Unpack
 
+from fastmc.methods.managers.planned import uses_plan
 from fastmc.model import checks, files
 from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
@@ -148,8 +149,8 @@ def replay(
     warn(about_file)
 
     def with_the_fit_checked() -> tuple[str, ...]:
-        physical = study.grid.scenario.physical
-        if physical and (physical.harvest is None or not {*study.plans[largest].methods} & {"online", "online-finite"}):
+        node, methods = study.grid.at(largest)[0], study.plans[largest].methods
+        if node.physical and "online-finite" not in methods and ("online" not in methods or uses_plan(node)):
             return notes
         checked, doubts = greedy_remarks(study.grid, parts.recording, largest)
         warn(doubts)
