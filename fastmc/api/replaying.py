@@ -79,7 +79,7 @@ def _notes(study: Study, parts: Split, about_file: Sequence[str], years: int, la
     if "online" in plan.methods and scenario.physical and planner.uses_plan(study.grid.at(largest)[0]):
         harvests = study.setup(largest).harvests
         if harvests and not has_seasons(harvests, scenario.physical.slot):
-            yield "With under a year of training there is no season to learn, so online plans by the day and the weather."
+            yield "With under a year of training there is no season to learn, so online plans by the day."
     if scenario.physical:
         yield from delivery.notes(scenario)
     if plan.goes_on:

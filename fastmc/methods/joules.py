@@ -57,10 +57,20 @@ def node_of(setup: Setup, batch: Batch, start: float | None = None, priced: bool
     if rate := scenario.rate:
         restart = 0.0 if physical.backup else physical.restart
         return Rate(
-            *(physical.capacity, 1 - scenario.leakage, physical.idle, rate.cost),
-            *(physical.slot / rate.slowest, physical.slot / rate.fastest, rate.exponent),
-            *(down_price(scenario) if priced else 0.0, restart, physical.boot, physical.backup > 0),
-            *(scenario.efficiency * setup.harvests.scored, stored, ((stored == 0) & (restart > 0)).astype(np.int32)),
+            capacity=physical.capacity,
+            keep=1 - scenario.leakage,
+            idle=physical.idle,
+            cost=rate.cost,
+            least=physical.slot / rate.slowest,
+            most=physical.slot / rate.fastest,
+            exponent=rate.exponent,
+            price=down_price(scenario) if priced else 0.0,
+            restart=restart,
+            boot=physical.boot,
+            has_backup=physical.backup > 0,
+            harvests=scenario.efficiency * setup.harvests.scored,
+            stored=stored,
+            stage=((stored == 0) & (restart > 0)).astype(np.int32),
         )
     (delivers, offers), standing = delivery.packets(model), (stored, np.zeros(stored.shape, np.int32))
     gains, costs = gains_of(scenario, setup.harvests.scored), exact_costs(scenario).ravel()

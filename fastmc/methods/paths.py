@@ -24,11 +24,8 @@ def draw(setup: Setup, first: int, size: int) -> Batch:
     from fastmc_kernels import chains
 
     if setup.model.scenario.rate:  # It has no chains, and a path's last slot stands for all later ones.
-        return Batch(
-            first,
-            size,
-            Paths(*np.zeros((2, blocks(size), 1, LANES), np.int32), np.zeros((blocks(size), LANES), np.int32)),
-        )
+        none = np.zeros((blocks(size), 1, LANES), np.int32)
+        return Batch(first, size, Paths(none, none, none[:, 0]))
     states, harvest = aligned((2, blocks(size), setup.horizon + 1, LANES), np.int32, zero=False)
     paths = Paths(states, harvest, np.empty((blocks(size), LANES), np.int32))
     launch(chains.draw, setup.scoring, np.uint64(setup.seed), first, paths)

@@ -15,11 +15,11 @@ CHECKS = {"prices": prices.checked, "limits": caps.checked, "network": network.c
 
 def checked(name: str, given: Any, scenario: Any) -> Table | None:
     """In the order of `SECTIONS`, or None if it is empty."""
-    if given is not None and not isinstance(given, Mapping):
+    if not isinstance(given := {} if given is None else given, Mapping):
         raise InputError(f"{name} is {checks.shown(given)}. Use a mapping, as in {{'{SECTIONS[name][0]}': 1}}.")
-    for key in set(given or ()).difference(SECTIONS[name]):
+    for key in set(given).difference(SECTIONS[name]):
         raise InputError(f"Unknown key {checks.shown(f'{name}.{key}')}. {suggestion(str(key), SECTIONS[name])}")
-    keys = [key for key in SECTIONS[name] if key in (given or ())]
+    keys = [key for key in SECTIONS[name] if key in given]
     if keys and scenario.rate and (name, keys) != ("prices", ["down"]):
         key = next(key for key in keys if (name, key) != ("prices", "down"))
         raise InputError(f"{name}.{key} has no meaning with [rate], which takes only prices.down. Remove it.")
