@@ -26,6 +26,22 @@ TOLERANCE = 1e-4  # The estimate's own error is far larger.
 MAX_SWEEPS = 1_000_000
 FIRST_SWEEPS = 64  # on the prior, before a live learner is deployed
 PLAIN_SWEEPS, MIXED_SWEEPS = 64, 40_000
+# Stages that cannot reach each other may differ in their long-run means, and then no bracket closes at discount 1.
+APART_DISCOUNT = 0.999
+
+
+def _planning_discount(model: Model) -> float:
+    scenario, moves = model.scenario, model.moves
+    if scenario.discount < 1 or scenario.node is None:
+        return scenario.discount
+    from scipy.sparse import coo_array, csgraph
+
+    paid = model.cost <= scenario.capacity
+    won, lost = paid & (moves.success > 0), paid & (moves.success < 1)
+    starts = np.concatenate([np.nonzero(won)[1], np.nonzero(lost)[1]])
+    ends = np.concatenate([moves.stage[won], moves.failure_stage[lost]])
+    links = coo_array((np.ones(len(starts)), (starts, ends)), (scenario.stages,) * 2)
+    return 1.0 if csgraph.connected_components(links, connection="strong")[0] == 1 else APART_DISCOUNT
 
 
 def _scratch(dense: Matrices, threads: int) -> dict[str, Array]:
@@ -56,9 +72,11 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
         **new_mixing(scenario, scenario.chain_states, 0, DEPTH, (threads,))._asdict(),
     )
     plain = max(PLAIN_SWEEPS, first_release.plain_backups(scenario))
-    planning = kernels.Planning(PRIOR, damping(scenario.discount), TOLERANCE, MAX_SWEEPS, plain, plain + MIXED_SWEEPS)
+    discount = _planning_discount(model)
+    planning = kernels.Planning(PRIOR, damping(discount), TOLERANCE, MAX_SWEEPS, plain, plain + MIXED_SWEEPS)
     policies = model.blank_policies(count * LANES)
     for training in setup.stretches(first, marks):
+        training = training._replace(discount=discount)
         launch(kernels.learn, model.tables, setup.training, dense, training, planning, learners, policies)
         if not learners.converged.all():
             raise RunError(
@@ -75,7 +93,7 @@ def _prior_values(model: Model) -> Array:
         name: Chain(chain.amounts, None, [1 / len(chain)] * len(chain))
         for name, chain in zip(CHAINS, chains_of(scenario), strict=True)
     }
-    iterate = Iterate(Equation(Model(replace(scenario, **even)), scenario.discount))  # type: ignore[arg-type]
+    iterate = Iterate(Equation(Model(replace(scenario, physical=None, **even)), scenario.discount))  # type: ignore[arg-type]
     iterate.back_up(Burst(FIRST_SWEEPS))
     return iterate.space.values[0]
 
