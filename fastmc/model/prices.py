@@ -16,6 +16,4 @@ def require_figures(section: str, figures: Iterable[str], scenario: Any) -> None
 
 def checked(table: dict[str, Any], scenario: Any) -> dict[str, Any]:
     require_figures("prices", table, scenario)
-    for figure in {"empty", "down"}.intersection(() if scenario.rate else table):
-        raise InputError(f"prices.{figure} is not available on this kind of node. Remove it.")
     return table

@@ -85,7 +85,6 @@ class Scenario(Displayed):
             put("battery_start", checks.whole("battery.start", self.battery_start, 0, self.capacity, hint))
         if self.restart is not None:
             put("restart", checks.whole("battery.restart", self.restart, 1, self.capacity, " (battery.capacity)"))
-            raise InputError("battery.restart is not available on this kind of node. Remove it.")
         put("boot", checks.whole("battery.boot", self.boot, 0, self.restart or 0, " (battery.restart, which it needs)"))
         for kind in kinds_in(self):
             put(kind.field, kind(self).checked())

@@ -7,6 +7,7 @@ are averaged out, by their shares at that node. The error then solves a narrow b
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ PATIENCE = 30  # corrections in which the span does not halve, before they are g
 
 def _most_nodes(iterate: Iterate) -> int:
     rows, scenario = len(iterate.latest), iterate.model.scenario
+    if scenario.restart:  # Its stages do not settle by themselves: the battery switches them.
+        return 0
     each = rows * newton.row_seconds(iterate.model, 2 * rows, 2 * rows)
     affordable = SOLVE_SHARE * SMOOTHING * iterate.vectors * newton.VECTOR_SECONDS / each
     return int(min(affordable, scenario.capacity / (STRIDE if scenario.stages == 1 else 2 * STRIDE) + 1))
@@ -86,7 +89,8 @@ class _Grid:
         # To the band's kernel the nodes are stages, and its one action leads to one of two.
         low = np.minimum(landings.astype(np.int64), self.nodes - 2)
         moves, shift = (0 * low, landings - low, low + 1, low), low[..., 0] - np.arange(self.nodes)
-        steps = Steps(discount * self.chances, self.model.matrices.homes, 0 * self.model.gain, *moves, 1.0, False, 0)
+        no_battery: tuple[Any, ...] = 1.0, False, 0, (gain := 0 * self.model.gain), self.nodes, 0, 0
+        steps = Steps(discount * self.chances, self.model.matrices.homes, gain, *moves, *no_battery)
         band = newton.new_band(coarse.size, (1 - int(shift.min())) * rows - 1, (int(shift.max()) + 2) * rows - 1)
         found = newton.solved(steps, np.zeros(low.size, np.int16), band, coarse - coarse.mean(axis=1, keepdims=True))
         return np.asarray(self.hats @ (found - found[:, :1]).T).T[:, None]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmc.model.moves import padded
+from fastmc.model.scenario import price, prices_the_level
 from fastmc.model.tables import Model
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import LANES, Array, Node, Rule, Tables
@@ -37,6 +38,8 @@ class Equation:
             return self.earned.ravel()
         rewards = self.model.taken(self.model.reward if self.rewards is None else self.rewards, policy)
         rewards[..., 0] += self.empty_reward
+        if self.rewards is None and prices_the_level(self.model.scenario):
+            return rewards.ravel() - self.model.fees(np.arange(rewards.size), policy[: rewards.size])
         return rewards.ravel()
 
     @cached_property
@@ -52,7 +55,10 @@ class Equation:
     def extremes(self) -> tuple[float, float]:
         """Bounds on a slot's reward."""
         rewards = next(table for table in (self.earned, self.rewards, self.model.reward) if table is not None)
-        return float(rewards.min()), float(rewards.max()) + self.empty_reward
+        scenario = self.model.scenario
+        owes = self.earned is None and self.rewards is None and prices_the_level(scenario)
+        fees = price(scenario, "empty") + price(scenario, "down") if owes else 0.0
+        return float(rewards.min()) - fees, float(rewards.max()) + self.empty_reward
 
     def best_policy(self, later: Array, tie: float) -> Array:
         """Given rows of post-decision values. An action further down greedy's order must win by more than `tie`."""

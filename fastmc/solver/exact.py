@@ -12,6 +12,7 @@ import numpy as np
 
 from fastmc.model import transitions
 from fastmc.model.errors import RunError
+from fastmc.model.scenario import on_stages, prices_the_level
 from fastmc.model.tables import Model
 from fastmc_kernels.launch import control
 from fastmc_kernels.layout import Array
@@ -36,7 +37,7 @@ class SplitClasses(Exception):
 def cost_in_backups(model: Model) -> float:
     """Roughly what policy iteration costs; infinite if its factors might not fit in memory."""
     scenario = model.scenario
-    dearest = min(int(model.cost.max()), scenario.capacity + 1)
+    dearest = min(int(model.cost[:, : on_stages(scenario)].max()), scenario.capacity + 1)
     reach = math.ceil(np.abs(model.gain).max() + dearest + scenario.leakage * scenario.capacity)
     band = scenario.chain_states * scenario.stages * min(scenario.capacity + 1, reach + 1)
     return math.inf if band * scenario.states > MAX_FILL else FIXED_COST + band**2 / 10
@@ -109,8 +110,8 @@ def outlooks(model: Model, later: Array) -> Iterator[tuple[int, Array, Array, Ar
     for action in range(scenario.actions):
         control().check()
         states = np.flatnonzero(model.cost[..., action, None] <= np.arange(levels))
-        means = transitions.decided(model, states, np.full(len(states), action)) @ after
-        yield action, states, model.reward[..., action].ravel()[states // levels], means
+        means = transitions.decided(model, states, taken := np.full(len(states), action)) @ after
+        yield action, states, model.reward[..., action].ravel()[states // levels] - model.fees(states, taken), means
 
 
 def improved(equation: Equation, values: Array, policy: Array, tie: float) -> Array:
@@ -134,8 +135,9 @@ def howard(iterate: Iterate, improve: Callable[[Equation, Array, Array, float], 
     """Rounds of exact policy iteration, each for the error that the latest values still have."""
     equation, model, discount = iterate.equation, iterate.model, iterate.equation.discount
     homes, pull = model.matrices.homes, min(discount, NEAR_ONE)
+    may_split = model.scenario.stages > 1 or prices_the_level(model.scenario)
     for done in range(ROUNDS):
-        if discount == 1 and (equation.policy is not None or (model.scenario.stages > 1 and done == UNICHAIN_ROUNDS)):
+        if discount == 1 and (equation.policy is not None or (may_split and done == UNICHAIN_ROUNDS)):
             raise SplitClasses
         anchor = iterate.latest[homes].reshape(len(homes), -1)
         policy = (

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from fastmc.model.figures import foreseen, uncut_levels
 from fastmc.model.kinds.kind import Means
 from fastmc.model.moves import stretched
-from fastmc.model.scenario import is_paper, kind_of, net_gain
+from fastmc.model.scenario import is_paper, kind_of, on_stages
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
@@ -27,8 +28,8 @@ class LongRun:
     `lost`: the share of the harvested energy that a full battery could not take.
 
     Any node but the paper's also has `power`, the energy units that actions spend a slot, and `down`, the share
-    of the slots in which the battery cannot pay for idling. A queue has its mean `backlog`, the mean `delay` in
-    slots of the packets that get through, and the share `dropped`. `age` is the mean age in slots.
+    of the slots in which the node is off or cannot pay for idling. A queue has its mean `backlog`, the mean `delay`
+    in slots of the packets that get through, and the share `dropped`. `age` is the mean age in slots.
     """
 
     sent: float | None
@@ -52,16 +53,27 @@ def chain_mean(model: Model, amounts: Array) -> float:
     return average if average > 1e-12 * amounts.max() else 0.0  # Less is what transient states leave.
 
 
-def _edges(model: Model, policy: Array) -> list[Array]:
-    """For each state, the energy that will overflow and the chance that the slot is down."""
-    from fastmc_kernels.battery import uncut_level
+def _earning(model: Model, policy: Array, name: str) -> Array:
+    return model.figure(name, np.arange(model.scenario.states), policy[: model.scenario.states])
 
-    scenario, levels = model.scenario, np.arange(model.scenario.capacity + 1)
-    gains = np.array([[net_gain(scenario, harvest)] for harvest in scenario.harvest.amounts])
-    level = uncut_level(levels, 1 - scenario.leakage, gains)
-    left = (levels - model.taken(model.cost, policy)).reshape(len(gains), -1)
-    tables = [np.maximum(level - scenario.capacity, 0), (level < -1e-12 * scenario.idle).astype(float)]
-    return [np.take_along_axis(model.dense[0] @ t if scenario.timing == "arrived" else t, left, axis=1) for t in tables]
+
+def figure_mean(model: Model, policy: Array, name: str, tolerance: float = TOLERANCE) -> float:
+    """Of a figure that may have a price, unrounded. A policy's gain falls by this for each unit of that price."""
+    model = model.at_prices({name: 0}) if is_paper(model.scenario) else model  # Its kernels know no `earned`.
+    equation = Equation(model, 1.0, policy, earned=_earning(model, policy, name))
+    if not any(equation.extremes):
+        return 0.0
+    scale = (chain_mean(model, model.harvest) or 1.0) if name == "power" else 1.0
+    return model.at_start(state_values(equation, iteration.solve(equation, tolerance, scale)))
+
+
+def _overflow(model: Model, policy: Array) -> Array:
+    """For each state, the energy that a full battery will not take."""
+    scenario, own = model.scenario, on_stages(model.scenario)
+    left = (np.arange(scenario.capacity + 1) - model.taken(model.cost, policy)).reshape(*scenario.shape[:3], -1)
+    harvest, parts = np.arange(len(left))[:, None, None, None], np.split(left, scenario.stages // own, axis=3)
+    lost = (foreseen(scenario, (uncut_levels(scenario, on) - scenario.capacity).clip(0)) for on in (True, False))
+    return np.concatenate([table[harvest, part] for part, table in zip(parts, lost, strict=False)], axis=3)
 
 
 def long_run(model: Model, policy: Array, is_slow: bool = False) -> LongRun:
@@ -84,15 +96,14 @@ def long_run(model: Model, policy: Array, is_slow: bool = False) -> LongRun:
     )
     own = {"sent": None, **kind_of(scenario).long_run(means)}
     figures: dict[str, Any] = {key: value and round(value, DIGITS) for key, value in own.items()}
-    figures["empty"] = share(1.0, rewards=np.zeros(model.cost.shape), empty_reward=1.0)
     spend = np.minimum(model.cost, scenario.capacity).astype(np.float64)
     stored = scenario.efficiency * chain_mean(model, model.harvest)
     if is_paper(scenario):  # The battery is bounded, so in the long run what is not spent is lost.
+        figures["empty"] = share(1.0, rewards=np.zeros(model.cost.shape), empty_reward=1.0)
         return LongRun(**figures, lost=round(1 - share(stored, rewards=spend), DIGITS) if stored else None)
-    overflow, down = _edges(model, policy)
+    figures |= {name: share(1.0, earned=_earning(model, policy, name)) for name in ("empty", "down")}
     return LongRun(
         **figures,
-        lost=share(stored, earned=overflow) if stored else None,
+        lost=share(stored, earned=_overflow(model, policy)) if stored else None,
         power=float(f"{mean(stored or 1.0, rewards=spend):.{DIGITS}g}") if stored else 0.0,
-        down=share(1.0, earned=down),
     )

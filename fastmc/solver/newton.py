@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from fastmc.model.scenario import on_stages
 from fastmc.model.tables import Model
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import LANES, Array, aligned, blocks
 
-from .exact import FIXED_COST, NEAR_ONE, Slot
+from .exact import FIXED_COST, NEAR_ONE, Slot, cost_in_backups
 from .iterate import Burst, Iterate
 from .space import row_count
 
@@ -26,13 +27,22 @@ ELIMINATION_SECONDS, ENTRY_SECONDS = 1.5e-9, 2e-9
 def _diagonals(model: Model) -> tuple[int, int]:
     scenario, each = model.scenario, row_count(model) * model.scenario.stages
     dearest = int(model.cost.max(where=model.cost <= scenario.capacity, initial=0))
-    down = math.ceil(dearest + scenario.leakage * scenario.capacity - min(model.gain.min(), 0))
-    up = math.ceil(max(model.gain.max(), 0))
+    down = math.ceil(dearest + scenario.boot + scenario.leakage * scenario.capacity - min(model.gain.min(), 0))
+    up = math.ceil(max((model.gain_off if scenario.restart else model.gain).max(), 0))
     return (min(down, scenario.capacity) + 1) * each - 1, (min(up, scenario.capacity) + 1) * each - 1
 
 
 def step_in_backups(iterate: Iterate) -> float:
-    """Roughly what one step costs; infinite if the band is too large."""
+    """Roughly what one step costs; infinite if it is too large."""
+    return min(_band_step(iterate), _sparse_step(iterate.model))
+
+
+def _sparse_step(model: Model) -> float:
+    """A boot widens the whole band, and costs sparse factors next to nothing. So there they may stand in for it."""
+    return cost_in_backups(model) / 6 if model.scenario.boot else math.inf
+
+
+def _band_step(iterate: Iterate) -> float:
     model, unknowns = iterate.model, iterate.latest.size
     below, above = _diagonals(model)
     if (
@@ -103,17 +113,24 @@ def solved(steps: Any, policy: Array, band: Any, rewards: Array) -> Array:
 def on_band(iterate: Iterate) -> Iterator[Burst]:
     if step_in_backups(iterate) == math.inf:
         return iter(())
+    if _sparse_step(iterate.model) < _band_step(iterate):
+        return _sparse_steps(iterate)
     from fastmc_kernels.band import Steps
 
     model, scenario, moves = iterate.model, iterate.model.scenario, iterate.model.moves
     chances, band = chances_of(model), new_band(iterate.latest.size, *_diagonals(model))
     slot = model.matrices.homes, model.gain, moves.cost, moves.success, moves.stage, moves.failure_stage
-    battery = 1 - scenario.leakage, scenario.timing == "arrived", scenario.capacity
+    switch = model.gain_off, on_stages(scenario), scenario.restart or 0, scenario.boot
+    battery: tuple[Any, ...] = 1 - scenario.leakage, scenario.timing == "arrived", scenario.capacity, *switch
     return _steps(iterate, lambda policy, pull, r: solved(Steps(pull * chances, *slot, *battery), policy, band, r))
 
 
 def by_sparse_factors(iterate: Iterate) -> Iterator[Burst]:
     """They cost more than a narrow band, and less than a wide one."""
+    return _sparse_steps(iterate) if iterate.equation.policy is None else iter(())
+
+
+def _sparse_steps(iterate: Iterate) -> Iterator[Burst]:
     homes = iterate.model.matrices.homes
 
     def solve(policy: Array, pull: float, change: Array) -> Array:
@@ -123,7 +140,7 @@ def by_sparse_factors(iterate: Iterate) -> Iterator[Burst]:
         iterate.owed += FIXED_COST
         return change
 
-    return _steps(iterate, solve) if iterate.equation.policy is None else iter(())
+    return _steps(iterate, solve)
 
 
 def crossing(iterate: Iterate) -> Iterator[Burst]:

@@ -20,7 +20,7 @@ from fastmc.model.errors import FastmcWarning, InputError, RunError
 from fastmc.model.kinds.age import Age
 from fastmc.model.moves import stretched
 from fastmc.model.policies import as_batch
-from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.scenario import Scenario, kind_of, on_stages, price
 from fastmc.model.tables import Model
 from fastmc.solver import evaluation, iteration
 from fastmc.solver.equation import Equation, state_values
@@ -54,7 +54,7 @@ class Figure(NamedTuple):
     def hidden(self) -> float:
         """The most that the limit is likely to hide."""
         wait = LONGEST_WAIT if _vectors(self.scenario) <= SMALL else 0
-        return self.slope * min(max(self.scenario.stages, wait), math.inf if self.horizon is None else self.horizon)
+        return self.slope * min(max(on_stages(self.scenario), wait), math.inf if self.horizon is None else self.horizon)
 
 
 def _vectors(scenario: Scenario) -> int:
@@ -81,9 +81,9 @@ def _figure(name: str, model: Model, policy: Array, value: float | None = None, 
     scenario, large = model.scenario, _vectors(model.scenario) > SMALL
     equation = Equation(model, scenario.discount, policy, is_slow=large)
     value = _valued(equation, horizon) if value is None else value
-    cut = stretched(scenario, kind_of(scenario).values("packet")) * (1 - model.moves.success)
-    cut[:, :-1] = 0
-    scale = value * SETTLED / TOLERANCE / (4 * max(scenario.stages, 25))  # so that `_is_settled` sees no noise
+    own, weight = on_stages(scenario), kind_of(scenario).values("packet") + price(scenario, "age")
+    cut = stretched(scenario, weight * (np.arange(own) == own - 1)[:, None]) * (1 - model.moves.success)
+    scale = value * SETTLED / TOLERANCE / (4 * max(own, 25))  # so that `_is_settled` sees no noise
     if large and not searching:  # It has only to tell whether `hidden` is near SHAPED.
         scale *= SHAPED / SETTLED / 2
     slope = _valued(replace(equation, rewards=cut), horizon, scale)
@@ -91,13 +91,13 @@ def _figure(name: str, model: Model, policy: Array, value: float | None = None, 
 
 
 def _doubled(known: Figure) -> Figure:
-    limit = known.scenario.stages
+    limit = on_stages(known.scenario)
     model = Model(replace(known.scenario, age=Age(2 * limit)))
     if known.actions is None:
         make = METHODS[known.name].policy
         assert make is not None
         return _figure(known.name, model, make(model)[0], horizon=known.horizon)
-    actions = known.actions.reshape(known.scenario.chain_states, limit, -1)
+    actions = known.actions.reshape(-1, limit, known.scenario.capacity + 1)
     older = np.pad(actions, ((0, 0), (0, limit), (0, 0)), "edge").ravel()
     return _figure(known.name, model, as_batch(model, older)[0], horizon=known.horizon)
 
@@ -107,7 +107,7 @@ def _is_clear(first: Figure, last: Figure) -> bool:
 
 
 def _is_settled(known: Figure) -> bool:
-    return known.slope * known.scenario.stages <= SETTLED * known.value
+    return known.slope * on_stages(known.scenario) <= SETTLED * known.value
 
 
 def _search(first: Figure) -> list[Figure]:
@@ -115,22 +115,22 @@ def _search(first: Figure) -> list[Figure]:
     found = [first]
     with suppress(InputError, RunError):  # The larger model is past a limit, or past the solver.
         while not _is_clear(first, last := found[-1]) and not (len(found) > 1 and _is_settled(last)):
-            if 4 * _vectors(last.scenario) * (last.horizon or last.scenario.stages) > SEARCH_WORK:
+            if 4 * _vectors(last.scenario) * (last.horizon or on_stages(last.scenario)) > SEARCH_WORK:
                 break
             found.append(_doubled(last))
-            if last.scenario.stages >= PATIENCE and found[-1].slope > 0.999 * last.slope:
+            if on_stages(last.scenario) >= PATIENCE and found[-1].slope > 0.999 * last.slope:
                 break
     return found
 
 
 def _is_shaped(found: Sequence[Figure]) -> bool:
     first, last = found[0], found[-1]
-    return last.value + last.slope * last.scenario.stages > (1 + SHAPED) * first.value
+    return last.value + last.slope * on_stages(last.scenario) > (1 + SHAPED) * first.value
 
 
 def _limit_needed(found: Sequence[Figure]) -> int | None:
     """Where the search fell short, the slope is taken to go on falling at its last rate. None if it hardly fell."""
-    last, limit = found[-1], found[-1].scenario.stages
+    last, limit = found[-1], on_stages(found[-1].scenario)
     if _is_settled(last):
         return limit
     if len(found) < 2 or not last.slope < 0.999 * found[-2].slope:
@@ -151,14 +151,14 @@ def _wording(shaped: Sequence[Sequence[Figure]]) -> str:
         told.append(f"{name} has {first.value:.4g} with the limit, and {truth} without")
     advice = [f"Set age.limit to {max(filter(None, limits))} or more."] if any(limits) else []
     if endless := [found for found, limit in zip(shaped, limits, strict=True) if limit is None]:
-        tried = max(found[-1].scenario.stages for found in endless)
+        tried = max(on_stages(found[-1].scenario) for found in endless)
         advice.append(
             f"The age still runs into a limit of {tried}, and may grow without end: see that the node can always "
             "update again."
             if any(len(found) > 1 for found in endless)
             else "The model is too large to try other limits here: double age.limit until this warning goes."
         )
-    start = f"age.limit = {shaped[0][0].scenario.stages} shapes the answer, as any older age counts as that"
+    start = f"age.limit = {on_stages(shaped[0][0].scenario)} shapes the answer, as any older age counts as that"
     return " ".join([f"{start}: {'; '.join(told)}.", *advice])
 
 
@@ -192,9 +192,9 @@ def warn_of_study(study: Study, rows: Sequence[Sequence[Row]]) -> None:
     """The points whose ages come nearest to their limit go first, for as long as the test is cheap."""
     slots = study.plans[0].marks[-1] if study.settings.live else study.settings.horizon + 1
     nearness = {
-        index: max(row.mean for row in rows[index]) / scenario.stages
+        index: max(row.mean for row in rows[index]) / on_stages(scenario)
         for index in range(study.points if study.recording is None else 0)
-        if (scenario := study.grid.at(index)[0]).age and scenario.stages <= slots
+        if (scenario := study.grid.at(index)[0]).age and on_stages(scenario) <= slots
     }
     points, work = {}, 0.0
     for index in sorted(nearness, key=lambda index: -nearness[index]):

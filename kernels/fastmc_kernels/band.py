@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .battery import next_level
+from .battery import next_level, switched
 from .jit import as_int, inline, inner, serial
 from .lanes import align_stack, at, load, spread, store, total
 from .layout import LANES, Array
@@ -28,6 +28,10 @@ class Steps(NamedTuple):
     keep: float
     arrived: bool
     capacity: int
+    gain_off: Array  # These four are as in `Moves`.
+    on_stages: int
+    restart: int
+    boot: int
 
 
 class Band(NamedTuple):
@@ -46,10 +50,14 @@ def _add(steps: Steps, band: Band, x: int, first: int, level: int, stage: int, w
 
 
 @inline
-def _charged(steps: Steps, x: int, left: int, up: int) -> tuple[int, float]:
-    """The level that rounding down or up leads to, and its chance."""
-    level = next_level(left, steps.keep, at(steps.gain, x), steps.capacity)
-    return as_int(level) + up, level - as_int(level) if up else 1 - (level - as_int(level))
+def _charged(steps: Steps, x: int, left: int, stage: int, up: int) -> tuple[int, int, float]:
+    """The level and the stage that rounding down or up leads to, and their chance."""
+    gain = at(steps.gain, x) if stage < steps.on_stages else at(steps.gain_off, x)
+    level = next_level(left, steps.keep, gain, steps.capacity)
+    whole, part = as_int(level) + up, level - as_int(level)
+    if steps.restart:
+        whole, stage = switched(whole, stage, steps.on_stages, steps.restart, steps.boot)
+    return whole, stage, part if up else 1 - part
 
 
 @inner
@@ -63,13 +71,13 @@ def _build(steps: Steps, policy: Array, band: Band, level: int) -> None:
             band.entries[unknown, band.below] = 1.0
         for x in range(states):
             for up in range(2):
-                seen, chance = _charged(steps, x, level, up) if steps.arrived else (level, 1.0)
+                seen, now, chance = _charged(steps, x, level, stage, up) if steps.arrived else (level, stage, 1.0)
                 if chance:
-                    move = x, stage, as_int(at(policy, (x * stages + stage) * (steps.capacity + 1) + seen))
+                    move = x, now, as_int(at(policy, (x * stages + now) * (steps.capacity + 1) + seen))
                     left, success = seen - at(steps.cost, move), at(steps.success, move)
-                    left, chance = (left, chance) if steps.arrived else _charged(steps, x, left, up)
-                    _add(steps, band, x, first, left, at(steps.won, move), chance * success)
-                    _add(steps, band, x, first, left, at(steps.lost, move), chance * (1 - success))
+                    for after, odds in ((at(steps.won, move), success), (at(steps.lost, move), 1 - success)):
+                        end = (left, after, chance) if steps.arrived else _charged(steps, x, left, after, up)
+                        _add(steps, band, x, first, end[0], end[1], end[2] * odds)
 
 
 @inline
