@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from fastmc.model.scenario import Scenario, is_paper
-from fastmc_kernels.launch import launch
+from fastmc.model.tables import Model
+from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import LANES, Array, aligned, blocks
 
 from . import live, paths
@@ -44,18 +45,27 @@ def _started(setup: Setup, size: int, slots: int) -> Any:
     learners = kernels.Learners(
         q=aligned((count, cells + LANES), np.float64),
         visits=np.zeros((count, cells) if decay else 0, np.int64),
-        rho=np.zeros((count, LANES)),
+        rho=aligned((count, LANES), np.float64),
         streams=np.empty((count, 4, LANES), np.uint32),
         here=aligned((count, model.scenario.actions + 1, LANES), np.float64),
     )
     return kernels.Controller(rates, learners, model.scenario.discount)
 
 
-def _two_actions(started: Any, policies: Array) -> Drive:
+def _two_actions(model: Model, started: Any, policies: Array, earning: bool) -> Drive:
     """The shortcut along training paths. Each stretch also freezes the learners into `policies`."""
-    from fastmc_kernels.q_learning import learn_two_actions
+    from fastmc_kernels import drop_or_send as kernels
 
-    return lambda node, path, log, stretch: launch(learn_two_actions, node, *path, stretch, *started[:2], log, policies)
+    threads, levels = workers(len(started.learners.q)), np.arange(model.scenario.capacity + 1)[:, None]
+    left = (2 * (levels - model.cost).clip(0)).astype(np.int32)
+    rewards, cut = np.broadcast_to(model.reward, left.shape).flatten(), np.arange(4 * len(levels), dtype=np.int32)
+    scratch = aligned((threads, kernels.SCRATCH), np.int32)
+    cells = kernels.Cells(
+        rewards, left.ravel(), cut.clip(max=2 * model.scenario.capacity), kernels.MARGINS, scratch, earning
+    )
+    return lambda node, path, log, stretch: launch(
+        kernels.learn, node, *path, stretch, *started[:2], cells, log, policies
+    )
 
 
 def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator[Array]:
@@ -63,7 +73,7 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
 
     started, policies = _started(setup, size, marks[-1]), setup.model.blank_policies(blocks(size) * LANES)
     short = _drops_or_sends(setup.model.scenario)
-    drive = _two_actions(started, policies) if short else paths.driving(started)
+    drive = _two_actions(setup.model, started, policies, False) if short else paths.driving(started)
     for training, _ in live.walk(setup, (drive, drive), first, size, marks):
         if not short:
             launch(freeze, setup.training_node, training, started.learners, policies)
@@ -73,7 +83,7 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
 def deploy(setup: Setup, size: int) -> Drive:
     started = _started(setup, size, TABULATED_VISITS)
     if _drops_or_sends(setup.model.scenario) and not setup.traces:
-        return _two_actions(started, setup.model.blank_policies(blocks(size) * LANES))
+        return _two_actions(setup.model, started, setup.model.blank_policies(blocks(size) * LANES), True)
     return paths.driving(started)
 
 

@@ -7,8 +7,7 @@ Below discount 1, rho stays 0. At discount 1, after a step that took a preferred
     rho += beta * (bits + max Q[s'] - max Q[s] - rho)
 
 with Q from before the update. Exploration and `max` range over the affordable actions, and ties go to
-a fair coin. On the paper's node with two actions a slot takes one word of the exploration stream, whose
-lowest bit is the coin. Elsewhere it takes two: one decides whether to explore, and one picks.
+a fair coin. A slot takes two words of the exploration stream: one decides whether to explore, and one picks.
 """
 
 from typing import Any, NamedTuple
@@ -17,13 +16,10 @@ import numpy as np
 from numba import prange
 
 from .actions import Outcome, Own, cost_of, in_units, state_of
-from .battery import next_battery
-from .chains import observe, resume_training, save_walk, step_walk
-from .engine import Standing, Turn
+from .engine import Turn
 from .jit import as_int, inline, inner, parallel
 from .lanes import (
     Vector,
-    align_stack,
     convert,
     gather,
     gather_pairs,
@@ -33,15 +29,12 @@ from .lanes import (
     maximum,
     minimum,
     scatter,
-    scatter_pairs,
     spread,
     store,
-    take,
     where,
 )
-from .layout import EXPLORATION, FREEZING, LANES, THREADS, Array, Chains, Node, Tables, Training
-from .logs import Earned
-from .sharing import claimed, stopped
+from .layout import EXPLORATION, FREEZING, LANES, THREADS, Array, Node, Training
+from .sharing import claimed
 from .streams import Stream, below, load_stream, next_word, open_streams, save_stream
 
 ANY_AFFORDABLE = -1e308  # Where a learner has Q at hand, an unaffordable action has -inf.
@@ -90,12 +83,6 @@ def _decayed_alpha(rates: Rates, visits: Array, block: int, cells: Vector, slot:
 
 
 @inline
-def _place(tables: Tables, x: Vector, battery: Vector) -> Vector:
-    """Each lane's state among all of the block's: its Q[s, 0] is at this times the number of actions."""
-    return (lane_numbers() * tables.chain_states + x) * (tables.capacity + 1) + battery
-
-
-@inline
 def _pick(here: Array, block: int, least: Vector, word: Vector) -> tuple[Vector, Vector]:
     """A uniform pick among the actions whose Q is at least `least`, and its Q."""
     count = picked = spread(0, np.int32)
@@ -111,7 +98,7 @@ def _pick(here: Array, block: int, least: Vector, word: Vector) -> tuple[Vector,
 
 
 @inner
-def _freeze(node: Node, training: Training, learners: Learners, policies: Array, block: int) -> None:
+def freeze_block(node: Node, training: Training, learners: Learners, policies: Array, block: int) -> None:
     """Each learner's best action in each state, with one toss a state for ties."""
     coins = open_streams(training.seed, as_int(FREEZING), training.first + block * LANES)
     levels = node.capacity + 1
@@ -132,14 +119,14 @@ def _freeze(node: Node, training: Training, learners: Learners, policies: Array,
 
 
 @inner
-def _exploring(training: Training, learners: Learners, block: int) -> Stream:
+def exploring(training: Training, learners: Learners, block: int) -> Stream:
     if training.done:
         return load_stream(learners.streams, block)
     return open_streams(training.seed, as_int(EXPLORATION), training.first + block * LANES)
 
 
 @inner
-def _bar_unaffordable(node: Node, q: Array, block: int) -> None:
+def bar_unaffordable(node: Node, q: Array, block: int) -> None:
     """With -inf in Q, the loop needs no look-up of what a learner can afford."""
     levels, lines = node.capacity + 1, node.chain_states * node.stages
     for line in range(LANES * lines):
@@ -180,10 +167,10 @@ class Controller(NamedTuple):
 
     def wake(self, node: Any, training: Training, block: int, x: Vector, own: Own) -> Carried:
         if not training.done:
-            _bar_unaffordable(in_units(node), self.learners.q, block)
+            bar_unaffordable(in_units(node), self.learners.q, block)
         cell = _cell(node, x, own)
         best = _fetch(self.learners, block, cell)
-        return _exploring(training, self.learners, block), load(self.learners.rho, block), cell, best, cell, best
+        return exploring(training, self.learners, block), load(self.learners.rho, block), cell, best, cell, best
 
     def act(self, node: Any, turn: Turn, carried: Carried, x: Vector, own: Own) -> tuple[Vector, Carried]:
         stream, rho, cell, best, _, _ = carried
@@ -223,86 +210,8 @@ class Controller(NamedTuple):
         store(self.learners.rho, block, carried[1])
 
 
-@inner
-def _learn_two(
-    tables: Tables,
-    chains: Chains,
-    standing: Standing,
-    training: Training,
-    rates: Rates,
-    learners: Learners,
-    log: Earned,
-    block: int,
-    signals: Array,
-) -> None:
-    """The engine's shortcut for drop or send. A state's two values move as one pair, and stay in registers."""
-    align_stack()
-    walk, battery = resume_training(chains, training, standing.walks, block)
-    if training.done:
-        battery = load(standing.battery, block)
-    stream = _exploring(training, learners, block)
-    q, rho, alpha = learners.q, load(learners.rho, block), spread(rates.alpha, np.float64)
-    x, harvest = observe(chains, walk, training.done)
-    cell, cost = _place(tables, x, battery) * 2, take(tables.spend, x + tables.chain_states)
-    (drop, send), earned = gather_pairs(q, block, cell), load(log.totals, block * LANES)
-    for slot in range(training.done + 1, training.until + 1):
-        if stopped(signals):
-            return
-        # The look-ups come first. They branch, and AVX2 has no cheap way to keep a mask across a branch.
-        packet = take(tables.bits, x + tables.chain_states)
-        walk = step_walk(chains, walk, slot)
-        x, next_harvest = observe(chains, walk, slot)
-        next_cost = take(tables.spend, x + tables.chain_states)
-
-        stream, word = next_word(stream)
-        tossed = ((word >> 1) < rates.explore_below) | (drop == send)
-        sends = (cost <= battery) & where(tossed, (word & 1) == 1, send > drop)
-        taken, best = where(sends, send, drop), where(cost <= battery, maximum(drop, send), drop)
-        bits = where(sends, packet, 0.0)
-        earned += bits
-
-        battery = next_battery(battery, where(sends, cost, 0), harvest, tables.capacity)
-        next_cell, cost, harvest = _place(tables, x, battery) * 2, next_cost, next_harvest
-        next_drop, next_send = gather_pairs(q, block, next_cell)
-        best_next = where(cost <= battery, maximum(next_drop, next_send), next_drop)
-
-        if learners.visits.ndim == 2:
-            alpha = _decayed_alpha(rates, learners.visits, block, cell + convert(sends, np.int32), slot)
-        learnt = updated_q(taken, bits, rho, best_next, alpha, training.discount)
-        drop, send = where(sends, drop, learnt), where(sends, learnt, send)
-        scatter_pairs(q, block, cell, drop, send)
-        stays = next_cell == cell
-        cell, drop, send = next_cell, where(stays, drop, next_drop), where(stays, send, next_send)
-        if rates.beta:
-            rho = updated_rho(rho, taken, bits, best, best_next, rates.beta)
-    save_walk(standing.walks, block, walk)
-    save_stream(learners.streams, block, stream)
-    store(standing.battery, block, battery)
-    store(learners.rho, block, rho)
-    store(log.totals, block * LANES, earned)
-
-
-@parallel
-def learn_two_actions(
-    tables: Tables,
-    chains: Chains,
-    standing: Standing,
-    training: Training,
-    rates: Rates,
-    learners: Learners,
-    log: Earned,
-    policies: Array,
-    signals: Array,
-) -> None:
-    """Train the learners on, and freeze them into `policies`: int16 [learner, state]."""
-    for _ in prange(signals[THREADS]):
-        for block in claimed(signals, len(learners.q)):
-            _learn_two(tables, chains, standing, training, rates, learners, log, block, signals)
-            _freeze(tables, training, learners, policies, block)
-
-
 @parallel
 def freeze(node: Node, training: Training, learners: Learners, policies: Array, signals: Array) -> None:
     for _ in prange(signals[THREADS]):
         for block in claimed(signals, len(learners.q)):
-            _freeze(node, training, learners, policies, block)
+            freeze_block(node, training, learners, policies, block)
