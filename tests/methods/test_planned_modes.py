@@ -12,6 +12,7 @@ from twins_physical import sunlight, write
 
 SUN = np.concatenate([sunlight(1), sunlight(2)])
 AGE = {"slot": "1 h", "harvest": {"rated": "1 mW"}, "mode": [{"cost": "1 J"}], "age": {"limit": 40}}
+WORTH = 3  # of a joule that is left at the end: the age that it saves between periods 3 and 2, where the node lives
 
 
 def with_thresholds(capacity, levels, periods):
@@ -22,7 +23,7 @@ def with_thresholds(capacity, levels, periods):
         sends = (age >= period) & (stored >= 1)
         age = np.where(sends, 1, np.minimum(age + 1, 40))
         stored, total = np.minimum(stored - sends + sun * 3.6e-3, capacity), total + age
-    return total / 8760
+    return (total - WORTH * stored) / 8760
 
 
 @pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
@@ -32,7 +33,9 @@ def test_the_plan_beats_the_best_thresholds_in_hindsight(tmp_path, capacity):
     row = fastmc.replay(node, write(tmp_path / "sun.csv", SUN), 2, methods="online", realizations=1, period=1).rows[0]
     levels = np.array(list(combinations([0.02, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95], 3)))
     assert row.plan == "year"
-    assert row.mean < min(with_thresholds(capacity, levels, periods).min() for periods in ([1, 2, 3, 6], [1, 2, 4, 12]))
+    assert row.mean - WORTH * row.final * capacity / 8760 < min(
+        with_thresholds(capacity, levels, periods).min() for periods in ([1, 2, 3, 6], [1, 2, 4, 12])
+    )
 
 
 def test_the_ladder_of_an_age_is_its_periods():
