@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pytest
 
 from fastmc.cli.main import main
+from fastmc.report import store
 
 
 def pytest_sessionfinish(session):
@@ -43,3 +44,8 @@ def cli(capsys, tmp_path, monkeypatch):
         return Ran(main([str(argument) for argument in arguments]), *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    monkeypatch.setattr(store, "save_figures", lambda *_: [])

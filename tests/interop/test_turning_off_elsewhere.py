@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import fastmc
+from cases_nodes import storm_value
 from cases_turning_off import EVERY, node
-from cases_wide import storm_value
 from twins_turning_off import Twin
 
 each = pytest.mark.parametrize

@@ -8,8 +8,8 @@ import pytest
 
 import fastmc
 from cases import shipped
+from cases_nodes import node_file
 from cases_turning_off import BATTERIES, EVERY, node
-from cases_wide import node_file
 from fastmc.model.tables import Model
 from fastmc.solver import classes, exact, iteration, newton
 from fastmc.solver.equation import Equation

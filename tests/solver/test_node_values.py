@@ -7,8 +7,8 @@ import pytest
 from quantecon.markov import DiscreteDP
 
 import fastmc
-import twins_wide
-from cases_wide import BATTERIES, EVERY, KINDS, NODES, REFERENCE, TIMINGS, node_file, node_tables, random_node
+import twins_nodes
+from cases_nodes import BATTERIES, EVERY, KINDS, NODES, REFERENCE, TIMINGS, node_file, node_tables, random_node
 from fastmc.solver import classes
 
 each = pytest.mark.parametrize
@@ -28,7 +28,7 @@ def test_reference_values(name):
 
 @each("name", ["refill", "lossy", "queue"])
 def test_the_twin_gives_the_reference_values(name):
-    node = twins_wide.Node(node_tables(name))
+    node = twins_nodes.Node(node_tables(name))
     assert node.expected_score(node.greedy(), 100) == pytest.approx(REFERENCE[name]["greedy"], 1e-6)
     assert node.finite_optimum(100) == pytest.approx(REFERENCE[name]["online-finite"], 1e-6)
 
@@ -76,7 +76,7 @@ def test_the_age_of_a_small_battery_as_arrivals_grow_rare(capacity, limit):
 
 
 def check_solution(scenario):
-    node, solution = twins_wide.Node(scenario), fastmc.solve(scenario, long_run=False)
+    node, solution = twins_nodes.Node(scenario), fastmc.solve(scenario, long_run=False)
     best = node.optimal_gain() if node.discount == 1 else DiscreteDP(*node.pairs()).solve("policy_iteration").v
     within = 1e-7 * max(np.abs(best).max(), 1)
     assert np.abs(node.sign * solution.values - best).max() <= within
@@ -128,7 +128,7 @@ def test_a_gamble_that_pays_now_and_ruins_later_is_refused(prize):
 @each(("kind", "battery", "timing"), [*EVERY[1:], ("absorbing", "leaky", "ahead"), ("absorbing", "drained", "arrived")])
 def test_long_run_figures(kind, battery, timing):
     scenario = random_node(kind, battery, timing, 0.9, seed=2)
-    node, solution = twins_wide.Node(scenario), fastmc.solve(scenario)
+    node, solution = twins_nodes.Node(scenario), fastmc.solve(scenario)
     for policy, figures in ((solution.policy, solution.long_run), (node.greedy(), solution.greedy_long_run)):
         found, expected = (
             {key: value for key, value in each.items() if value is not None}

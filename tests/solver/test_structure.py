@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import fastmc
-import twins_wide
+import twins_nodes
 from cases import plain, shipped
-from cases_wide import EVERY, random_node
+from cases_nodes import EVERY, random_node
 from fastmc.solver import structure
 
 pytestmark = pytest.mark.filterwarnings("ignore:age.limit")
@@ -14,7 +14,7 @@ ONE, SWAP, COIN = [[1]], [[0, 1], [1, 0]], [[0.5, 0.5], [0.5, 0.5]]
 
 
 def check(scenario):
-    node, solution = twins_wide.Node(scenario), fastmc.solve(scenario, long_run=False)
+    node, solution = twins_nodes.Node(scenario), fastmc.solve(scenario, long_run=False)
     matrix, rewards = node.transitions(policy := solution.policy.tolist())
     shares, gain = node.start() @ node.limit(policy), node.limit(policy) @ rewards * (node.discount == 1)
     assert solution.stationary == pytest.approx(shares, abs=1e-8)

@@ -8,7 +8,7 @@ import pytest
 
 import fastmc
 from cases import shipped
-from cases_wide import BATTERIES, EVERY, HOSTILE, KINDS, NODES, REFERENCE, node_file, random_node, storm_value
+from cases_nodes import BATTERIES, EVERY, HOSTILE, KINDS, NODES, REFERENCE, node_file, random_node, storm_value
 
 pytest.importorskip("stormpy")
 pytestmark = pytest.mark.timeout(300, method="thread")  # A signal does not interrupt Storm.

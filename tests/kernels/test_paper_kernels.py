@@ -1,4 +1,4 @@
-"""Every kernel against its slow twin."""
+"""The kernels on the paper's node, against their slow twins."""
 
 import itertools
 

@@ -1,4 +1,4 @@
-"""Scenario format 2: what is written as which format, and bad input."""
+"""Scenarios of every kind of node: bad input, and what is written as which format."""
 
 import tracemalloc
 
@@ -7,7 +7,7 @@ import pytest
 
 import fastmc
 from cases import shipped
-from cases_wide import KINDS, node_file, random_node
+from cases_nodes import KINDS, node_file, random_node
 
 each = pytest.mark.parametrize
 BASE = """

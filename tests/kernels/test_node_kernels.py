@@ -5,8 +5,8 @@ import pytest
 
 import fastmc
 import twins
-import twins_wide
-from cases_wide import BATTERIES, EVERY, KINDS, TIMINGS, random_node
+import twins_nodes
+from cases_nodes import BATTERIES, EVERY, KINDS, TIMINGS, random_node
 from fastmc.methods import model_based, paths, q_learning
 from fastmc.methods.method import Setup
 from fastmc.methods.registry import METHODS
@@ -38,7 +38,7 @@ def drawn(case, **more):
 
 def prepared(scenario, horizon=0, **learning):
     model = Model(fastmc.load_scenario(scenario))
-    return Setup(model, Learning(**learning), horizon, SEED, model.chains, model.chains), twins_wide.Node(scenario)
+    return Setup(model, Learning(**learning), horizon, SEED, model.chains, model.chains), twins_nodes.Node(scenario)
 
 
 def stream(purpose, index):
@@ -66,7 +66,7 @@ def test_greedy_and_its_rollouts_with_luck(case):
     assert METHODS["greedy"].policy(setup.model)[0, : len(policy)].tolist() == policy.tolist()
     for i in LANES_TO_CHECK:
         path = twin_path(setup, node, twins.REALIZATION, i, 41)
-        assert totals[i] == near(node.follow([policy] * 41, *path, stream(twins_wide.LUCK, i)))
+        assert totals[i] == near(node.follow([policy] * 41, *path, stream(twins_nodes.LUCK, i)))
 
 
 def test_greedy_takes_the_most_reward_then_the_cheapest_then_the_first():
@@ -141,7 +141,7 @@ def test_online_finite_is_the_best_causal_policy(case):
     totals = scores(setup, "online-finite")
     for i in LANES_TO_CHECK:
         path = twin_path(setup, node, twins.REALIZATION, i, 10)
-        assert totals[i] == near(node.follow(policies, *path, stream(twins_wide.LUCK, i)))
+        assert totals[i] == near(node.follow(policies, *path, stream(twins_nodes.LUCK, i)))
 
 
 @each("case", [case for case in SMALL if case[0] == "power"], ids=named)
@@ -157,7 +157,7 @@ def test_q_and_r_learning(case):
     rates = {"epsilon": 0.2, "alpha": 0.4, "beta": 0.3, "alpha_decay": None if SMALL.index(case) % 3 else 0.6}
     setup, node = prepared(drawn(case), **rates)
     for mark, policies in zip([37, 400], q_learning.train(setup, FIRST, SIZE, [37, 400]), strict=True):
-        streams = (stream(purpose, 18) for purpose in (twins.EXPLORATION, twins.FREEZING, twins_wide.TRAINING_LUCK))
+        streams = (stream(purpose, 18) for purpose in (twins.EXPLORATION, twins.FREEZING, twins_nodes.TRAINING_LUCK))
         expected = node.q_learning(*twin_path(setup, node, twins.TRAINING, 18, mark + 1), *streams, **rates)
         assert policies[18, : len(expected)].tolist() == expected
 
@@ -177,7 +177,7 @@ def test_model_based_is_optimal_for_the_model_it_counted(case):
     *_, policies = model_based.train(setup, FIRST, SIZE, [5, 30])
     believed = node.estimated(twin_path(setup, node, twins.TRAINING, 18, 31)[1], model_based.PRIOR)
     best = node.sign * fastmc.solve(believed, long_run=False).values
-    reached = twins_wide.Node(believed).values(policies[18, : len(best)])
+    reached = twins_nodes.Node(believed).values(policies[18, : len(best)])
     assert np.abs(reached - best).max() <= 3 * model_based.TOLERANCE * max(np.abs(best).max(), 1)
 
 

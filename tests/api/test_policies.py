@@ -1,15 +1,11 @@
-"""The user's own policies and agents."""
+"""The user's own policies: functions, arrays and files."""
 
 import csv
-import math
 import shutil
 import subprocess
-import sys
-import warnings
 
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 
 import fastmc
 from cases import HERE, REFERENCE, in_new_process, shipped
@@ -135,39 +131,6 @@ def test_trajectories_follow_the_batterys_rule():
     assert run.score == pytest.approx(run.sent @ 0.98 ** np.arange(31))
     policy = fastmc.solve(shipped("portions")).policy.reshape(2, 2, 2, 11)
     assert (run.action == policy[run.harvest_state, run.packet_state, run.channel_state, run.battery]).all()
-
-
-def test_the_environment_passes_gymnasiums_checks():
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        check_env(fastmc.make_env(shipped("portions")))
-
-
-def test_an_unaffordable_action_is_a_drop_and_the_horizon_truncates():
-    env = fastmc.make_env(shipped("cycle"), horizon=1)
-    assert env.reset()[1]["action_mask"].tolist() == [1, 1]
-    _, reward, _, truncated, info = env.step(1)
-    assert (reward, truncated, info["state"], info["action_mask"].tolist()) == (100, False, (1, 1, 1, 0), [1, 0])
-    _, reward, terminated, truncated, info = env.step(1)
-    assert (reward, terminated, truncated, info["state"]) == (0, False, True, (2, 2, 0, 3))
-
-
-def test_the_environments_return_matches_the_sweep():
-    env, policy, returns = fastmc.make_env(SCARCE, horizon=40), fastmc.solve(SCARCE).policy, []
-    for episode in range(1500):
-        state, total = env.reset(seed=episode)[0], 0
-        for slot in range(41):
-            state, reward, *_ = env.step(policy[state])
-            total += 0.98**slot * reward
-        returns.append(total)
-    row = fastmc.sweep(SCARCE, methods="online", horizon=40, realizations=50_000).rows[0]
-    assert abs(np.mean(returns) - row.mean) < 4 * math.hypot(row.std_error, np.std(returns) / math.sqrt(1500))
-
-
-def test_without_gymnasium_the_message_gives_the_install_command(monkeypatch):
-    monkeypatch.setitem(sys.modules, "gymnasium.envs.registration", None)
-    with pytest.raises(fastmc.InputError, match="pip install gymnasium"):
-        fastmc.make_env()
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import tomllib
 
 import numpy as np
 
+import fastmc
 from cases import HERE, random_scenario
 
 REFERENCE = json.loads((HERE / "nodes" / "reference.json").read_text())
@@ -95,6 +96,18 @@ def random_node(kind, battery="lossless", timing="ahead", discount=0.9, *, seed=
     if kind == "age":
         scenario["age"] = {"limit": stages or int(rng.integers(1, 6))}
     return scenario
+
+
+def awkward(kind, discount=0.9):
+    return random_node(kind, "leaky", TIMINGS[KINDS.index(kind) % 2], discount, seed=3, capacity=5, stages=3)
+
+
+def hostile(**more):
+    """Each mode is the best in one channel state."""
+    eye = np.eye(len(HOSTILE))
+    modes = [fastmc.Mode(name, 1, row) for name, row in zip(HOSTILE, eye, strict=True)]
+    channel = fastmc.Chain(range(len(eye)), probabilities=eye.mean(axis=0))
+    return fastmc.Scenario(harvest=fastmc.Chain([1]), channel=channel, capacity=2, modes=modes, discount=0.9, **more)
 
 
 def storm_value(text, folder, exact=False):
