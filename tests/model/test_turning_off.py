@@ -1,7 +1,9 @@
 """battery.restart and [prices], against plain loops and outside values."""
 
+import os
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -229,3 +231,13 @@ def test_a_policy_that_assumes_another_restart():
     online, _, assumed = fastmc.solve(tables, assume={"battery.restart": 1, "prices.down": 0}, long_run=False).rows
     believed = fastmc.solve(tables, set={"battery.restart": 1, "prices.down": 0}, long_run=False).policy
     assert online.mean > assumed.mean == pytest.approx(fastmc.evaluate(tables, believed, long_run=False).value)
+
+
+@pytest.mark.skipif("FASTMC_TRACES" not in os.environ, reason="needs a folder of real traces")
+@pytest.mark.filterwarnings("ignore:The column is exactly 0")
+def test_a_batteryless_node_on_a_real_year():
+    battery = {"capacity": "47 mF", "voltage": "3.3 V", "cutoff": "2 V", "restart": "3 V", "boot": "5 mJ"}
+    tables = {"slot": "10 min", "harvest": {"area": "0.05 cm^2", "efficiency": 0.15}, "mode": [{"cost": "12 mJ"}]}
+    tables["battery"], trace = battery | {"idle": "4 uW"}, Path(os.environ["FASTMC_TRACES"], "pvgis_tmy.csv")
+    (row,) = fastmc.replay(tables, trace, column="G(h)", unit="W/m^2", train=0, methods=["greedy"]).rows
+    assert (row.delivered, row.down, row.boots) == pytest.approx((0.5081621, 0.48382801, 363), 1e-7)
