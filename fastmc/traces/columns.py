@@ -1,6 +1,7 @@
 """What every format is read into: named columns, of which only those asked for are parsed."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,10 +62,14 @@ class Columns(ABC):
 
     @property
     def rows(self) -> int:
-        return int(self.kept.sum())
+        return int(np.count_nonzero(self.kept))
 
     def cells(self, index: int) -> Any:
         return self.every_cell(index) if self.kept.all() else self.every_cell(index).filter(self.kept)
+
+    def pieces(self, index: int) -> Iterator[Any]:
+        """`cells` in parts, which a format may make one at a time to save memory."""
+        yield self.cells(index)
 
     def cell(self, index: int, row: int) -> str:
         return self.cells(index)[row].as_py() or ""

@@ -43,17 +43,18 @@ def nights(values: Floats, step: float) -> NDArray[np.bool_]:
 
 def dark_days(times: NDArray[np.int64], values: Floats, dated: bool) -> str | None:
     """Names the whole days that read exactly 0 between days of some light, which a polar night does not."""
-    valid = ~np.isnan(values)
-    days = times[valid] // DAY
-    if not len(days) or np.nanmin(values) < -0.1 * np.nanmax(values):
+    if not (valid := ~np.isnan(values)).all():
+        times, values = times[valid], values[valid]
+    if not len(times) or (least := values.min()) < -0.1 * values.max():
         return None
-    starts = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
-    sums, counts = np.add.reduceat(np.abs(values[valid]), starts), np.diff(starts, append=len(days))
+    starts = np.unique(np.searchsorted(times, np.arange(times[0] // DAY, times[-1] // DAY + 1) * DAY))
+    days, counts = times[starts] // DAY, np.diff(starts, append=len(times))
+    sums = np.add.reduceat(np.abs(values) if least < 0 else values, starts)
     lit = np.flatnonzero(sums)
     if not len(lit):
         return None
     around = np.interp(np.arange(len(sums)), lit, sums[lit])
-    dark = days[starts][(sums == 0) & (counts >= 0.9 * np.median(counts[lit])) & (around > 0.05 * sums[lit].mean())]
+    dark = days[(sums == 0) & (counts >= 0.9 * np.median(counts[lit])) & (around > 0.05 * sums[lit].mean())]
     names = [str(np.datetime64(int(day), "D")) if dated else f"day {day - days[0] + 1}" for day in dark[:5]]
     listed = ", ".join(names) + (", ..." if len(dark) > 5 else "")
     return f"The column is exactly 0 throughout {cells.counted(len(dark), 'day')}: {listed}." if names else None

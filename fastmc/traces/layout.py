@@ -15,7 +15,7 @@ from fastmc.model.errors import InputError
 from fastmc.traces import cells
 from fastmc.traces.decoding import folded
 from fastmc.traces.headers import main_row, names_in
-from fastmc.traces.lines import BLANK, COMMENT, CONTINUED, DATA, TEXT, Lines, survey
+from fastmc.traces.lines import BLANK, COMMENT, CONTINUED, DATA, TEXT, Lines, survey, tally_of
 from fastmc.traces.options import ReadOptions
 
 _SAMPLE = 200
@@ -76,21 +76,23 @@ class TableFinder:
     def _blocks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         role, width, filled = (array[self.start : self.stop] for array in self.survey)
         solid = (role == DATA) | (role == TEXT)
-        data, width, filled = role[solid] == DATA, width[solid], filled[solid]
+        data = role[solid] == DATA
         if not data.any():
             raise InputError(
                 "no table of numbers was found. If there is one, write its numbers without units "
                 "or give its --delimiter, --encoding or --first-line."
             )
+        width, filled = width[solid], filled[solid]
         joined = data[1:] & data[:-1] & (filled[1:] <= width[:-1]) & (filled[:-1] <= width[1:])
+        del width, filled
         opens = np.flatnonzero(data & ~np.append(False, joined))
         closes = np.flatnonzero(data & ~np.append(joined, False))
         line = np.flatnonzero(solid)
         return line[opens] + self.start, line[closes] + self.start, closes - opens + 1
 
     def _rows_of(self, block: int) -> np.ndarray:
-        start = self.starts[block]
-        return np.flatnonzero(self.survey.role[start : self.ends[block] + 1] == DATA) + start
+        start, stop = self.starts[block], self.ends[block] + 1
+        return np.arange(start, stop, dtype=np.int32)[self.survey.role[start:stop] == DATA]
 
     def _is_metadata(self, block: int) -> bool:
         """Whether each line opens with a label of its own, as settings do, or the block is prose."""
@@ -130,7 +132,7 @@ class TableFinder:
 
     def _profile(self, block: int) -> None:
         rows = self._rows_of(block)
-        usual = self.survey.width[rows] == np.bincount(self.survey.width[rows]).argmax()
+        usual = self.survey.width[rows] == tally_of(self.survey.width[rows]).argmax()
         width = int(self.survey.filled[rows][usual].max())
         picked = rows[np.unique(np.linspace(0, len(rows) - 1, _SAMPLE).astype(int))]
         self.sample = [(self._row(line) + [""] * width)[:width] for line in picked]

@@ -1,5 +1,6 @@
 """The lines of a text, and the passes over all of them, which Arrow makes a chunk at a time."""
 
+import bisect
 import itertools
 import re
 from collections.abc import Iterator
@@ -34,16 +35,16 @@ class Lines:
         if b"\r" in text:
             text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         text = text.rstrip(b"\0\x1a").replace(b"\f", b" ").replace(b"\v", b" ")
-        if text.count(b"\n") > MAX_LINES:
+        if (breaks := text.count(b"\n")) > MAX_LINES:
             raise InputError(f"it has more than the limit of {MAX_LINES:,} lines. Split the file.")
         raw = np.frombuffer(text, np.uint8)
-        ends = [
-            np.flatnonzero(raw[start : start + _CHUNK_BYTES] == 10) + (start + 1)
-            for start in range(0, len(raw), _CHUNK_BYTES)
-        ]
-        tail = np.array([] if text.endswith(b"\n") else [len(text)], np.int64)
         self._text = text
-        self._offsets = np.concatenate([np.zeros(1, np.int64), *ends, tail])
+        self._offsets = np.zeros(breaks + 2 - text.endswith(b"\n"), np.int32 if len(text) < 2**31 else np.int64)
+        self._offsets[-1], line = len(text), 1
+        for start in range(0, len(raw), _CHUNK_BYTES):
+            ends = np.flatnonzero(raw[start : start + _CHUNK_BYTES] == 10) + (start + 1)
+            self._offsets[line : line + len(ends)] = ends
+            line += len(ends)
         self.continued: list[int] = []
         lengths = np.diff(self._offsets)
         if lengths.max() > MAX_LINE_BYTES:
@@ -65,9 +66,10 @@ class Lines:
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        whole = pa.LargeStringArray.from_buffers(len(self), pa.py_buffer(self._offsets), pa.py_buffer(self._text))
+        kind = pa.StringArray if self._offsets.dtype == np.int32 else pa.LargeStringArray
+        whole = kind.from_buffers(len(self), pa.py_buffer(self._offsets), pa.py_buffer(self._text))
         while start < stop:
-            end = min(stop, int(np.searchsorted(self._offsets, self._offsets[start] + _CHUNK_BYTES)))
+            end = bisect.bisect_left(self._offsets, int(self._offsets[start]) + _CHUNK_BYTES, start, stop)
             yield slice(start, end), pc.ascii_rtrim(whole[start:end], "\n").cast(pa.string())
             start = end
 
@@ -75,7 +77,7 @@ class Lines:
         """Give a quoted cell that spans lines to its first line. The others keep their numbers, empty."""
         import pyarrow.compute as pc
 
-        counts = [as_numpy(pc.count_substring(chunk, '"')) % 2 for _, chunk in self.chunks(0, len(self))]
+        counts = [as_numpy(pc.count_substring(chunk, '"')) % 2 > 0 for _, chunk in self.chunks(0, len(self))]
         odd = np.flatnonzero(np.concatenate(counts))
         spans: list[tuple[int, int]] = []
         for first, last in itertools.pairwise(map(int, odd)):
@@ -94,6 +96,12 @@ class Lines:
                     self._offsets[line] = self._offsets[last + 1]
                     self.continued.append(line)
             self._text = bytes(text)
+
+
+def tally_of(widths: np.ndarray) -> np.ndarray:
+    """`np.bincount` in parts, since it copies what it counts to 64 bits."""
+    size = widths.max(initial=0) + 1
+    return np.sum([np.bincount(part, minlength=size) for part in np.array_split(widths, 8)], axis=0)
 
 
 def as_numpy(array: Any) -> np.ndarray:
@@ -168,14 +176,12 @@ def equal_to(lines: Lines, texts: list[str], start: int, stop: int) -> np.ndarra
     return np.concatenate([as_numpy(part) for part in parts])
 
 
-def column_cells(lines: Lines, delimiter: str, index: int, start: int, sound: np.ndarray) -> Any:
-    """Cell `index` of each line from `start` on that `sound` selects, without padding or quotes."""
+def column_cells(lines: Lines, delimiter: str, index: int, start: int, sound: np.ndarray) -> Iterator[Any]:
+    """Cell `index` of each line from `start` on that `sound` selects, without padding or quotes, in chunks."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    parts = []
     for span, chunk in lines.chunks(start, start + len(sound)):
         rows = chunk.filter(pa.array(sound[span.start - start : span.stop - start]))
         if len(rows):
-            parts.append(pc.utf8_trim(pc.list_element(_split(rows, delimiter), index), cells.PADDING + '"'))
-    return pa.chunked_array(parts, pa.string())
+            yield pc.utf8_trim(pc.list_element(_split(rows, delimiter), index), cells.PADDING + '"')

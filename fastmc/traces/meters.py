@@ -12,7 +12,7 @@ CAUTION = (
 
 def looks_cumulative(values: np.ndarray) -> bool:
     """`values` are in time order. A total that is reset each day falls, but seldom and to about 0."""
-    readings = values[~np.isnan(values)]
+    readings = values[~np.isnan(values)] if np.isnan(values).any() else values
     if len(readings) < 4 or readings.min() < 0:
         return False
     fell, rises = readings[1:] < readings[:-1], int((readings[1:] > readings[:-1]).sum())

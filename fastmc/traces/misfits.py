@@ -8,7 +8,7 @@ import numpy as np
 from fastmc.traces import cells
 from fastmc.traces.headers import wanted_name
 from fastmc.traces.layout import Layout, TableFinder
-from fastmc.traces.lines import DATA, TEXT
+from fastmc.traces.lines import DATA, TEXT, tally_of
 from fastmc.traces.numerals import loose_numbers
 
 
@@ -27,13 +27,14 @@ def _trim_long_rows(finder: TableFinder, column: str | int | None, notes: list[s
     One cell more may be a decimal comma, and between spaces an empty cell shifts the rest: those stay faults.
     """
     role, width, filled = finder.survey
-    data = np.flatnonzero(role[finder.start : finder.stop] == DATA) + finder.start
+    data = role == DATA
+    data[: finder.start] = data[finder.stop :] = False
     if finder.delimiter in ("", " ") or finder.options.bad_lines_as_gaps or finder.options.header_line:
         return
-    common = np.flatnonzero(np.bincount(width[data]) >= max(2, len(data) / 20))
+    common = np.flatnonzero(tally_of(width[data]) >= max(2, np.count_nonzero(data) / 20))
     if not len(common) or (least := int(common[0])) < 2 or wanted_name(column) is not None:
         return
-    short, long = data[width[data] == least], data[filled[data] >= least + 2]
+    short, long = np.flatnonzero(data & (width == least)), np.flatnonzero(data & (filled >= least + 2))
     if not len(long) or (column is not None and int(str(column).strip().removeprefix("number:")[:18]) > least):
         return
     among_long = ((long[0] < short) & (short < long[-1])).any()

@@ -28,7 +28,7 @@ from fastmc.traces.lines import Lines
 from fastmc.traces.options import MAX_BYTES, ReadOptions
 from fastmc.traces.parquet import ParquetColumns
 from fastmc.traces.text_columns import SheetColumns, TextColumns
-from fastmc.traces.times.timeline import Timeline, Times, read_timeline
+from fastmc.traces.times.timeline import Timeline, Times, at_rows, read_timeline
 
 __all__ = ["ReadOptions", "Table", "Trace", "inspect"]
 
@@ -179,9 +179,10 @@ def _read_column(path: Path, table: Columns, column: str | int | None, options: 
             totals, amounts = np.full((2, len(values)), np.nan)
             totals[order], amounts[order] = meters.differences(values[order], table.notes)
             values = amounts
-        elif seems_cumulative := meters.looks_cumulative(values[order]):
+        in_time = values if timeline is None else at_rows(values, timeline.rows)
+        if seems_cumulative := not options.cumulative and meters.looks_cumulative(in_time):
             table.notes.append(meters.CAUTION)
-        if timeline and (dark_days := daylight.dark_days(timeline.at, values[order], timeline.dated)):
+        if timeline and (dark_days := daylight.dark_days(timeline.at, in_time, timeline.dated)):
             table.notes.append(dark_days)
         if options.charge_above:
             values[_too_cold(table, order, cautions) & ~np.isnan(values)] = 0

@@ -1,5 +1,6 @@
 """The columns of delimited text, and of a workbook's sheet once it is text."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -52,18 +53,27 @@ class TextColumns(Columns):
     def head(self, index: int) -> list[str]:
         return [row[index] for row in self._head]
 
+    def _chunks(self, index: int, chosen: np.ndarray) -> Iterator[Any]:
+        return column_cells(self._lines, self._delimiter, index, self._first, chosen)
+
+    def pieces(self, index: int) -> Iterator[Any]:
+        whole = self.table.kind == "text" and self.rows == np.count_nonzero(self._sound) and self.kept.all()
+        return self._chunks(index, self._sound) if whole else super().pieces(index)
+
     def every_cell(self, index: int) -> Any:
         import pyarrow as pa
 
-        column = column_cells(self._lines, self._delimiter, index, self._first, self._sound)
+        column = pa.chunked_array(self._chunks(index, self._sound), pa.string())
         sound = self._sound[self._counted]
         return column if sound.all() else column.take(pa.array(sound.cumsum() - 1, mask=~sound))
 
     def values(self, index: int) -> np.ndarray:
+        import pyarrow as pa
+
         chosen = self._sound.copy()
         chosen[self._counted] &= self.kept
         parsed, decimal = numerals.parse_column(
-            column_cells(self._lines, self._delimiter, index, self._first, chosen),
+            pa.chunked_array(self._chunks(index, chosen), pa.string()),
             lambda row: f"line {self._first + np.flatnonzero(chosen)[row] + 1}",
             self._hint,
             self._delimiter,

@@ -5,6 +5,7 @@ import calendar
 import numpy as np
 
 from fastmc.traces.times import DAY, HOUR
+from fastmc.traces.times.grid import step_range
 
 _MONTH_STARTS = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334])
 
@@ -17,9 +18,9 @@ def unwound(times: np.ndarray, cycle: int) -> np.ndarray:
 
 def typical_year(times: np.ndarray) -> np.ndarray | None:
     """The times moved into one year, if only their years jump, as where each month comes from another."""
-    steps = np.diff(times)
-    if not (np.abs(steps) > 300 * DAY).any():
+    if max(map(abs, step_range(times))) <= 300 * DAY:
         return None
+    steps = np.diff(times)
     months = times.astype("M8[us]").astype("M8[M]")
     month, within = months.astype(np.int64) % 12, times - months.astype("M8[us]").astype(np.int64)
     leap = bool(((month == 1) & (within > 28 * DAY)).any())  # Hour 24 of 28 February is no leap day.

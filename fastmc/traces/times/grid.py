@@ -17,6 +17,7 @@ _ROUND_STEPS = np.array(
 )
 JITTER = 0.25  # of a step
 MOST = 0.9
+_BLOCK = 2**16
 
 
 class Grid(NamedTuple):
@@ -30,6 +31,13 @@ class Grid(NamedTuple):
         nearest = np.rint(exact)
         np.copyto(exact, nearest, where=np.abs(exact - nearest) <= self.jitter)
         return exact
+
+
+def step_range(times: np.ndarray) -> tuple[int, int]:
+    """The shortest and the longest step between two or more times, without an array of all the steps."""
+    blocks = (np.diff(times[start : start + _BLOCK + 1]) for start in range(0, len(times) - 1, _BLOCK))
+    lows, highs = zip(*((steps.min(), steps.max()) for steps in blocks), strict=True)
+    return int(min(lows)), int(max(highs))
 
 
 def _nearest_round(step: float) -> float:

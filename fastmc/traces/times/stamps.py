@@ -1,7 +1,7 @@
 """Times written as text. Arrow parses ISO 8601, and splits any other spelling into its fields."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -130,7 +130,7 @@ def pattern_for(head: list[str]) -> str | None:
     for pattern in (_CLOCK, _ZULU, _COMPACT, _SPELT, _SPELT_LOOSELY):
         # Most columns hold none, and are told so without Arrow.
         fields = [found for cell in sample if (found := re.match(pattern, " ".join(cell[:80].lower().split())))]
-        if pattern in (_SPELT, _SPELT_LOOSELY):  # With neither a year nor a clock, 1.5 or 3-4 is no date.
+        if is_spelt(pattern):  # With neither a year nor a clock, 1.5 or 3-4 is no date.
             fields = [
                 found for found in fields if found["m"] or re.search(r"\d[-/.]\d+[-/.]\d|[^-+.,\d ]|^\d{4}-", found[0])
             ]
@@ -154,13 +154,28 @@ def is_clock(pattern: str | None) -> bool:
     return pattern in (_CLOCK, _ZULU)
 
 
+def is_spelt(pattern: str) -> bool:
+    return pattern in (_SPELT, _SPELT_LOOSELY)
+
+
 def is_compact(pattern: str | None) -> bool:
     return pattern == _COMPACT
 
 
+def read_iso(pieces: Iterable[Any], rows: int) -> Stamps | None:
+    """A column of ISO 8601 without offsets, whose text is never held whole. None for any other."""
+    at, known, start = np.empty(rows, np.int64), np.empty(rows, bool), 0
+    for piece in pieces:
+        if (part := _iso(piece)) is None or part.offset is not None:
+            return None
+        span = slice(start, start + len(piece))
+        at[span], known[span], start = part.at, part.known, span.stop
+    return Stamps(at, known)
+
+
 def read_stamps(column: Any, pattern: str) -> dict[str, Stamps]:
     """The times of an Arrow array of text, in each order of day, month and year."""
-    return {"": iso} if pattern in (_SPELT, _SPELT_LOOSELY) and (iso := _iso(column)) else _by_pattern(column, pattern)
+    return {"": iso} if is_spelt(pattern) and (iso := _iso(column)) else _by_pattern(column, pattern)
 
 
 def read_formatted(column: Any, form: str) -> Stamps:

@@ -12,7 +12,7 @@ from fastmc.traces import cells
 from fastmc.traces.columns import Columns
 from fastmc.traces.times import DAY, HOUR, MINUTE, SECOND, corrections, dates
 from fastmc.traces.times.clocks import find_clocks
-from fastmc.traces.times.grid import Grid, grid_of, usual_step
+from fastmc.traces.times.grid import Grid, grid_of, step_range, usual_step
 from fastmc.traces.times.parts import Clock, read_clock, settle_order, shown_time
 from fastmc.traces.times.stamps import Stamps
 
@@ -98,9 +98,9 @@ def _best_clock(
             continue
         if lost.any():
             said[0].append(f"Left out {cells.counted(int(lost.sum()), 'row')} whose time cannot be read.")
-        steps = np.diff(stamps.at[stamps.known])
-        share = (np.count_nonzero(steps) + 1) / (len(steps) + 1)
-        if clock.guessed and not _ticks(steps):
+        at = stamps.at if stamps.known.all() else stamps.at[stamps.known]
+        share = (np.count_nonzero(at[1:] != at[:-1]) + 1) / len(at)
+        if clock.guessed and not _ticks(np.diff(at)):
             continue
         if share > 1.1 * most and not (clock.guessed and share < 0.9) and not (fault and not stamps.dated):
             best, most = (clock, stamps, said), share
@@ -122,11 +122,16 @@ def _release_cells() -> None:
     pa.default_memory_pool().release_unused()
 
 
+def at_rows(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`column[rows]` for distinct rows, with no copy if they are all of them, in order."""
+    return column if len(rows) == len(column) and (rows[1:] > rows[:-1]).all() else column[rows]
+
+
 def _corrected(
     stamps: Stamps, rows: np.ndarray, steady: bool, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The times of `rows`, which run from old to new, as time really passed; and `Timeline.ahead`."""
-    at = stamps.at[rows]
+    at = at_rows(stamps.at, rows)
     if stamps.cycle:
         at = corrections.unwound(at, stamps.cycle)
         if stamps.dated and moment(at[0], None).year in (dates.NO_YEAR, dates.NO_YEAR - 1):
@@ -137,8 +142,7 @@ def _corrected(
         at, steady = typical, True
     if stamps.offset is not None:
         return at - (stamps.offset[rows] - stamps.offset[rows[0]]), None
-    steps = np.diff(at)
-    if steady or stamps.cycle or not stamps.dated or not np.ptp(steps) or (steps > 0).mean() < 0.6:
+    if steady or stamps.cycle or not stamps.dated or not np.ptp(step_range(at)) or (at[1:] > at[:-1]).mean() < 0.6:
         return at, None
     ahead = corrections.daylight_saving(at, usual_step(np.sort(at)))
     if ahead is None:
@@ -152,10 +156,10 @@ def _corrected(
 
 
 def _grid(at: np.ndarray, valid: np.ndarray) -> Grid:
-    steps = np.diff(at)
-    if not np.ptp(steps):
-        return Grid(int(at[0]), float(steps[0]), 1e-6)
-    if steps.min() >= 28 * DAY and steps.max() <= 31 * DAY + HOUR:
+    shortest, longest = step_range(at)
+    if shortest == longest:
+        return Grid(int(at[0]), float(shortest), 1e-6)
+    if shortest >= 28 * DAY and longest <= 31 * DAY + HOUR:
         return Grid(int(at[0]), 365.25 / 12 * DAY, 0.25)  # Months.
     step = usual_step(at)
     if not valid.all() and np.diff(samples := at[valid]).any():
@@ -166,18 +170,26 @@ def _grid(at: np.ndarray, valid: np.ndarray) -> Grid:
     return grid_of(at, step)
 
 
+def _absent(grid: Grid, at: np.ndarray) -> int:
+    slots = np.floor(grid.positions(at))
+    return int(slots[-1] - slots[0]) - int(np.count_nonzero(slots[1:] != slots[:-1]))
+
+
 def read_timeline(table: Columns, reading: int | None, valid: np.ndarray, cautions: list[str]) -> Timeline | None:
     """None if the table has no times to go by. `valid` marks the rows that have a value in the column `reading`."""
+    _release_cells()
     found = _best_clock(table, reading, valid, cautions)
     if found is None or found[1].known.sum() < 2:
         return None
     clock, stamps = found
     _release_cells()
-    rows = np.arange(len(stamps.known), dtype=np.int32)[stamps.known]
-    if stamps.dated and not stamps.cycle and (ordered := table.in_order(rows, stamps.at[rows])) is not rows:
-        rows = ordered if corrections.typical_year(stamps.at[rows]) is None else rows
+    rows = np.arange(len(stamps.known), dtype=np.int32)
+    rows = rows if stamps.known.all() else rows[stamps.known]
+    at = at_rows(stamps.at, rows)
+    if stamps.dated and not stamps.cycle and (ordered := table.in_order(rows, at)) is not rows:
+        rows, at = (ordered, stamps.at[ordered]) if corrections.typical_year(at) is None else (rows, at)
     ends = rows[[0, -1]]
-    newest_first = np.sign(np.diff(stamps.at[rows])).sum() < 0
+    newest_first = np.count_nonzero(at[1:] < at[:-1]) > np.count_nonzero(at[1:] > at[:-1])
     rows = rows[::-1] if newest_first else rows
     steady = stamps.steady or any(zone in table.names[i].lower() for i in clock.columns for zone in ("utc", "gmt"))
     at, ahead = _corrected(stamps, rows, steady, table.notes)
@@ -204,15 +216,15 @@ def read_timeline(table: Columns, reading: int | None, valid: np.ndarray, cautio
         if coarse:
             return None
     grid = _grid(at, valid[rows])
-    slots = np.floor(grid.positions(at))
+    even = step_range(at) == (grid.step, grid.step)
     seconds = grid.step / SECOND
     summary = Times(
         first,
         last,
         int(seconds) if seconds.is_integer() else seconds,
-        int(slots[-1] - slots[0]) - int(np.count_nonzero(np.diff(slots))),
+        0 if even else _absent(grid, at),
         tuple(table.names[index] or index + 1 for index in clock.columns),
-        not backward_steps and bool((np.diff(at) == grid.step).all()),
+        not backward_steps and even,
         backward_steps,
         int(repeats.sum()),
     )

@@ -1,0 +1,47 @@
+"""What reading a trace holds and repeats, and that the parts of a long file join up."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import fastmc
+from fastmc.traces import lines
+from fastmc.traces.times import grid
+
+
+def write(path, rows, last=""):
+    times = np.datetime64("2021-01-01", "s") + 3600 * np.arange(rows)
+    path.write_text("".join(["time,sun\n", *(f"{time},{n * 37 % 9000 / 10}\n" for n, time in enumerate(times)), last]))
+    return path
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(lines, "_CHUNK_BYTES", 2**15)
+    monkeypatch.setattr(grid, "_BLOCK", 1000)
+
+
+def test_a_long_trace_takes_few_bytes_a_row_beside_its_text(tmp_path, small_chunks):
+    fastmc.inspect(write(tmp_path / "first.csv", 10), "sun")
+    path = write(tmp_path / "sun.csv", rows := 100_000)
+    tracemalloc.start()
+    try:
+        trace = fastmc.inspect(path, "sun")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert (trace.rows, trace.time.regular, trace.time.absent_rows) == (rows, True, 0)
+    # A value and a time take 8 each, a line's start and a row's number 4 each, and the masks the rest.
+    assert peak - path.stat().st_size < 36 * rows
+
+
+@pytest.mark.parametrize("time", ["2021-05-06T02:00:00", "2021/05/06 02:00"])
+def test_the_last_part_of_a_file_may_differ_in_step_and_spelling(tmp_path, small_chunks, time):
+    found = fastmc.inspect(write(tmp_path / "sun.csv", 3000, f"{time},1"), "sun").time
+    assert (found.last, found.regular, found.absent_rows) == ("2021-05-06 02:00:00", False, 2)
+
+
+@pytest.mark.parametrize("at", [1, 999, 1000, 1001, 2000])
+def test_no_step_is_lost_between_blocks(small_chunks, at):
+    assert grid.step_range(np.arange(2001) + 5 * (np.arange(2001) >= at)) == (1, 6)
