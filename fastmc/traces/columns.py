@@ -9,8 +9,8 @@ import numpy as np
 
 from fastmc.model.errors import InputError
 from fastmc.traces import cells, numerals
+from fastmc.traces.buffers import as_numpy
 from fastmc.traces.headers import choose_column
-from fastmc.traces.lines import as_numpy
 from fastmc.traces.options import ReadOptions
 from fastmc.traces.units import stated_unit
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastmc.model.errors import InputError
 from fastmc.traces import cells
+from fastmc.traces.buffers import as_mask, as_numpy, as_scalar, as_text
 from fastmc.traces.options import MAX_LINE_BYTES, MAX_LINES
 
 _CHUNK_BYTES = 2**22
@@ -104,10 +105,6 @@ def tally_of(widths: np.ndarray) -> np.ndarray:
     return np.sum([np.bincount(part, minlength=size) for part in np.array_split(widths, 8)], axis=0)
 
 
-def as_numpy(array: Any) -> np.ndarray:
-    return array.to_numpy(zero_copy_only=False)
-
-
 def matches(array: Any, pattern: str, ignore_case: bool = True) -> np.ndarray:
     import pyarrow.compute as pc
 
@@ -130,7 +127,7 @@ def _split(chunk: Any, delimiter: str) -> Any:
     mark = r" \t" if delimiter == " " else cells.escaped(delimiter)
     # Splitting by pattern is several times slower, so it waits for a delimiter inside quotes.
     if may_hold(chunk, '"') and matches(chunk, f'(?:^|[{mark}]) *"(?:[^"{mark}]|"")*[{mark}]').any():
-        closed = pc.binary_join_element_wise(chunk, "", delimiter)
+        closed = pc.binary_join_element_wise(chunk, as_scalar(""), as_scalar(delimiter))
         marked = pc.replace_substring_regex(closed, cells.cell_pattern(delimiter), "\\1\n")
         return pc.split_pattern(pc.utf8_slice_codeunits(marked, 0, -1), "\n")
     return pc.ascii_split_whitespace(chunk) if delimiter == " " else pc.split_pattern(chunk, delimiter)
@@ -168,20 +165,18 @@ def survey(lines: Lines, delimiter: str, markers: tuple[str, ...]) -> Survey:
 
 def equal_to(lines: Lines, texts: list[str], start: int, stop: int) -> np.ndarray:
     """Which of the lines start to stop are one of `texts`, padding apart."""
-    import pyarrow as pa
     import pyarrow.compute as pc
 
-    wanted = pa.array([text.strip(cells.PADDING) for text in texts], pa.string())
+    wanted = as_text([text.strip(cells.PADDING) for text in texts])
     parts = (pc.is_in(pc.utf8_trim(chunk, cells.PADDING), wanted) for _, chunk in lines.chunks(start, stop))
     return np.concatenate([as_numpy(part) for part in parts])
 
 
 def column_cells(lines: Lines, delimiter: str, index: int, start: int, sound: np.ndarray) -> Iterator[Any]:
     """Cell `index` of each line from `start` on that `sound` selects, without padding or quotes, in chunks."""
-    import pyarrow as pa
     import pyarrow.compute as pc
 
     for span, chunk in lines.chunks(start, start + len(sound)):
-        rows = chunk.filter(pa.array(sound[span.start - start : span.stop - start]))
+        rows = chunk.filter(as_mask(sound[span.start - start : span.stop - start]))
         if len(rows):
-            yield pc.utf8_trim(pc.list_element(_split(rows, delimiter), index), cells.PADDING + '"')
+            yield pc.utf8_trim(pc.list_element(_split(rows, delimiter), as_scalar(index)), cells.PADDING + '"')

@@ -8,7 +8,8 @@ import numpy as np
 
 from fastmc.model.errors import InputError
 from fastmc.traces import cells
-from fastmc.traces.lines import as_numpy, matches, may_hold
+from fastmc.traces.buffers import as_mask, as_numpy, as_text
+from fastmc.traces.lines import matches, may_hold
 from fastmc.traces.options import ReadOptions
 
 MARKERS = (
@@ -41,7 +42,6 @@ def parse_column(
     notes: list[str],
 ) -> tuple[np.ndarray, str]:
     """The values of an Arrow array of cells, and their decimal mark. `hint` is the rest of the table's."""
-    import pyarrow as pa
     import pyarrow.compute as pc
 
     valid = {mark: matches(column, f"^{pattern}$") for mark, pattern in cells.NUMBER.items()}
@@ -49,9 +49,9 @@ def parse_column(
     absent = np.zeros(len(column), bool)
     if options.missing or not numeric.all():
         words = ["", *cells.MISSING_WORDS, *(marker.lower() for marker in options.missing)]
-        absent = as_numpy(pc.is_in(pc.utf8_lower(column), pa.array(words)))
+        absent = as_numpy(pc.is_in(pc.utf8_lower(column), as_text(words)))
         if absent.any():
-            spellings = pc.unique(column.filter(pa.array(absent))).to_pylist()[:5]
+            spellings = pc.unique(column.filter(as_mask(absent))).to_pylist()[:5]
             listed = ", ".join(repr(word) if word else "empty" for word in spellings)
             notes.append(f"Counted as missing: {cells.counted(int(absent.sum()), 'cell')} ({listed}).")
     numeric &= ~absent
@@ -82,7 +82,7 @@ def parse_column(
     start = 0
     for chunk in column.chunks:
         span = slice(start, start + len(chunk))
-        values[span][good[span]] = _floats(chunk.filter(pa.array(good[span])), decimal)
+        values[span][good[span]] = _floats(chunk.filter(as_mask(good[span])), decimal)
         start = span.stop
     if np.isinf(values).any():
         raise InputError(f"{where(np.isinf(values))}, which is too large. Name it with --missing.")
@@ -146,12 +146,14 @@ def loose_numbers(column: Any) -> np.ndarray:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    text = pa.array(column, pa.string()) if isinstance(column, list) else column
+    text = as_text(column) if isinstance(column, list) else column
     try:
         numbers = as_numpy(text.cast(pa.float64()))
     except pa.ArrowInvalid:
         plain = pc.match_substring_regex(text, r"^[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?$")
-        numbers = as_numpy(pc.if_else(plain, pc.replace_substring(text, ",", "."), None).cast(pa.float64()))
+        numbers = np.full(len(text), np.nan)
+        if (found := as_numpy(pc.and_kleene(plain, text.is_valid()))).any():
+            numbers[found] = as_numpy(pc.replace_substring(text.filter(plain), ",", ".").cast(pa.float64()))
     return np.where(np.isinf(numbers), np.nan, numbers)
 
 

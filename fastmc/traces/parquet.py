@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from fastmc.model.errors import InputError
+from fastmc.traces.buffers import as_numpy
 from fastmc.traces.columns import HEAD, MAX_COLUMNS, StoredColumns
-from fastmc.traces.lines import as_numpy
 from fastmc.traces.options import MAX_BYTES, MAX_LINES, ReadOptions
 
 

@@ -1,12 +1,15 @@
 """What reading a trace holds and repeats, and that the parts of a long file join up."""
 
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import fastmc
-from fastmc.traces import lines
+from fastmc.traces import buffers, lines
 from fastmc.traces.times import grid
 
 
@@ -45,3 +48,17 @@ def test_the_last_part_of_a_file_may_differ_in_step_and_spelling(tmp_path, small
 @pytest.mark.parametrize("at", [1, 999, 1000, 1001, 2000])
 def test_no_step_is_lost_between_blocks(small_chunks, at):
     assert grid.step_range(np.arange(2001) + 5 * (np.arange(2001) >= at)) == (1, 6)
+
+
+def test_a_clean_file_is_read_without_pandas(tmp_path):
+    (spelt := tmp_path / "spelt.csv").write_text("time;sun\n13.01.2021 10:00;1,5\n13.01.2021 11:00;NA\n")
+    code = "import sys, fastmc; print([fastmc.inspect(p, 2).rows for p in sys.argv[1:]], 'pandas' in sys.modules)"
+    command = [sys.executable, "-c", code, write(tmp_path / "sun.csv", 50), spelt]
+    assert subprocess.run(command, capture_output=True, text=True, timeout=60).stdout == "[50, 2] False\n"
+
+
+@pytest.mark.parametrize("kind", ["bool", "int32", "int64", "double"])
+def test_buffers_give_what_arrow_gives(kind):
+    whole = pa.array(np.arange(30) % 3).cast(kind)
+    for array in (whole[11:25], whole[:0], pa.chunked_array([whole[3:5], whole[:0], whole[9:]])):
+        np.testing.assert_array_equal(buffers.as_numpy(array), array.to_numpy(zero_copy_only=False), strict=True)

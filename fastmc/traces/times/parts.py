@@ -14,6 +14,7 @@ import numpy as np
 
 from fastmc.model.errors import InputError
 from fastmc.traces import cells
+from fastmc.traces.buffers import as_scalar
 from fastmc.traces.columns import Columns
 from fastmc.traces.numerals import loose_numbers
 from fastmc.traces.times import DAY, HOUR, MINUTE, SECOND, dates, stamps
@@ -52,7 +53,11 @@ def joined_head(table: Columns, indices: tuple[int, ...]) -> list[str]:
 def _joined(table: Columns, indices: tuple[int, ...]) -> Any:
     import pyarrow.compute as pc
 
-    return pc.binary_join_element_wise(*map(table.cells, indices), " ") if indices[1:] else table.cells(indices[0])
+    return (
+        pc.binary_join_element_wise(*map(table.cells, indices), as_scalar(" "))
+        if indices[1:]
+        else table.cells(indices[0])
+    )
 
 
 def _whole(times: np.ndarray, **traits: Any) -> Stamps:

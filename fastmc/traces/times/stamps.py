@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmc.model.errors import InputError
-from fastmc.traces.lines import as_numpy
+from fastmc.traces.buffers import as_numpy, as_scalar, as_text
 from fastmc.traces.times import DAY, HOUR, MINUTE, SECOND, dates
 
 _HALF = r" ?(?P<half>[ap]\.? ?m\.?)?"
@@ -56,7 +56,7 @@ def _each_distinct(column: Any, read: Callable[[str], Any]) -> tuple[list[Any], 
     """`read` of each distinct cell, and which of them each row has."""
     import pyarrow.compute as pc
 
-    column = column.fill_null("")
+    column = column.fill_null(as_scalar(""))
     distinct = pc.unique(column)
     return [read(text) for text in distinct.to_pylist()], as_numpy(pc.index_in(column, distinct))
 
@@ -71,7 +71,7 @@ def _iso(column: Any) -> Stamps | None:
             parsed = column.cast(pa.timestamp("us", zone))
         except pa.ArrowInvalid:
             continue
-        at, known = as_numpy(parsed.cast(pa.int64()).fill_null(0)), as_numpy(parsed.is_valid())
+        at, known = as_numpy(parsed.cast(pa.int64()).fill_null(as_scalar(0))), as_numpy(parsed.is_valid())
         del parsed
         if zone is None:
             return Stamps(at, known)
@@ -109,7 +109,7 @@ def _by_pattern(column: Any, pattern: str) -> dict[str, Stamps]:
     if is_clock(pattern):
         return {"": Stamps(clock, known, offset, DAY, dated=False)}
 
-    texts, which = _each_distinct(pc.binary_join_element_wise(field["date"], field["year"], ""), str)
+    texts, which = _each_distinct(pc.binary_join_element_wise(field["date"], field["year"], as_scalar("")), str)
     yearless = not any(map(dates.has_year, texts))
     leap = yearless and any(dates.days_of(text, dates.NO_YEAR - 1) and not dates.days_of(text) for text in texts)
     found = [dates.days_of(text, dates.NO_YEAR - leap) if yearless or dates.has_year(text) else {} for text in texts]
@@ -123,7 +123,6 @@ def _by_pattern(column: Any, pattern: str) -> dict[str, Stamps]:
 
 def pattern_for(head: list[str]) -> str | None:
     """The pattern that reads most of these cells as times, if one does."""
-    import pyarrow as pa
 
     filled = [cell for cell in head if cell]
     sample = filled[:: max(len(filled) // 10, 1)]
@@ -135,7 +134,7 @@ def pattern_for(head: list[str]) -> str | None:
                 found for found in fields if found["m"] or re.search(r"\d[-/.]\d+[-/.]\d|[^-+.,\d ]|^\d{4}-", found[0])
             ]
         if len(fields) > len(sample) / 2:
-            readings = _by_pattern(pa.chunked_array([sample]), pattern).values()
+            readings = _by_pattern(as_text(sample), pattern).values()
             if any(stamps.known.mean() > 0.5 for stamps in readings):
                 return pattern
     return None
@@ -143,9 +142,8 @@ def pattern_for(head: list[str]) -> str | None:
 
 def has_time_of_day(head: list[str], pattern: str) -> bool:
     """Whether any of these cells is past midnight."""
-    import pyarrow as pa
 
-    readings = _by_pattern(pa.chunked_array([head]), pattern).values()
+    readings = _by_pattern(as_text(head), pattern).values()
     return any((stamps.at[stamps.known] % DAY).any() for stamps in readings)
 
 
