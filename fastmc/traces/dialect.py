@@ -27,7 +27,8 @@ class _Reading(NamedTuple):
 
 def guess_delimiter(lines: Lines, options: ReadOptions, notes: list[str]) -> str:
     sample = _sample(lines, options)
-    readings = {mark: _reading(lines, sample, mark) for mark in DELIMITERS.values()}
+    shapes = dict(zip(sample, lines.shapes(np.array(sample, int)), strict=True))
+    readings = {mark: _reading(lines, shapes, mark) for mark in DELIMITERS.values()}
     best = max(readings, key=lambda mark: readings[mark].score * _trust(mark, readings[mark]))
     if not readings[best].score:
         return ""
@@ -67,22 +68,28 @@ def _trust(mark: str, reading: _Reading) -> float:
     return (0.6 if mark == " " else 1) * (2 if reading.headed or not mark else 1)
 
 
-def _reading(lines: Lines, sample: list[int], mark: str) -> _Reading:
+def _worth(line: str, mark: str) -> tuple[int, float] | None:
+    """The width and score of a line, if it has a value when split at this mark."""
+    row = cells.split(line, mark)
+    if mark and len(row) < 2:
+        return None
+    kinds = [cells.kind(cell) for cell in row[:100]]
+    values = "".join(cell for cell, kind in zip(row, kinds, strict=False) if kind in ("number", "stamp"))
+    # A line that opens with a word is more often metadata or prose than a sample.
+    weight = 1 if kinds[0] != "text" else 0.05
+    if mark == " " and kinds[0] == "text":
+        weight *= (1 - kinds.count("text") / len(kinds)) ** 4
+    return (len(row), weight * sum(map(str.isdigit, values))) if values else None
+
+
+def _reading(lines: Lines, shapes: dict[int, str], mark: str) -> _Reading:
     scores: dict[int, float] = defaultdict(float)
     rows: dict[int, list[int]] = defaultdict(list)
-    for line in sample:
-        row = cells.split(lines[line], mark)
-        if mark and len(row) < 2:
-            continue
-        kinds = [cells.kind(cell) for cell in row[:100]]
-        values = "".join(cell for cell, kind in zip(row, kinds, strict=False) if kind in ("number", "stamp"))
-        if values:
-            # A line that opens with a word is more often metadata or prose than a sample.
-            weight = 1 if kinds[0] != "text" else 0.05
-            if mark == " " and kinds[0] == "text":
-                weight *= (1 - kinds.count("text") / len(kinds)) ** 4
-            scores[len(row)] += weight * sum(map(str.isdigit, values))
-            rows[len(row)].append(line)
+    worth = {shape: _worth(shape, mark) for shape in set(shapes.values())}
+    for line, shape in shapes.items():
+        if found := worth[shape]:
+            scores[found[0]] += found[1]
+            rows[found[0]].append(line)
     if not scores:
         return _Reading(0, [], False)
     width = max(scores, key=lambda width: scores[width])

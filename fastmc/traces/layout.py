@@ -102,6 +102,10 @@ class TableFinder:
         if self.sizes[block] > 10_000:
             return False
         rows, labels, others = self._rows_of(block), set[str](), 0
+        tenth = Counter(self.lines.shapes(rows[: len(rows) // 10 + 2]))
+        valued = sum(n for shape, n in tenth.items() if cells.kind(cells.split(shape, self.delimiter)[0]) != "text")
+        if len(rows) - valued <= 0.9 * len(rows):
+            return False
         for line in rows:
             label = self._row(line)[0]
             others += cells.kind(label, self.markers) != "text"

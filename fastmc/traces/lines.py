@@ -14,6 +14,7 @@ from fastmc.traces.buffers import as_mask, as_numpy, as_scalar, as_text
 from fastmc.traces.options import MAX_LINE_BYTES, MAX_LINES
 
 _CHUNK_BYTES = 2**22
+_ONES = bytes.maketrans(b"23456789", b"11111111")
 
 BLANK, COMMENT, TEXT, DATA, CONTINUED = range(5)
 
@@ -61,6 +62,15 @@ class Lines:
 
     def __getitem__(self, index: int) -> str:
         return self._text[self._offsets[index] : self._offsets[index + 1]].decode().rstrip("\n")
+
+    def shapes(self, lines: np.ndarray) -> list[str]:
+        """These lines with most digits made 1. Few differ, and each splits into cells of the kinds that its line has.
+
+        A 0 that opens a run of digits stays, since 012,345 is no number with thousands.
+        """
+        spans = zip(self._offsets[lines].tolist(), self._offsets[lines + 1].tolist(), strict=True)
+        text = b"\n".join([self._text[start:stop].rstrip(b"\n") for start, stop in spans]).translate(_ONES)
+        return text.replace(b"00", b"01").replace(b"10", b"11").decode().split("\n")[: len(lines)]
 
     def chunks(self, start: int, stop: int) -> Iterator[tuple[slice, Any]]:
         """Lines start to stop as Arrow arrays, each with the slice that it covers."""

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import fastmc
-from fastmc.traces import buffers, lines
+from fastmc.traces import buffers, cells, lines
 from fastmc.traces.times import grid
 
 
@@ -62,3 +62,18 @@ def test_buffers_give_what_arrow_gives(kind):
     whole = pa.array(np.arange(30) % 3).cast(kind)
     for array in (whole[11:25], whole[:0], pa.chunked_array([whole[3:5], whole[:0], whole[9:]])):
         np.testing.assert_array_equal(buffers.as_numpy(array), array.to_numpy(zero_copy_only=False), strict=True)
+
+
+def test_the_shape_of_a_line_has_cells_of_the_same_kinds():
+    texts = ["012,345", "102,300", "0,000", "10 000.05", "#DIV/0!", "#DIV/10!", "2020-10-30 00:00", "", "0;00;é9"]
+    shapes = lines.Lines("\n".join(texts).encode()).shapes(np.arange(len(texts)))
+    for mark in ("", ",", " ", ";"):
+        for text, shape in zip(texts, shapes, strict=True):
+            assert [*map(cells.kind, cells.split(shape, mark))] == [*map(cells.kind, cells.split(text, mark))]
+
+
+def test_a_year_of_hours_is_guessed_from_few_lines(tmp_path, monkeypatch):
+    split, seen = cells.split, []
+    monkeypatch.setattr(cells, "split", lambda *given: seen.append(given) or split(*given))
+    assert fastmc.inspect(write(tmp_path / "sun.csv", 8760), 2).rows == 8760
+    assert len(seen) < 1000

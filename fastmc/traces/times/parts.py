@@ -7,7 +7,6 @@ hour, minute, second     numbers. `hour` may also be HHMM
 hhmm, fraction           a time of day as digits, or as a share of the day
 """
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,11 +114,11 @@ def _time_of_day(part: dict[str, np.ndarray], has_day: bool) -> np.ndarray:
 def _text(table: Columns, indices: tuple[int, ...], form: str) -> dict[str, Stamps]:
     if "%" in form:
         return {"": stamps.read_formatted(_joined(table, indices), form)}
-    pattern = stamps.pattern_for(head := joined_head(table, indices))
-    assert pattern is not None
-    plain = stamps.is_spelt(pattern) and not indices[1:] and re.fullmatch(r"\d{4}-\d\d-\d\d[ T][\d:.]+", head[0])
-    if plain and (iso := stamps.read_iso(table.pieces(indices[0]), table.rows)):
+    head = joined_head(table, indices)
+    if not indices[1:] and stamps.plain_iso(head) and (iso := stamps.read_iso(table.pieces(indices[0]), table.rows)):
         return {"": iso}
+    pattern = stamps.pattern_for(head)
+    assert pattern is not None
     return stamps.read_stamps(_joined(table, indices), pattern)
 
 

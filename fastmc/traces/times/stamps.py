@@ -30,6 +30,7 @@ _SPELT_LOOSELY = (
     r"^(?P<date>.*?[0-9].*?)[ t_,]+(?P<h>[0-9]{1,2})(?:[-.]?(?P<m>[0-9]{2})"
     rf"(?:[-.]?{_SECONDS})?)?{_HALF}{_ZONE}(?P<year>)$"
 )
+_PLAIN_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]{1,6})?)?")
 
 
 class Stamps(NamedTuple):
@@ -121,15 +122,25 @@ def _by_pattern(column: Any, pattern: str) -> dict[str, Stamps]:
     return readings
 
 
+def plain_iso(head: list[str]) -> list[datetime]:
+    """Empty unless each cell is a date and time in ISO 8601, with no offset. Most are, and need no pattern."""
+    try:
+        return list(map(datetime.fromisoformat, head)) if all(map(_PLAIN_ISO.fullmatch, head)) else []
+    except ValueError:
+        return []
+
+
 def pattern_for(head: list[str]) -> str | None:
     """The pattern that reads most of these cells as times, if one does."""
 
     filled = [cell for cell in head if cell]
     sample = filled[:: max(len(filled) // 10, 1)]
+    if plain_iso(sample):
+        return _SPELT
     for pattern in (_CLOCK, _ZULU, _COMPACT, _SPELT, _SPELT_LOOSELY):
         # Most columns hold none, and are told so without Arrow.
         fields = [found for cell in sample if (found := re.match(pattern, " ".join(cell[:80].lower().split())))]
-        if is_spelt(pattern):  # With neither a year nor a clock, 1.5 or 3-4 is no date.
+        if pattern in (_SPELT, _SPELT_LOOSELY):  # With neither a year nor a clock, 1.5 or 3-4 is no date.
             fields = [
                 found for found in fields if found["m"] or re.search(r"\d[-/.]\d+[-/.]\d|[^-+.,\d ]|^\d{4}-", found[0])
             ]
@@ -143,6 +154,8 @@ def pattern_for(head: list[str]) -> str | None:
 def has_time_of_day(head: list[str], pattern: str) -> bool:
     """Whether any of these cells is past midnight."""
 
+    if times := plain_iso(head):
+        return any(time.time() != datetime.min.time() for time in times)
     readings = _by_pattern(as_text(head), pattern).values()
     return any((stamps.at[stamps.known] % DAY).any() for stamps in readings)
 
@@ -150,10 +163,6 @@ def has_time_of_day(head: list[str], pattern: str) -> bool:
 def is_clock(pattern: str | None) -> bool:
     """Whether it reads a time of day, with no date."""
     return pattern in (_CLOCK, _ZULU)
-
-
-def is_spelt(pattern: str) -> bool:
-    return pattern in (_SPELT, _SPELT_LOOSELY)
 
 
 def is_compact(pattern: str | None) -> bool:
@@ -173,7 +182,7 @@ def read_iso(pieces: Iterable[Any], rows: int) -> Stamps | None:
 
 def read_stamps(column: Any, pattern: str) -> dict[str, Stamps]:
     """The times of an Arrow array of text, in each order of day, month and year."""
-    return {"": iso} if is_spelt(pattern) and (iso := _iso(column)) else _by_pattern(column, pattern)
+    return {"": iso} if pattern in (_SPELT, _SPELT_LOOSELY) and (iso := _iso(column)) else _by_pattern(column, pattern)
 
 
 def read_formatted(column: Any, form: str) -> Stamps:
