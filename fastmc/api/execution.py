@@ -82,8 +82,8 @@ def run_job(
         listener, checkpoint = stack.enter_context(closing(_listener(options))), None
         client = stack.enter_context(connected(options.get("scheduler")))
         if out is not None:
-            force = options.get("force", False)
-            checkpoint = stack.enter_context(claimed(out, description, store.OUTPUTS, force, store.REDRAWN))
+            force, outputs = options.get("force", False), store.outputs(located(out), description)
+            checkpoint = stack.enter_context(claimed(out, description, outputs, force, store.REDRAWN))
             if checkpoint.damaged:
                 listener.say(f"The checkpoint had damaged records ({checkpoint.damaged}). That work is done again.")
         result = compute(lambda: work(Place(listener, checkpoint, client, threads)), options, listener)

@@ -19,6 +19,7 @@ from fastmc.traces.folders import files_of
 from fastmc.traces.options import ReadOptions
 
 from .execution import compute, warn
+from .firmware import header_notes, save_headers
 from .monte_carlo import run_prepared
 from .options import StudyOptions, refuse_unknown
 from .replaying import planned
@@ -138,7 +139,8 @@ def replay(
 
     A physical scenario's rows also have the share delivered, the time down, the longest silence and the months.
     Its default methods are online and greedy. `weather` scores that many resampled years in place of the trace
-    and of `realizations`, and the intervals then cover the weather.
+    and of `realizations`, and the intervals then cover the weather. With [rate] and one point, `out` also gets a C
+    header for each of steps, tuned and online.
     """
     refuse_unknown(replay, options, StudyOptions)
     source = Source(trace, column, read, unit, step, scale, every, db, levels, period)
@@ -147,6 +149,7 @@ def replay(
         files.load(scenario), source, train, weather, settings, learn_steps, options, live
     )
     warn(about_file)
+    notes = *header_notes(study, options), *notes
 
     def with_the_fit_checked() -> tuple[str, ...]:
         node, methods = study.grid.at(largest)[0], study.plans[largest].methods
@@ -156,4 +159,6 @@ def replay(
         warn(doubts)
         return *notes, *checked
 
-    return run_prepared(study, options, with_the_fit_checked, parts.cautions)
+    result = run_prepared(study, options, with_the_fit_checked, parts.cautions)
+    save_headers(study, result, options)
+    return result

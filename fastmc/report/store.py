@@ -4,6 +4,7 @@ import json
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,10 +35,24 @@ OUTPUTS = {
         *(f"{name}.{kind}" for name in TITLES for kind in (*PICTURES, "csv")),
     ),
 }
+HEADERS = {method: f"{method}.h" for method in ("steps", "tuned", "online")}  # of a replay with [rate]
+SIGNATURE = b"Written by `fastmc replay`."
 # What only `fastmc plot` writes.
 REDRAWN = tuple(
     name + end for name in ("figure", "year", *TITLES) for end in (".svg", "-ratio.png", "-ratio.pdf", "-ratio.svg")
 )
+
+
+def _is_signed(file: Path) -> bool:
+    with suppress(OSError), file.open("rb") as opened:
+        return SIGNATURE in opened.readline(200)
+    return False
+
+
+def outputs(folder: Path, description: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
+    """What each command writes. A header's name is free for the user's own file, unless this job may write it."""
+    rated = "rate" in description.get("scenario", {})
+    return OUTPUTS | {"replay": (*OUTPUTS["replay"], *(n for n in HEADERS.values() if rated or _is_signed(folder / n)))}
 
 
 def _sizing(document: Any) -> Stored:

@@ -1,0 +1,46 @@
+"""The C headers that a replay of a node with [rate] leaves in its folder."""
+
+from collections.abc import Iterator
+
+from fastmc.jobs.folder import locked
+from fastmc.model.physical.rates import steps_of
+from fastmc.model.physical.stated import physical_of
+from fastmc.model.physical.store import store_of
+from fastmc.model.text import write_whole
+from fastmc.report.store import HEADERS
+from fastmc.studies.results import Result
+from fastmc.studies.sampling.study import Study
+
+from .execution import compute
+from .options import StudyOptions
+
+
+def _wanted(study: Study, options: StudyOptions) -> bool:
+    return bool(study.grid.scenario.rate and options.get("out") is not None and HEADERS.keys() & study.plans[0].methods)
+
+
+def header_notes(study: Study, options: StudyOptions) -> tuple[str, ...]:
+    if _wanted(study, options) and study.points > 1:
+        return ("A grid gets no C headers. To get one point's, run it with --set in place of --vary.",)
+    return ()
+
+
+def _headers(study: Study, result: Result) -> Iterator[tuple[str, str]]:
+    from fastmc.methods.managers.compact import compacted
+    from fastmc.report.files.rate_headers import plan_header, steps_header
+
+    scenario = study.grid.at(0)[0]
+    assert scenario.rate is not None
+    for row in result.rows:
+        if row.method == "online":  # A resumed job makes its plan again here.
+            yield row.method, plan_header(scenario, *compacted(study.setup(0)), dated=bool(result.scored))
+        elif row.method in HEADERS:
+            found = row.steps and steps_of(store_of(dict(physical_of(scenario).stated)), row.steps)
+            yield row.method, steps_header(row.method, scenario, found or scenario.rate.steps or ())
+
+
+def save_headers(study: Study, result: Result, options: StudyOptions) -> None:
+    if (out := options.get("out")) is not None and _wanted(study, options) and study.points == 1:
+        with locked(out) as folder:
+            for method, text in compute(lambda: list(_headers(study, result)), options):
+                write_whole(folder / HEADERS[method], text)

@@ -1,0 +1,182 @@
+"""The headers of a node with [rate], compiled and run in a closed loop as firmware would run them."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fastmc
+from fastmc.report import store
+from report.test_firmware import AVR, CHECKSUM, STRICT, run
+from twins_physical import sunlight, write
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
+
+RATE = {"cost": "120 mJ", "fastest": "15 s", "slowest": "2 h", "steps": {"60 %": "30 s", "20 %": "10 min"}}
+NODE = {
+    "slot": "1 h",
+    "harvest": {"area": "2 cm2", "efficiency": 0.15},
+    "battery": {"capacity": "200 J", "idle": "16.5 uW", "leakage": "3 %/day", "efficiency": 0.9},
+    "rate": RATE,
+}
+CAPACITOR = {"battery.capacity": "1 F", "battery.voltage": "5 V", "battery.cutoff": "1.8 V"}
+CURVE = {"3.3 V": "0 %", "3.6 V": "20 %", "3.7 V": "20 %", "4.2 V": "100 %"}
+CELL = {"battery.capacity": "3000 mAh", "battery.voltage": "3.7 V", "battery.curve": CURVE, "battery.leakage": 0}
+INCLUDES = '#include "steps.h"\n#include "tuned.h"\n#include "online.h"\n'
+# Each line has a slot's time and harvest. It prints the mean reward and the share of slots down.
+LOOP = """
+#include <math.h>
+#include <stdio.h>
+INCLUDES
+int main(void) {
+    fastmc_online_memory memory = {0};
+    double stored = START, harvest, last = 0, earned = 0, down = 0, slots = 0;
+    unsigned seconds;
+    while (scanf("%u %lf", &seconds, &harvest) == 2) {
+        double asked = FASTMC_ONLINE_SLOT_SECONDS / CALL, have = KEEP * stored + EFFICIENCY * harvest - IDLE;
+        double reports = fmin(asked, fmax(have, 0) / COST);
+        stored = fmin(fmax(have - reports * COST, 0), CAPACITY);
+        earned += pow(reports * FASTEST / FASTMC_ONLINE_SLOT_SECONDS, EXPONENT);
+        down += reports * SLOWEST < FASTMC_ONLINE_SLOT_SECONDS * (1 - 1e-6);
+        last = harvest;
+        slots++;
+    }
+    (void)memory, (void)last;
+    printf("%.9g %.9g", earned / slots, down / slots);
+    return 0;
+}
+""".replace("INCLUDES", INCLUDES)
+ONLINE = "fastmc_online_interval_joules(&memory, seconds, (float)last, (float)stored)"
+
+
+@pytest.fixture(autouse=True)
+def no_figures(monkeypatch):
+    monkeypatch.setattr(store, "save_figures", lambda *arguments: [])
+
+
+def output(folder, source, given="", **macros):
+    (folder / "main.c").write_text(source)
+    defines = (f"-D{name}={value}" for name, value in macros.items())
+    run("gcc", "-std=c99", *STRICT, *defines, "main.c", "-o", "main", "-lm", cwd=folder)
+    return list(map(float, run(folder / "main", cwd=folder, given=given).split()))
+
+
+def looped(folder, node, slots, call):
+    physical, rate = node.physical, node.rate
+    seconds = (slots.time - slots.time.astype("M8[Y]")).astype("m8[s]").astype(int)
+    numbers = {"START": physical.start, "KEEP": 1 - node.leakage, "EFFICIENCY": node.efficiency, "IDLE": physical.idle}
+    numbers |= {"CAPACITY": physical.capacity, "COST": rate.cost, "EXPONENT": rate.exponent}
+    lines = "\n".join(f"{second} {joules}" for second, joules in zip(seconds, slots.harvest[0], strict=True))
+    return output(folder, LOOP, lines, CALL=call, FASTEST=rate.fastest, SLOWEST=rate.slowest, **numbers)
+
+
+def check_the_loop(folder, node, trace, **reading):
+    result = fastmc.replay(node, trace, methods="online,tuned,steps", out=folder, **reading)
+    slots, full = fastmc.simulate(node, "greedy", trace=trace, **reading), result.row("online")
+    (mean, down), text = looped(folder, node, slots, ONLINE), (folder / "online.h").read_text()
+    assert mean > 0.995 * full.mean and down < 1.1 * full.down + 5e-4
+    assert mean == pytest.approx(float(re.search(r"it earns (\S+)", text)[1]), rel=1e-3)
+    assert int(re.search(r"take (\S+) bytes", text)[1].replace(",", "")) <= 4096
+    for method in ("steps", "tuned"):
+        found, row = looped(folder, node, slots, f"fastmc_{method}_interval_joules((float)stored)"), result.row(method)
+        assert found == pytest.approx([row.mean, row.down], abs=3e-4)
+    return result
+
+
+@pytest.mark.parametrize(
+    ("changes", "days", "train", "plan"),
+    [
+        ({}, 500, 0.75, "year"),
+        ({**CAPACITOR, "slot": "10 min"}, 365, 0, "year"),
+        ({**CELL, "slot": "1 day"}, 800, 0.5, "year"),
+        ({"rate.exponent": 0.2}, 60, 0.5, "day"),
+    ],
+)
+def test_headers_earn_what_the_replay_does(changes, days, train, plan, tmp_path):
+    node, trace = fastmc.load_scenario(NODE, set=changes), write(tmp_path / "sun.csv", sunlight(1, days))
+    assert check_the_loop(tmp_path / "out", node, trace, column=2, train=train).row("online").plan == plan
+
+
+@pytest.mark.skipif("FASTMC_YEARS" not in os.environ, reason="FASTMC_YEARS names a folder of measured years")
+@pytest.mark.parametrize("changes", [{}, {**CAPACITOR, "slot": "10 min"}, CELL])
+def test_headers_on_measured_years(changes, tmp_path):
+    node, trace = fastmc.load_scenario(NODE, set=changes), Path(os.environ["FASTMC_YEARS"]) / "tokyo"
+    check_the_loop(tmp_path, node, trace, column=5, read=fastmc.ReadOptions(gaps="zero"))
+
+
+def replayed(folder, days=20, node=NODE, **options):
+    return fastmc.replay(node, write(folder / "sun.csv", sunlight(1, days)), 2, out=folder / "out", **options)
+
+
+def headers(folder):
+    return {file.name: file.read_text() for file in (folder / "out").glob("*.h")}
+
+
+@pytest.mark.parametrize(
+    ("changes", "levels", "volts"),
+    [
+        (CAPACITOR, ["3.3 V", "2.1 V"], [9, 3.3, 3.29, 2.1, 2.09, -9]),
+        (CELL, ["3.9 V", "20 %"], [9, 3.9, 3.89, 3.6, 3.59, 0]),
+    ],
+)
+def test_a_step_begins_at_its_very_voltage(changes, levels, volts, tmp_path):
+    steps = dict(zip(levels, ("1 s", "10 min"), strict=True))
+    replayed(tmp_path, set={**changes, "rate.steps": steps}, methods="steps")
+    calls = "".join(f'printf("%f ", fastmc_steps_interval_volts((float){each}));' for each in volts)
+    source = f'#include <stdio.h>\n#include "steps.h"\nint main(void) {{ {calls} return 0; }}\n'
+    assert output(tmp_path / "out", source) == [15, 15, 600, 600, 7200, 7200]
+
+
+def test_all_three_share_an_atmega328p_and_take_no_ram(tmp_path):
+    replayed(tmp_path, 365, set=CAPACITOR, train=0)
+    volts, folder = "1.5f + (float)(i % 41u) / 10.3f", tmp_path / "out"
+    calls = f"fastmc_online_interval_volts(&memory, i * 36000ul, (float)(i % 53u), {volts})"
+    calls += f" + fastmc_steps_interval_volts({volts}) + fastmc_tuned_interval_volts({volts})"
+    source = CHECKSUM.replace('#include "policy.h"\n', INCLUDES).replace("i < 3000", "i < 100")
+    source = source.replace("int digit;", "int digit;\n    fastmc_online_memory memory = {0};")
+    source = source.replace("sum * 31u + CALL", f"sum + (uint32_t)(100 * ({calls}))")
+    (folder / "main.c").write_text(source)
+    run("gcc", "-std=c99", *STRICT, "main.c", "-o", "main", cwd=folder)
+    run(*AVR, "-std=c99", "-Os", "-Wall", "-Wextra", "-Werror", "main.c", "-o", "main.elf", cwd=folder)
+    flash, data, zeros = map(int, run("avr-size", "main.elf", cwd=folder).splitlines()[1].split()[:3])
+    assert flash < 10_000 and data + zeros == 0
+    on_chip = re.search(r"\d{10}", run("simavr", "-m", "atmega328p", "-f", "16000000", "main.elf", cwd=folder))[0]
+    assert int(on_chip[::-1]) == pytest.approx(int(run(folder / "main", cwd=folder).strip()[::-1]), rel=1e-4)
+
+
+def test_any_reading_gives_an_interval_between_the_ends(tmp_path):
+    replayed(tmp_path)
+    readings = ("NAN", "-1", "INFINITY", "0.5f")
+    calls = [f"fastmc_online_interval(&memory, 4294967000u, {a}, {b})" for a in readings for b in readings]
+    calls += [f"fastmc_tuned_interval({each})" for each in readings]
+    body = "fastmc_online_memory memory = {0};" + "".join(f'printf("%f ", {call});' for call in calls)
+    found = np.array(
+        output(tmp_path / "out", f"#include <math.h>\n#include <stdio.h>\n{INCLUDES}int main(void) {{{body}}}\n")
+    )
+    assert len(found) == len(calls) and ((found >= 15) & (found <= 7200)).all()
+
+
+def test_a_finished_job_writes_its_headers_again(tmp_path):
+    replayed(tmp_path)
+    first = headers(tmp_path)
+    for name in first:
+        (tmp_path / "out" / name).unlink()
+    replayed(tmp_path)
+    assert headers(tmp_path) == first and first.keys() == {"steps.h", "tuned.h", "online.h"}
+
+
+def test_a_grid_has_a_note_and_no_stale_header(tmp_path):
+    replayed(tmp_path, methods="steps")
+    result = replayed(tmp_path, methods="steps", vary={"battery.capacity": ["100 J", "200 J"]}, force=True)
+    assert not headers(tmp_path) and "--set in place of --vary" in result.notes[0]
+
+
+def test_a_users_own_header_is_kept(tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "online.h").write_text("mine")
+    with pytest.raises(fastmc.InputError, match=r"holds a online\.h"):
+        replayed(tmp_path)
+    ours = store.outputs(tmp_path / "out", {"scenario": {"mode": []}})["replay"]
+    assert headers(tmp_path) == {"online.h": "mine"} and "online.h" not in ours
