@@ -64,12 +64,14 @@ def table(result: Any, format: str = "table") -> str:
     return rendering.as_csv(result) if form == "csv" else data.json_text(result.to_dict())  # type: ignore[arg-type]
 
 
-def _figure(result: Any, name: str | None, ratio_to: str | None, lines: str | None) -> "Figure":
+def _figure(result: Any, name: str | None, ratio_to: str | None, lines: str | None, hosted: bool = False) -> "Figure":
     from fastmc.report.figures.curves import result_figure
 
     if isinstance(result, Result) and not (name and name in store.figure_names(result)):
         # Released programs may pass a figure's name with any result, and it has never had an effect.
-        return result_figure(result, name=None if name in TITLES else name, ratio_to=ratio_to, lines=lines)
+        return result_figure(
+            result, name=None if name in TITLES else name, ratio_to=ratio_to, lines=lines, hosted=hosted
+        )
     if ratio_to is None and lines is None:
         return rendering.figure(result, name)
     if isinstance(result, Reproduction):
@@ -103,7 +105,7 @@ def plot(
 
     from fastmc.report.figures.hosting import drawn_into
 
-    return drawn_into(ax, lambda: _figure(loaded, name, ratio_to, lines))
+    return drawn_into(ax, lambda: _figure(loaded, name, ratio_to, lines, hosted=True))
 
 
 def _ratio_names(result: Reproduction, ratio_to: str) -> list[str]:

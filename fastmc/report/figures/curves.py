@@ -1,8 +1,6 @@
 """The figure of a sweep, a learning curve, a replay, or exact values over a grid."""
 
 import math
-import re
-import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
@@ -19,11 +17,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from fastmc.report import labels, words
 from fastmc.report.labels import Scale
 from fastmc.studies.estimates import Estimate
-from fastmc.studies.results import Result, Row, point_axes
+from fastmc.studies.results import Result, Row, is_physical_replay, point_axes
 
-from .measures import Measure, measures
+from .bars import bars
+from .measures import OVER_A_GRID, SERVICE, Measure, measures, service
 from .plan import Plan, check_lines, plan_of
-from .style import VARIANT_DASHES, Look, literal, looks, new_figure, styled
+from .style import VARIANT_DASHES, Look, literal, looks, new_figure, styled, wrapped
 
 MAX_PANELS = 12
 MARKERS_A_CURVE = 15
@@ -50,13 +49,6 @@ def _grouped(dots: Iterable[Dot], by: Sequence[str]) -> dict[tuple[Any, ...], li
 def _ends(dots: Sequence[Dot]) -> Any:
     """[(value, low, high), dot], with NaN for what is undefined."""
     return np.array([(dot.estimate.value, dot.estimate.low, dot.estimate.high) for dot in dots], float).T
-
-
-def _text(text: str, width: int) -> str:
-    """Lines break between the parts of a caption, and before "lower is better", if they can."""
-    parts = re.split(r"(?<=;) |(?<=,) (?=lower is)", words.printable(text)) if len(text) > width else [text]
-    lines = (line for part in parts for line in textwrap.wrap(part, width, max_lines=3, placeholder=" …"))
-    return "\n".join(map(literal, lines))
 
 
 def _marks(look: Look) -> dict[str, Any]:
@@ -89,7 +81,7 @@ def _x_axis(axes: Axes, values: Sequence[Any], scale: Scale, learning: bool) -> 
     if scale.numbers is None:
         names = [labels.shown(value) for value in values]
         slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 36 else {}
-        axes.set_xticks(range(len(names)), [_text(name, NAME_WIDTH) for name in names], **slanted)
+        axes.set_xticks(range(len(names)), [wrapped(name, NAME_WIDTH) for name in names], **slanted)
         axes.set_xlim(-0.5, len(names) - 0.5)
         axes.grid(False, axis="x")
         return
@@ -123,8 +115,8 @@ def _one_point(result: Result, shown: Sequence[Measure]) -> Figure:
         axes.set_ylim(len(rows) - 0.5, -0.5)
         banded = any(estimate.high is not None for estimate in measure.estimates)
         band = f", with {words.confidence(result)} {measure.band}s" if banded else ""
-        axes.set_xlabel(_text(measure.label + band, 60))
-        axes.set_title(_text(labels.caption(rows[0].point, result.scenario), 60))
+        axes.set_xlabel(wrapped(measure.label + band, 60))
+        axes.set_title(wrapped(labels.caption(rows[0].point, result.scenario), 60))
         axes.grid(True)
     return figure
 
@@ -150,10 +142,10 @@ def _overlaid(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look:
     label, numbers = labels.scale_of(plan.lines, values, result.scenario)
     values = sorted(values, key=numbers.__getitem__) if numbers else values
     colours = dict(zip(values, map(to_hex, colormaps["viridis"](np.linspace(0, 0.85, len(values)))), strict=True))
-    legend, curves = {_text(str(label), NAME_WIDTH): Line2D([], [], linestyle="none")}, _grouped(dots, [plan.lines])
+    legend, curves = {wrapped(str(label), NAME_WIDTH): Line2D([], [], linestyle="none")}, _grouped(dots, [plan.lines])
     for value, colour in colours.items():
         name = labels.shown(numbers[value] if numbers and label.unit else value)
-        legend[_text(name, NAME_WIDTH)] = Line2D([], [], color=colour, linewidth=3)
+        legend[wrapped(name, NAME_WIDTH)] = Line2D([], [], color=colour, linewidth=3)
     methods = list(dict.fromkeys(dot.row.method for dot in dots if dot.estimate.value is not None))
     for number, (method, value) in enumerate(product(methods, values)):
         own, curve = look[method]._replace(width=1.2), [dot for dot in curves[value,] if dot.row.method == method]
@@ -210,14 +202,14 @@ def _panels(result: Result, shown: Sequence[Measure], plan: Plan) -> Figure:
     grid = figure.subplots(down, across, sharey=shared, squeeze=False).ravel()
     look, legend = looks(list(dict.fromkeys(row.method for row in result.rows))), dict[str, Any]()
     label, width = plan.scale.label, 70 if across == 1 else 36
-    x_label = _text(str(label), width) + (f", ${label.symbol}$" if label.symbol else "")
+    x_label = wrapped(str(label), width) + (f", ${label.symbol}$" if label.symbol else "")
     for index, (axes, (measure, values, dots)) in enumerate(zip(grid, panels, strict=False)):
         legend |= _panel(axes, result, plan, dots, look)
         if measure is shown[0]:
             point = dict(zip(plan.panel_keys, values, strict=True))
-            axes.set_title(_text(labels.caption(point, result.scenario), width - 3))
+            axes.set_title(wrapped(labels.caption(point, result.scenario), width - 3))
         axes.set_xlabel(x_label if index >= len(panels) - across else "")
-        axes.set_ylabel(_text(measure.label, 36) if index % across == 0 else "")
+        axes.set_ylabel(wrapped(measure.label, 36) if index % across == 0 else "")
         if _spans_decades(_dots(result, measure) if shared else dots):
             axes.set_yscale("log")
     for axes in grid[len(panels) :]:
@@ -242,12 +234,19 @@ def result_figure(
     name: str | None = None,
     ratio_to: str | None = None,
     lines: str | None = None,
+    hosted: bool = False,
 ) -> Figure:
-    """`with_tail` adds the tail bound to each band's upper end, as the paper does. `name` is a field of the rows."""
+    """`with_tail` adds the tail bound to each band's upper end, as the paper does. `name` is a field of the rows.
+
+    A figure that is `hosted` in a user's axes keeps to the panels that released programs have made room for.
+    """
     shown = measures(result, name, ratio_to, with_tail)
     if lines is not None:
         check_lines(result, lines)
+    alone = all(len(values) == 1 for values in point_axes(result.settings).values())
+    if not (name or ratio_to) and (result.scenario.rate or (alone and is_physical_replay(result) and not hosted)):
+        shown += service(result, SERVICE if alone else OVER_A_GRID)
     with styled():
-        if all(len(values) == 1 for values in point_axes(result.settings).values()):
-            return _one_point(result, shown)
+        if alone:
+            return (bars if is_physical_replay(result) and not ratio_to else _one_point)(result, shown)
         return _panels(result, shown, plan_of(result, lines))

@@ -6,11 +6,17 @@ from typing import NamedTuple
 
 from fastmc.model import checks
 from fastmc.model.errors import InputError
+from fastmc.model.physical.stated import DAY
 from fastmc.report import labels, words
 from fastmc.report.ratios import Comparison, bases
 from fastmc.report.row_figures import estimate_of, in_percent, names_of
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result
+
+# What an engineer asks of a replay, beside its score. Over a grid, each takes a row of panels.
+SERVICE = ("reports_a_day", "worst_day", "longest_silence", "down", "lowest", "boots", "backup_life")
+OVER_A_GRID = ("reports_a_day", "longest_silence", "down", "backup_life")
+TIMES = (("years", 365.25 * DAY), ("days", DAY), ("h", 3600), ("min", 60))
 
 
 class Measure(NamedTuple):
@@ -54,6 +60,21 @@ def _field(result: Result, name: str) -> Measure:
     return Measure(str(label), list(map(in_percent, found)) if label.unit == "%" else found)
 
 
+def _readable(result: Result, name: str) -> Measure:
+    """A time gets the unit that suits the longest."""
+    label, measure = labels.field_label(name, result.scenario), _field(result, name)
+    if label.unit != "s":  # An empty store may keep a rounding error, which is no bar.
+        return measure._replace(estimates=[replace(e, value=e.value and round(e.value, 9)) for e in measure.estimates])
+    longest = max(each.value or 0 for each in measure.estimates)
+    unit, size = next((unit for unit in TIMES if longest >= 2 * unit[1]), ("s", 1))
+    found = [Estimate(each.value and each.value / size, None, None) for each in measure.estimates]
+    return Measure(str(label._replace(unit=unit)), found)
+
+
+def service(result: Result, names: tuple[str, ...]) -> list[Measure]:
+    return [_readable(result, name) for name in names if name in names_of(result)]
+
+
 def measures(result: Result, name: str | None, ratio_to: str | None, with_tail: bool) -> list[Measure]:
     drawable = ["mean", *names_of(result)]
     if name is not None:
@@ -62,6 +83,8 @@ def measures(result: Result, name: str | None, ratio_to: str | None, with_tail: 
         if name not in (None, "mean"):
             raise InputError(f"Ratios are taken of means, not of {name}. Leave out name or ratio_to.")
         return [_compared(result, ratio_to)]
+    if result.scenario.rate and not name:  # Its share delivered is of what it asked for, which says little.
+        return [_means(result, with_tail)]
     beside = [field for field in ("regret", "delivered", "delay") if field in drawable]
     # With one packet in every slot, the mean is the share delivered over again.
     again = all(row.delivered is not None and math.isclose(row.mean, row.delivered) for row in result.rows)

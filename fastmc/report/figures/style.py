@@ -1,6 +1,7 @@
 """The look of every figure. Importing this loads Matplotlib, but never pyplot, so no display is needed."""
 
 import io
+import re
 import textwrap
 import warnings
 from contextlib import AbstractContextManager, nullcontext
@@ -60,6 +61,9 @@ LOOKS = {
     "model-based": Look(METHODS["model-based"], "#CC79A7", "*", (0, (3, 1)), size=6.5),
     "fixed-fraction": Look(METHODS["fixed-fraction"], "#E69F00", "p", (0, (5, 1, 1, 1, 1, 1))),
     "constant": Look(METHODS["constant"], "#882255", "h", (0, (2, 1))),
+    "tuned": Look("Tuned", "#009E73", "P", "-", size=5),
+    "steps": Look("Steps", "#CC79A7", "D", (0, (5, 1.5, 1, 1.5)), size=4),
+    "fixed": Look("Fixed", "#E69F00", "p", (0, (2, 1))),
     "greedy": Look(METHODS["greedy"], "#000000", "x", (0, (3, 3)), 1.0, 4),
 }
 OWN_COLOURS = ("#332288", "#999933", "#AA4499", "#117733")
@@ -72,6 +76,13 @@ def literal(text: str) -> str:
     """A user's text, safe from Matplotlib's maths, and from legends that hide a leading underscore."""
     plain = printable(text).replace("$", r"\$")
     return " " + plain if plain.startswith("_") else plain
+
+
+def wrapped(text: str, width: int) -> str:
+    """Lines break between the parts of a caption, and before "lower is better", if they can."""
+    parts = re.split(r"(?<=;) |(?<=,) (?=lower is)", printable(text)) if len(text) > width else [text]
+    lines = (line for part in parts for line in textwrap.wrap(part, width, max_lines=3, placeholder=" …"))
+    return "\n".join(map(literal, lines))
 
 
 def _own_name(name: str) -> str:

@@ -1,22 +1,30 @@
-"""The store over a replayed trace, with the outages marked, and the share delivered in each month."""
+"""The store over a replayed trace, with the outages marked, and under it the rate or the packets lost."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from fastmc.model.physical.stated import DAY
+from fastmc.model import keys
+from fastmc.model.learning import Learning
+from fastmc.model.physical.stated import DAY, physical_of
+from fastmc.model.physical.store import Store, store_of
+from fastmc.model.scenario import Scenario
 from fastmc.report.tables.cells import percent
-from fastmc.report.tables.service_sheet import MONTHS, span
+from fastmc.report.tables.service_sheet import MONTHS, count, span
 from fastmc.studies.results import Result, Row
 
 from .style import OWN_COLOURS, literal, looks, new_figure, styled
 
 MAX_PANELS = 6
-STORE, MISSED, DOWN = "#0072B2", "#E69F00", "#B2182B"
+MOST_SPANS = 400  # Narrower ones would run together.
+STORE, MISSED, DOWN, RATE = "#0072B2", "#E69F00", "#B2182B", "#009E73"
 COLOURS = ("#56B4E9", "#555555", *OWN_COLOURS)
 
 
@@ -24,30 +32,87 @@ def _name(row: Row) -> str:
     return looks([row.method])[row.method].label + literal("".join(f", {k} = {v}" for k, v in row.point.items()))
 
 
-def _course(axes: Axes, strip: Axes, row: Row, measured: bool) -> None:
+def _store_at(scenario: Scenario, point: Mapping[str, Any]) -> Store:
+    own = {key: value for key, value in point.items() if keys.canonical(key, scenario).startswith("battery.")}
+    return store_of(dict(physical_of(keys.apply(scenario, Learning(), own)[0]).stated))
+
+
+def _merged(course: Mapping[str, Any]) -> dict[str, Any]:
+    """With neighbouring spans joined. The rate also gets its `fewest` and `most`."""
+    spans = len(course["lowest"])
+    firsts = np.arange(0, spans, math.ceil(spans / MOST_SPANS))
+    sizes, found = np.diff(firsts, append=spans), {"seconds": np.array(course["seconds"])[[*firsts, spans]]}
+    found |= {
+        key: np.add.reduceat(course[key], firsts) / sizes for key in course.keys() & {"missed", "down", "reports"}
+    }
+    for key, low, high in (("lowest", "lowest", ""), ("highest", "", "highest"), ("reports", "fewest", "most")):
+        for name, joined in ((low, np.minimum), (high, np.maximum)):
+            if name and key in course:
+                found[name] = joined.reduceat(course[key], firsts)
+    return found
+
+
+def _level(axes: Axes, x: Any, course: Mapping[str, Any], store: Store) -> None:
+    """In volts if the scenario knows them from empty to full. Both edges are drawn, since one may lie on the axis."""
+    in_volts = store.volts(0) is not None and store.volts(store.capacity) is not None
+    shown = np.vectorize(store.volts if in_volts else lambda joules: 100 * store.share(joules), otypes=[float])
+    lowest, highest = (shown(np.minimum(course[key], store.capacity)) for key in ("lowest", "highest"))
+    empty, full = shown([0, store.capacity])
+    axes.stairs(highest, x, baseline=lowest, fill=True, color=STORE, alpha=0.2, linewidth=0)
+    for edge in (lowest, highest):
+        axes.stairs(edge, x, baseline=None, color=STORE, linewidth=0.6)
+    axes.set(ylabel="Store (V)" if in_volts else "Store (%)", yticks=np.linspace(empty, full, 3))
+    axes.set_ylim(empty - 0.03 * (full - empty), full + 0.14 * (full - empty))
+
+
+def _ribbon(axes: Axes, x: Any, shares: Any, colour: str) -> None:
+    """A few packets a day would be lost to the eye in a strip, so a ribbon marks every span that has any."""
+    tops = np.where(shares > 0, 1, 0.94)
+    axes.stairs(tops, x, baseline=0.94, fill=True, color=colour, linewidth=0, transform=axes.get_xaxis_transform())
+
+
+def _rate(strip: Axes, x: Any, course: Mapping[str, Any], top: float) -> None:
+    strip.stairs(course["most"], x, baseline=course["fewest"], fill=True, color=RATE, alpha=0.25, linewidth=0)
+    strip.stairs(course["reports"], x, baseline=None, color=RATE, linewidth=0.8)
+    strip.set(ylabel="Reports\na day", ylim=(0, 1.08 * top or 1))
+    strip.yaxis.set_major_locator(MaxNLocator(3))
+    strip.yaxis.set_major_formatter(FuncFormatter(lambda reports, _: count(reports)))
+
+
+def _lost(strip: Axes, x: Any, course: Mapping[str, Any]) -> None:
+    for key, colour in (("missed", MISSED), ("down", DOWN)):
+        strip.stairs(100 * course[key], x, fill=True, color=colour, linewidth=0)
+    strip.set(ylabel="Lost (%)", ylim=(0, 100), yticks=(0, 100))
+
+
+def _title(row: Row) -> str:
+    served = f"{percent(row.delivered)}% delivered"
+    if row.reports_a_day is not None:
+        served = f"{count(row.reports_a_day)} reports a day, down {percent(row.down)}%"
+    gap = "\n" if len(_name(row)) > 40 else " "
+    return f"{_name(row)}:{gap}{served}, longest silence {span(row.longest_silence)}"
+
+
+def _course(axes: Axes, strip: Axes, row: Row, scenario: Scenario, measured: bool, top: float) -> None:
     """`measured` says that the row's figures are those of the course, and not of other years."""
     assert row.course is not None
-    first = row.course["first"] and dates.date2num(np.datetime64(row.course["first"][:19]))
-    x = (first or 0) + np.array(row.course["seconds"]) / DAY
-    lowest, highest, missed, down = (np.array(row.course[key]) for key in ("lowest", "highest", "missed", "down"))
-    axes.stairs(highest, x, baseline=lowest, fill=True, color=STORE, alpha=0.3, linewidth=0)
-    axes.stairs(lowest, x, baseline=None, color=STORE, linewidth=0.7)
-    for shares, colour in ((missed, MISSED), (down, DOWN)):
-        strip.stairs(100 * shares, x, fill=True, color=colour, linewidth=0)
-    # A few packets a day would be lost to the eye in the strip, so a ribbon marks every day that missed one.
-    ribbon = np.where(missed > 0, 1, 0.94)
-    axes.stairs(ribbon, x, baseline=0.94, fill=True, color=MISSED, linewidth=0, transform=axes.get_xaxis_transform())
+    first, course = row.course["first"] and dates.date2num(np.datetime64(row.course["first"][:19])), _merged(row.course)
+    x = (first or 0) + course["seconds"] / DAY
+    _level(axes, x, course, _store_at(scenario, row.point))
+    if scenario.rate:
+        _rate(strip, x, course, top)
+        _ribbon(axes, x, course["down"], DOWN)
+    else:
+        _lost(strip, x, course)
+        _ribbon(axes, x, course["missed"], MISSED)
     axes.sharex(strip)
-    title = _name(row)
-    if measured:
-        title += f": {percent(row.delivered)}% delivered, longest silence {span(row.longest_silence)}"
-        if row.longest_silence_start and row.longest_silence:
-            start = dates.date2num(np.datetime64(row.longest_silence_start[:19]))
-            axes.axvspan(start, start + row.longest_silence / DAY, color="black", alpha=0.55, linewidth=0.5)
-    axes.set_title(title, loc="left")
-    axes.set(ylabel="Stored (J)", ylim=(0, 1.12 * highest.max() or 1), xlim=(x[0], x[-1]))
+    # A rate's node that is never down has no silence worth finding.
+    if measured and row.longest_silence_start and row.longest_silence and (row.down or not scenario.rate):
+        start = dates.date2num(np.datetime64(row.longest_silence_start[:19]))
+        axes.axvspan(start, start + row.longest_silence / DAY, color="black", alpha=0.55, linewidth=0.5)
+    axes.set_title(_title(row) if measured else f"{_name(row)}, on the measured trace", loc="left")
     axes.tick_params(labelbottom=False)
-    strip.set(ylabel="Lost (%)", ylim=(0, 100), yticks=(0, 100), xlim=(x[0], x[-1]))
+    strip.set_xlim(x[0], x[-1])
     if first is None:
         strip.set_xlabel("Days from the first sample")
     else:
@@ -70,22 +135,24 @@ def _months(axes: Axes, rows: Sequence[Row], years: int) -> None:
 def year_figure(result: Result) -> Figure:
     kept, years = [row for row in result.rows if row.course], result.settings["trace"].get("weather", 0)
     rows = [kept[int(i)] for i in np.unique(np.linspace(0, len(kept) - 1, MAX_PANELS).round())] if kept else []
-    dated = any(row.months for row in rows)
+    dated, rated = any(row.months for row in rows), bool(result.scenario.rate)
+    monthly = dated and not rated
+    top = max((max(row.course["reports"]) for row in rows if row.course and rated), default=0)
     with styled():
-        figure = new_figure(7.5, 0.6 + 1.9 * max(len(rows), 1) + 2 * dated)
+        figure = new_figure(7.5, 0.6 + (2.1 if rated else 1.9) * max(len(rows), 1) + (2 if monthly else 0))
         if not rows:
             figure.text(0.5, 0.5, "A bound follows no policy, so it has no course to draw.", ha="center")
             return figure
-        heights = [*(3, 1) * len(rows), *[3] * dated]
+        heights = [*(3, 2 if rated else 1) * len(rows), *([3] if monthly else [])]
         panels = figure.subplots(len(heights), height_ratios=heights)
         for row, axes, strip in zip(rows, panels[::2], panels[1::2], strict=False):
-            _course(axes, strip, row, not years)
-        if dated:
+            _course(axes, strip, row, result.scenario, not years, top)
+        if monthly:
             _months(panels[-1], rows, years)
         marks = [
-            Patch(color=STORE, alpha=0.3, linewidth=0, label="Lowest to highest"),
-            Patch(color=MISSED, label="Packets missed"),
-            Patch(color=DOWN, label="Time down"),
+            Patch(color=STORE, alpha=0.2, linewidth=0, label="Lowest to highest"),
+            Patch(color=RATE, label="Rate") if rated else Patch(color=MISSED, label="Packets missed"),
+            Patch(color=DOWN, label="Down at times" if rated else "Time down"),
             *[Patch(color="0.45", label="Longest silence")] * (dated and not years),
         ]
         title = f"{len(rows)} of the {len(result.rows):,} rows" if len(rows) < len(kept) else None
