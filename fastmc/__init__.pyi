@@ -34,6 +34,7 @@ from .model.kinds.power import Power as Power
 from .model.kinds.queue import Queue as Queue
 from .model.kinds.radio import Radio as Radio
 from .model.learner import Learner as Learner
+from .model.learner import Manager as Manager
 from .model.policies import State as State
 from .model.scenario import Scenario as Scenario
 from .paper.claims import Claim as Claim

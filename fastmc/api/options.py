@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, TypedDict
 
 from fastmc.model.errors import suggestion
-from fastmc.model.learner import Learner
+from fastmc.model.learner import Learner, Manager
 from fastmc.model.policies import PolicyLike
 from fastmc.model.text import PathLike
 
@@ -32,6 +32,7 @@ class StudyOptions(RunOptions, total=False):
     set: KEY to one value or list.
     methods: default: lp, offline, online, the objective's learner, greedy.
     policies: a name to each policy of your own: an array, a function of a `State`, or a CSV file.
+        With [rate], each is a `Manager`.
     unaffordable: "wait" lets such an action of yours count as waiting. Default: "refuse".
     learners: a name to each `Learner` of your own.
     assume: KEY to a wrong value. It adds the policy that would be optimal then. A list of these adds several.
@@ -48,7 +49,7 @@ class StudyOptions(RunOptions, total=False):
     vary: Mapping[str, str | Iterable[Any]] | None
     set: Mapping[str, Any] | None
     methods: str | Iterable[str] | None
-    policies: Mapping[str, PolicyLike] | None
+    policies: Mapping[str, PolicyLike | Manager] | None
     unaffordable: Literal["refuse", "wait"] | None
     learners: Mapping[str, Learner] | None
     assume: Mapping[str, Any] | Iterable[Mapping[str, Any]] | None

@@ -15,6 +15,7 @@ from fastmc.model import checks, limits
 from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
 from fastmc.model.keys import LEARNING_KEYS
+from fastmc.model.learner import Manager
 from fastmc.model.learning import Learning
 from fastmc.model.physical.stated import require_harvest
 from fastmc.model.policies import PolicyLike, checked, waits
@@ -188,7 +189,7 @@ def evaluate(
 
 def simulate(
     scenario: ScenarioLike = None,
-    policy: PolicyLike = "online",
+    policy: PolicyLike | Manager = "online",
     *,
     realizations: int | None = None,
     horizon: int | None = None,
@@ -201,18 +202,21 @@ def simulate(
 
     `policy` is as in `evaluate`. The defaults are 2,000 realizations and a horizon of 100. With a `trace` and the
     arguments by which `replay` reads it, they are the realizations that `replay` scores, and one by default.
-    A node with [rate] takes any of its methods but offline.
+    A node with [rate] takes any of its methods but offline, or a `Manager`.
     """
     refuse_unknown(simulate, reading, TraceOptions)
     loaded, usual = scenario_with(scenario, None), 2000 if trace is None else 1
     count = checks.whole("realizations", usual if realizations is None else realizations, 1, limits.MAX_REALIZATIONS)
     seed = checks.whole("seed", seed, 0, limits.MAX_SEED)
+    if isinstance(policy, Manager) and not loaded.rate:
+        raise InputError("A Manager needs a scenario with [rate]. Here, use a policy.")
     if trace is not None:
         from .replaying import to_simulate
 
         if horizon is not None:
             raise InputError("horizon has no meaning with a trace, which is replayed to its end. Leave it out.")
-        named = policy if isinstance(policy, str) and policy in (NAMES if loaded.rate else TABLE_FREE) else None
+        known = NAMES if loaded.rate else TABLE_FREE
+        named = policy if isinstance(policy, Manager) or (isinstance(policy, str) and policy in known) else None
         setup, run = to_simulate(loaded, trace, reading, count, seed, named)
     elif loaded.rate:
         raise InputError("A node with [rate] runs on a measured trace. Give simulate a trace.")
@@ -229,6 +233,7 @@ def simulate(
     limits.require_memory(needed, f"Keeping {count:,} trajectories", "Lower realizations or horizon.")
     if trace is not None and named:
         return compute(lambda: run(named), {"threads": threads})
+    assert not isinstance(policy, Manager)
     solution.require_solvable(model.scenario)
     chosen = _chosen(model, policy)
     return compute(lambda: run(chosen), {"threads": threads})

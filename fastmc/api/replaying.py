@@ -15,6 +15,7 @@ from fastmc.methods.method import Setup
 from fastmc.methods.registry import RATE_METHODS
 from fastmc.model import delivery
 from fastmc.model.errors import Aside, InputError
+from fastmc.model.learner import Manager
 from fastmc.model.physical import building
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike, located
@@ -160,23 +161,32 @@ def planned(
 
 
 def to_simulate(
-    scenario: Scenario, trace: PathLike, reading: TraceOptions, realizations: int, seed: int, method: str | None
+    scenario: Scenario,
+    trace: PathLike,
+    reading: TraceOptions,
+    realizations: int,
+    seed: int,
+    method: str | Manager | None,
 ) -> tuple[Setup, Callable[[Any], Simulation]]:
     """The replay's one point, and what gives a policy's trajectories there."""
+    own: StudyOptions = {}
+    if isinstance(method, Manager):
+        own, method = {"policies": {"policy": method}}, "greedy"
     if scenario.rate and not (method and RATE_METHODS.get(method, RATE_METHODS["offline"]).control):
         names = ", ".join(name for name, each in RATE_METHODS.items() if each.control)
-        raise InputError(f"With [rate], the policy is one of: {names}.")
+        raise InputError(f"With [rate], the policy is a fastmc.Manager or one of: {names}.")
     if scenario.rate and realizations > 1:
         raise InputError("A node with [rate] has no chance, so it has one realization. Leave realizations out.")
     given: dict[str, Any] = dict.fromkeys(("column", "read", "unit", "step", "scale", "period"))
     given |= {"every": 1, "db": False, "levels": LEVELS, "train": 0.5, **reading}
     train, settings = given.pop("train"), Settings(realizations=realizations, seed=seed, methods=(method or "greedy",))
-    study, parts, about_file, *_ = planned(scenario, Source(trace, **given), train, 0, settings, None, {})
+    study, parts, about_file, *_ = planned(scenario, Source(trace, **given), train, 0, settings, None, own)
     warn(about_file + parts.cautions)
     setup, recording = study.setup(0), parts.recording
     times = recording.supply.times(recording.slots) if isinstance(recording, Measured) else None
 
     def run(policy: Any) -> Simulation:
+        policy = study.plans[0].own.get("policy", policy)
         return replace(simulate_policy(setup, policy, realizations), time=None if times is None else read_only(times))
 
     return setup, run

@@ -1,11 +1,15 @@
 """Compiling a user's functions, and saying where they are at fault."""
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
+import numpy as np
+
+from fastmc.model import checks
 from fastmc.model.errors import InputError
 from fastmc.model.learner import codes_in, is_own_module, is_users, outside_names, plain
 
@@ -14,13 +18,30 @@ ARGUMENTS = {
     "update": "memory, task, state, action, reward, next_state",
     "freeze": "memory, task, state",
 }
+SIGNATURES = ARGUMENTS | {"ask": "memory, node, seconds, stored, harvested"}  # with a manager's
 GENERATOR_STATE = re.compile(r"call .*@\"?numba_get_\w+_random_state")
 DRAW = "Use task.random() or task.integers(count), and pass `task` to a function that needs them."
+NO_DRAW = "A manager has no stream of its own: draw its numbers in `start`, from a seed, and keep them in the memory."
 
 
 def place(function: Any, line: int | None = None) -> str:
     code = plain(function).__code__
     return f"{code.co_name} ({Path(code.co_filename).name}, line {line or code.co_firstlineno})"
+
+
+def arrays_in(memory: Any) -> list[Any]:
+    return list(memory) if isinstance(memory, tuple) else [memory]
+
+
+def memory_of(owner: str, start: Any, told: Any, parameters: Mapping[str, Any]) -> Any:
+    memory = plain(start)(told, **parameters)
+    parts = arrays_in(memory)
+    if not parts or not all(isinstance(part, np.ndarray) and part.ndim and part.dtype.kind in "biuf" for part in parts):
+        raise InputError(
+            f"{owner}: {place(start)} returns {checks.shown(memory)}. Return an array of numbers, or a tuple of them. "
+            "Keep a single number in an array of one."
+        )
+    return memory
 
 
 def _ready(thing: Any, names: set[str], counting: bool, done: dict[Any, Any]) -> Any:
@@ -58,16 +79,16 @@ def _jitted(function: FunctionType, counting: bool, done: dict[Any, Any]) -> Any
     return done[function]
 
 
-def _refuse_other_chance(done: dict[Any, Any]) -> None:
+def _refuse_other_chance(done: dict[Any, Any], draw: str) -> None:
     """The compiled code shows a draw, however it was imported and wherever it is called from."""
     for function, dispatcher in reversed(done.items()):  # the innermost first
         if any(GENERATOR_STATE.search(found.library.get_llvm_str()) for found in dispatcher.overloads.values()):
-            raise InputError(f"{place(function)} draws from a generator whose numbers depend on the threads. {DRAW}")
+            raise InputError(f"{place(function)} draws from a generator whose numbers depend on the threads. {draw}")
 
 
-def _remedy(reason: str) -> str:
+def _remedy(reason: str, draw: str) -> str:
     if re.search(r"(?i)random|Generator|default_rng", reason):
-        return DRAW
+        return draw
     return (
         "Keep to numbers, arrays, loops and plain functions. Read settings from plain globals or a module, and not "
         "from a dict, an object or a class."
@@ -96,10 +117,10 @@ def compiled(role: str, function: Any, kinds: tuple[Any, ...], stamp: str) -> An
     """`stamp` is there so that a changed global is compiled in again."""
     from numba import types
 
-    code = plain(function).__code__
+    code, draw = plain(function).__code__, NO_DRAW if role == "ask" else DRAW
     if code.co_argcount != len(kinds):
         raise InputError(
-            f"{place(function)} takes {code.co_argcount} arguments. As `{role}` it must take: {ARGUMENTS[role]}."
+            f"{place(function)} takes {code.co_argcount} arguments. As `{role}` it must take: {SIGNATURES[role]}."
         )
     for counting in (False, True):
         done: dict[Any, Any] = {}
@@ -110,10 +131,16 @@ def compiled(role: str, function: Any, kinds: tuple[Any, ...], stamp: str) -> An
         except Exception as error:
             if counting:
                 reason = _complaint(function, error)
-                raise InputError(f"Numba cannot compile {place(function)}, {reason}. {_remedy(reason)}") from error
-    _refuse_other_chance(done)
+                raise InputError(
+                    f"Numba cannot compile {place(function)}, {reason}. {_remedy(reason, draw)}"
+                ) from error
+    _refuse_other_chance(done, draw)
     returned = dispatcher.overloads[kinds].signature.return_type
-    if role != "update" and not isinstance(returned, types.Integer | types.Boolean):
+    if role == "ask" and not isinstance(returned, types.Integer | types.Float):
+        raise InputError(
+            f"{place(function)} returns {returned}. Return the reports to ask for, a number, in every case."
+        )
+    if role in ("act", "freeze") and not isinstance(returned, types.Integer | types.Boolean):
         raise InputError(
             f"{place(function)} returns {returned}. Return the action's number, an integer, in every case."
         )

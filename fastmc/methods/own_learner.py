@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fastmc.model import checks
 from fastmc.model.errors import FastmcWarning, InputError
 from fastmc.model.fingerprint import stamp
-from fastmc.model.learner import Learner, plain
+from fastmc.model.learner import Learner
 from fastmc.model.learning import Learning
 from fastmc.model.policy_file import state_name
 from fastmc.model.scenario import Scenario
@@ -19,7 +18,7 @@ from fastmc_kernels.launch import launch_apart, workers
 from fastmc_kernels.layout import LANES, Array, Training, aligned, blocks
 
 from . import live
-from .compiling import ARGUMENTS, compiled, place
+from .compiling import ARGUMENTS, arrays_in, compiled, memory_of, place
 from .method import Drive, Footprint, Method, Setup
 
 UNROLLED_ACTIONS = 8
@@ -35,10 +34,6 @@ def _task(model: Model, learning: Learning) -> Any:
     return Task(
         scenario.states, scenario.actions, scenario.shape, *rates, allowed, 0, np.zeros((4, LANES), np.uint32), 0
     )
-
-
-def _arrays(memory: Any) -> list[Any]:
-    return list(memory) if isinstance(memory, tuple) else [memory]
 
 
 def _copies(memory: Any, count: int) -> Any:
@@ -65,7 +60,7 @@ class OwnLearner:
 
     def _check_numbers(self, first: Any, memory: Any, size: int) -> None:
         """A NaN that `start` put there is the user's own mark."""
-        for number, (before, part) in enumerate(zip(_arrays(first), _arrays(memory), strict=True)):
+        for number, (before, part) in enumerate(zip(arrays_in(first), arrays_in(memory), strict=True)):
             learners = part[:size]
             if before.size and np.isnan(learners.max()) and (np.isnan(learners).any(axis=0) > np.isnan(before)).any():
                 self._warn(
@@ -75,16 +70,7 @@ class OwnLearner:
                 )
 
     def _memory(self, task: Any) -> Any:
-        memory = plain(self.learner.start)(task, **self.parameters)
-        parts = _arrays(memory)
-        if not parts or not all(
-            isinstance(part, np.ndarray) and part.ndim and part.dtype.kind in "biuf" for part in parts
-        ):
-            raise InputError(
-                f"Learner {self.name!r}: {place(self.learner.start)} returns {checks.shown(memory)}. Return an array "
-                "of numbers, or a tuple of them. Keep a single number in an array of one."
-            )
-        return memory
+        return memory_of(f"Learner {self.name!r}", self.learner.start, task, self.parameters)
 
     def _functions(self, memory: Any, task: Any) -> list[Any]:
         from numba import float64, int64, typeof
@@ -145,7 +131,7 @@ class OwnLearner:
 
     def footprint(self, scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
         task = _task(Model(scenario), self.learning)
-        parts, again = (_arrays(self._memory(task)) for _ in range(2))
+        parts, again = (arrays_in(self._memory(task)) for _ in range(2))
         if not all(np.array_equal(*pair, equal_nan=True) for pair in zip(parts, again, strict=False)):
             self._warn(
                 f"{place(self.learner.start)} returns another memory at each call, so results differ from run to run. "

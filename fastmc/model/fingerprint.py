@@ -8,7 +8,7 @@ from dataclasses import fields
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
 
-from .learner import Learner, codes_in, is_own_module, is_users, operands, outside_names, plain
+from .learner import Learner, Manager, codes_in, is_own_module, is_users, operands, outside_names, plain
 
 _PROCESS = uuid.uuid4().hex
 _BOOKKEEPING = ("__module__", "__doc__", "__dict__", "__weakref__", "__annotations__", "__firstlineno__", "_abc_impl")
@@ -136,7 +136,7 @@ def _first_digest(pending: list[Any]) -> str:
     return digest.hexdigest()
 
 
-def fingerprint(learner: Learner) -> str:
+def fingerprint(learner: Learner | Manager) -> str:
     """What a job keeps, so that a changed learner does not resume."""
     functions = [getattr(learner, part.name) for part in fields(learner)]
     walk = _walked(functions)

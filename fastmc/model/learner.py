@@ -1,4 +1,4 @@
-"""A learner of the user's own."""
+"""A learner or an energy manager of the user's own."""
 
 import dis
 import sys
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import checks
 from .errors import InputError
@@ -34,11 +34,49 @@ class Learner:
     freeze: Callable[..., int]
 
     def __post_init__(self) -> None:
-        for part in fields(self):
-            if not isinstance(plain(getattr(self, part.name)), FunctionType):
-                raise InputError(
-                    f"A learner's {part.name} is {checks.shown(getattr(self, part.name))}. Use a plain function."
-                )
+        _require_functions(self, "learner")
+
+
+class Constants(NamedTuple):
+    """What a manager is told of its node."""
+
+    slot: float
+    capacity: float
+    idle: float
+    leakage: float
+    efficiency: float
+    cost: float
+    least: float
+    most: float
+    exponent: float
+
+
+@dataclass(frozen=True)
+class Manager:
+    """Two plain functions that pick the rate of a node with [rate]. `ask` is compiled as a `Learner`'s are.
+
+    `start(node)` returns the memory: an array, or a tuple of arrays. Its further parameters can be set or varied as
+    `policy.NAME`. `ask(memory, node, seconds, stored, harvested)` returns the reports to ask for in this slot, which
+    are held to `node.least` .. `node.most`. It is not called while the node is off.
+
+    `seconds` count from the New Year before the trace, or without dates from its first sample. `stored` is in joules,
+    and so is the last slot's `harvested`, before the battery's efficiency. `node` also has `slot` in seconds,
+    `capacity` and `cost` in joules, a slot's `idle` and `leakage`, `efficiency` and `exponent`.
+
+    A manager lives through the training part first, and keeps its memory. With `train` 0 it starts from nothing.
+    """
+
+    start: Callable[..., Any]
+    ask: Callable[..., float]
+
+    def __post_init__(self) -> None:
+        _require_functions(self, "manager")
+
+
+def _require_functions(given: Learner | Manager, kind: str) -> None:
+    for part in fields(given):
+        if not isinstance(plain(function := getattr(given, part.name)), FunctionType):
+            raise InputError(f"A {kind}'s {part.name} is {checks.shown(function)}. Use a plain function.")
 
 
 def plain(function: Any) -> Any:

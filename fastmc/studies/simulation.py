@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fastmc.methods import joules, paths
 from fastmc.methods.managers.rules import rate_of
-from fastmc.methods.method import Setup
+from fastmc.methods.method import Method, Setup
 from fastmc.methods.registry import FAMILIES, family_of
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.policies import as_batch
@@ -80,11 +80,12 @@ def _of_rate(setup: Setup, log: Any, asked: Array, stored: Array, short: Array, 
     )
 
 
-def simulate_policy(setup: Setup, policy: str | Array, realizations: int) -> Simulation:
-    """`policy` is checked actions, or the name of a method."""
+def simulate_policy(setup: Setup, policy: str | Method | Array, realizations: int) -> Simulation:
+    """`policy` is checked actions, or a method or its name."""
     model, scenario, batch = setup.model, setup.model.scenario, paths.draw(setup, 0, realizations)
     methods = FAMILIES[family_of(scenario, bool(setup.harvests))]
-    control = methods[policy].control if isinstance(policy, str) else lambda _: paths.table(as_batch(model, policy))
+    chosen = methods[policy] if isinstance(policy, str) else policy
+    control = chosen.control if isinstance(chosen, Method) else lambda _: paths.table(as_batch(model, chosen))
     assert control is not None
     log = paths.recorded(setup, batch, control(setup), joules.node_of(setup, batch) if setup.harvests else None)
     states = np.broadcast_to(batch.paths.states, log.action.shape)

@@ -1,4 +1,4 @@
-"""What a user adds to a study's methods: policies, learners, and policies for wrong assumptions."""
+"""What a user adds to a study's methods: policies, learners, managers, and policies for wrong assumptions."""
 
 import hashlib
 import inspect
@@ -7,15 +7,16 @@ from functools import partial
 from typing import Any
 
 from fastmc.methods.assuming import assuming
+from fastmc.methods.managers.own import OwnManager
 from fastmc.methods.method import Method
 from fastmc.methods.own_learner import OwnLearner
-from fastmc.methods.registry import RESERVED
+from fastmc.methods.registry import RATE_METHODS, RESERVED
 from fastmc.methods.stationary import Following
 from fastmc.model import checks, keys, policies
 from fastmc.model.errors import InputError
 from fastmc.model.fingerprint import fingerprint
 from fastmc.model.kinds.own import is_reworked
-from fastmc.model.learner import Learner, plain
+from fastmc.model.learner import Learner, Manager, plain
 from fastmc.model.learning import Learning
 from fastmc.model.scenario import Scenario, chains_of
 from fastmc.model.tables import Model
@@ -56,8 +57,11 @@ class Entrants:
 
     def __init__(self, options: Mapping[str, Any], settings: Settings) -> None:
         taken, assume = (*RESERVED, *(settings.methods or ())), options.get("assume") or []
-        self._policies = _named("policies", options.get("policies"), taken)
-        self._learners = _named("learners", options.get("learners"), (*taken, *self._policies))
+        given = _named("policies", options.get("policies"), taken)
+        self._managers = {name: each for name, each in given.items() if isinstance(each, Manager)}
+        self._policies = {name: each for name, each in given.items() if name not in self._managers}
+        _named("policies", self._managers, RATE_METHODS)
+        self._learners = _named("learners", options.get("learners"), (*taken, *given))
         listed = [assume] if isinstance(assume, Mapping) else checks.sequence("assume", assume, "mappings")
         self._assumed = {f"assuming {label(changes)}": changes for changes in map(_assumption, listed)}
         self._lenient = settings.unaffordable == "wait"
@@ -66,10 +70,11 @@ class Entrants:
         self._reworked: dict[int, Any] = {}  # tables of a node's moves that the stored scenario does not show
         for name, learner in self._learners.items():
             if not isinstance(learner, Learner):
-                raise InputError(f"Learner {name!r} is {checks.shown(learner)}. Use a fastmc.Learner.")
+                remedy = "Give it in policies." if isinstance(learner, Manager) else "Use a fastmc.Learner."
+                raise InputError(f"Learner {name!r} is {checks.shown(learner)}. {remedy}")
 
     def __bool__(self) -> bool:
-        return bool(self._policies or self._learners or self._assumed)
+        return bool(self._policies or self._managers or self._learners or self._assumed)
 
     @property
     def learn(self) -> bool:
@@ -94,7 +99,15 @@ class Entrants:
         return self._checked[key]
 
     def at(self, scenario: Scenario, learning: Learning, parameters: Mapping[str, Any]) -> dict[str, Method]:
-        functions = [*self._policies.values(), *(learner.start for learner in self._learners.values())]
+        for name in (*self._policies, *self._learners, *self._assumed) if scenario.rate else ():
+            raise InputError(
+                f"{name!r} is not for a node with [rate], which has no table of states. Leave it out, or write it as a "
+                "fastmc.Manager in policies."
+            )
+        for name in () if scenario.rate else self._managers:
+            raise InputError(f"Manager {name!r} needs a scenario with [rate]. Here, use a policy or a fastmc.Learner.")
+        starts = (each.start for each in (*self._learners.values(), *self._managers.values()))
+        functions = [*self._policies.values(), *starts]
         for name in parameters.keys() - {name for function in functions for name in _taken_by(function, parameters)}:
             raise InputError(
                 f"policy.{name} is a parameter of no policy's function and no learner's start. Add it to one, as in "
@@ -119,6 +132,8 @@ class Entrants:
         for name, learner in self._learners.items():
             taken = _taken_by(learner.start, parameters)
             found[name] = OwnLearner(name, learner, learning, taken, self._lenient, self._told).method()
+        for name, manager in self._managers.items():
+            found[name] = OwnManager(name, manager, _taken_by(manager.start, parameters)).method()
         return found
 
     def description(self) -> dict[str, Any]:
@@ -129,6 +144,7 @@ class Entrants:
             digest = hashlib.sha256(b"".join(table.astype("<i2").tobytes() for table in tables)).hexdigest()
             listed = sum(map(len, tables)) <= LISTED_ACTIONS
             described[name] = {"sha256": digest, "actions": [table.tolist() for table in tables] if listed else None}
+        described |= {name: {"sha256": fingerprint(each), "actions": None} for name, each in self._managers.items()}
         learners = {name: {"sha256": fingerprint(learner)} for name, learner in self._learners.items()}
         moves = [hashlib.sha256(repr(table).encode()).hexdigest()[:16] for table in self._reworked.values()]
         return {"policies": described, "learners": learners, "assume": list(self._assumed.values()), "moves": moves}
