@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from fastmc.model.learning import Learning
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array, Chains, Node, Paths, Training
+
+T = TypeVar("T")
 
 
 class Harvests(NamedTuple):
@@ -34,7 +36,7 @@ class Setup:
     training: Chains
     traces: tuple[Array, Array] | None = None  # the harvest of each slot of those two, in a replay
     change: "tuple[int, Setup] | None" = None  # the slot from which the chains are another point's, when live
-    kept: dict[str, Any] = field(default_factory=dict)  # what methods work out once a point, by name
+    kept: dict[Any, Any] = field(default_factory=dict)  # what is worked out `once_a_point`
     harvests: Harvests | None = None  # in a physical replay, whose store holds joules
 
     @cached_property
@@ -50,6 +52,18 @@ class Setup:
         """The training that leads from each mark to the next, for the learners from number `first` on."""
         for done, until in zip([0, *marks], marks, strict=False):
             yield Training(np.uint64(self.seed), first, done, until, self.model.scenario.discount)
+
+
+def once_a_point(work: Callable[..., T]) -> Callable[..., T]:
+    """Keep what `work` gives for a point. Its last argument is the `Setup`."""
+
+    @wraps(work)
+    def kept(*arguments: Any) -> T:
+        if (key := (work, *arguments[:-1])) not in (known := arguments[-1].kept):
+            known[key] = work(*arguments)
+        return known[key]
+
+    return kept
 
 
 class Batch(NamedTuple):

@@ -7,14 +7,13 @@ from fastmc.solver.evaluation import finite_policies
 from fastmc.solver.space import solver_memory
 from fastmc_kernels.layout import LANES, Array
 
-from .method import Drive, Footprint, Method, Setup
+from .method import Drive, Footprint, Method, Setup, once_a_point
 from .paths import table
 
 
+@once_a_point
 def _planned(setup: Setup) -> tuple[Array, float]:
-    if "online-finite" not in setup.kept:
-        setup.kept["online-finite"] = finite_policies(setup.model, setup.horizon)
-    return setup.kept["online-finite"]
+    return finite_policies(setup.model, setup.horizon)
 
 
 def control(setup: Setup) -> Drive:

@@ -10,10 +10,8 @@ from ..method import Batch, Method, Setup
 from . import rules
 
 PRICES = 768  # The bound is then within about 0.005% of the best that any prices give.
-CHEAPEST, FEWEST = (
-    0.02,
-    1e-6,
-)  # The prices run from this share of the fastest rate's to that of this share of its reports.
+# The prices run from this share of the fastest rate's to that of this share of its reports.
+CHEAPEST, FEWEST = 0.02, 1e-6
 
 
 def bound(setup: Setup, batch: Batch, totals: Array) -> None:

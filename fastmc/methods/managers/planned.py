@@ -18,7 +18,7 @@ from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import LANES, Array
 
 from .. import joules, online, paths
-from ..method import Drive, Footprint, Method, Setup
+from ..method import Drive, Footprint, Method, Setup, once_a_point
 from . import rules, seasons
 from .ladder import Ladder, ladder_of
 from .seasons import Seasons
@@ -31,10 +31,8 @@ MOST_DAYS = 550
 BOLDNESS = (1, 1.02, 1.04, 0.98, 1.08, 0.94, 1.15, 0.85, 1.3, 0.7, 1.5, 0.5, 2, 3, 100)
 # A node with modes keeps the exact optimum of its fitted chain unless the plan earns this much more in training.
 BETTER = 0.01
-SMALL_STORE, LARGE_STORE = (
-    32,
-    4096,
-)  # in cheapest costs: below the one the chain alone is used, and above the other the plan
+# In cheapest costs. Below the one the chain alone is used, and above the other the plan.
+SMALL_STORE, LARGE_STORE = 32, 4096
 MOST_STATES = 5_000_000  # that the chain is solved for
 APART = 2**40  # the first of the realizations that plans are chosen on
 
@@ -58,9 +56,9 @@ class Plan:
         return paths.driving(plans.PlannedModes(plan, 1 / self.ladder.prices, self.ladder.actions))
 
 
-def knots(count: int = KNOTS) -> Array:
+def _knots() -> Array:
     """As shares of the capacity, at equal steps of sqrt(share) - sqrt(1 - share)."""
-    steps = np.linspace(-1, 1, count)
+    steps = np.linspace(-1, 1, KNOTS)
     return ((steps + np.sqrt(2 - steps * steps)) / 2) ** 2
 
 
@@ -93,7 +91,7 @@ def _solved(setup: Setup) -> Plan:
     (spends, prices), slots = _demand(scenario, ladder), DAY / fit.calendar.steps / physical.slot
     usual = max(float(np.interp(scenario.efficiency * fit.usual.mean() - physical.idle, spends, prices)), prices[-2])
     gains, keep = (scenario.efficiency * harvests - physical.idle) * slots, (1 - scenario.leakage) ** slots
-    outlook = plans.Outlook(keep, knots() * physical.capacity, spends * slots, prices / usual, chances, gains)
+    outlook = plans.Outlook(keep, _knots() * physical.capacity, spends * slots, prices / usual, chances, gains)
     values, work = np.zeros((2, seasons.LEVELS, KNOTS)), np.zeros((7, KNOTS + len(spends)))
     daily = fit.usual.sum(axis=1)
     launch(plans.plan, outlook, int((daily - daily.mean()).cumsum().argmin()), MOST_DAYS, values, work, table)
@@ -147,10 +145,9 @@ def uses_plan(scenario: Scenario) -> bool:
     return not _uses_chain(scenario) or (_may_plan(scenario) and _store_in_costs(scenario) >= SMALL_STORE)
 
 
+@once_a_point
 def plan_of(setup: Setup) -> Plan | None:
-    if "plan" not in setup.kept:
-        setup.kept["plan"] = _chosen(setup) if uses_plan(setup.model.scenario) else None
-    return setup.kept["plan"]
+    return _chosen(setup) if uses_plan(setup.model.scenario) else None
 
 
 def _control(setup: Setup) -> Drive:

@@ -11,7 +11,7 @@ from fastmc.model.scenario import Scenario
 from fastmc_kernels.layout import DELIVERED, LANES, OFFERED, SLACK, Array
 
 from .. import joules, paths
-from ..method import Drive, Footprint, Method, Setup
+from ..method import Drive, Footprint, Method, Setup, once_a_point
 
 Steps = Sequence[tuple[float, float]]  # each level in joules, rising, with the interval from there upward
 ROUNDS = 7  # of the search for an interval, each of which narrows it 15 times
@@ -36,22 +36,21 @@ def following(setup: Setup, steps: Steps) -> Drive:
     return tables(setup, *np.tile(np.array(steps, float).T[:, None], (1, LANES, 1)))
 
 
+@once_a_point
 def shortest_interval(setup: Setup) -> float:
     """That the settled node keeps in every slot of the training part, or else the slowest.
 
     At a fixed rate, the second pass from an empty store falls short just when the settled one does.
     """
-    if "fixed" not in setup.kept:
-        trial, (low, high) = joules.on_training(setup), (rate_of(setup).fastest, rate_of(setup).slowest)
-        batch = paths.draw(trial, 0, LANES)
-        for _ in range(ROUNDS):
-            tried, node = np.geomspace(low, high, LANES), joules.node_of(trial, batch, 0.0)
-            drive = tables(trial, np.zeros((LANES, 1)), tried[:, None])
-            spans = [joules.served(trial, batch, drive, node) for _ in range(2)][-1].spans[0, 0]
-            first = int(np.append(spans[DELIVERED, :-1] >= spans[OFFERED, :-1], True).argmax())
-            low, high = tried[max(first - 1, 0)], tried[first]
-        setup.kept["fixed"] = float(high)
-    return setup.kept["fixed"]
+    trial, (low, high) = joules.on_training(setup), (rate_of(setup).fastest, rate_of(setup).slowest)
+    batch = paths.draw(trial, 0, LANES)
+    for _ in range(ROUNDS):
+        tried, node = np.geomspace(low, high, LANES), joules.node_of(trial, batch, 0.0)
+        drive = tables(trial, np.zeros((LANES, 1)), tried[:, None])
+        spans = [joules.served(trial, batch, drive, node) for _ in range(2)][-1].spans[0, 0]
+        first = int(np.append(spans[DELIVERED, :-1] >= spans[OFFERED, :-1], True).argmax())
+        low, high = tried[max(first - 1, 0)], tried[first]
+    return float(high)
 
 
 def _interval(setup: Setup) -> float:

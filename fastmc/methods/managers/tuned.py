@@ -5,17 +5,15 @@ best table of the round before ended, and a table is credited with what it adds 
 draining it. The last few are rounded as they will be printed, and judged on their settled passes.
 """
 
-from typing import Any
-
 import numpy as np
 
 from fastmc.model.physical.rates import spelled, steps_of
 from fastmc.model.physical.stated import physical_of
-from fastmc.model.physical.store import store_of
+from fastmc.model.physical.store import Store, store_of
 from fastmc_kernels.layout import LANES, Array
 
 from .. import joules, paths
-from ..method import Method, Setup
+from ..method import Drive, Method, Setup, once_a_point
 from . import rules
 
 STEPS, ROUNDS = 8, 20
@@ -66,29 +64,26 @@ def _searched(trial: Setup) -> Array:
     return found[best[: LANES - 2]]
 
 
+def _store(setup: Setup) -> Store:
+    return store_of(dict(physical_of(setup.model.scenario).stated))
+
+
+@once_a_point
 def best_steps(setup: Setup) -> dict[str, str]:
     """As `rate.steps` spells them. The scenario's own steps and the best fixed rate are in the running too."""
-    if "tuned" not in setup.kept:
-        trial, rate, store = (
-            joules.on_training(setup),
-            rules.rate_of(setup),
-            store_of(dict(physical_of(setup.model.scenario).stated)),
-        )
-        given = [
-            [(0.0, rules.shortest_interval(setup))],
-            rate.steps if rate.steps and len(rate.steps) <= STEPS else [(0.0, rate.fastest)],
-        ]
-        found = [list(zip(levels * store.capacity, intervals, strict=True)) for levels, intervals in _searched(trial)]
-        texts = [spelled(store, rate, steps) for steps in (*given, *found)]
-        exact = [steps_of(store, text) for text in texts]
-        padded = np.array([[*steps, *steps[-1:] * (STEPS - len(steps))] for steps in exact])
-        scores = joules.lasting(trial, paths.draw(trial, 0, LANES), rules.tables(trial, padded[..., 0], padded[..., 1]))
-        setup.kept["tuned"] = texts[int(scores[1].argmax())]
-    return setup.kept["tuned"]
+    trial, rate, store = joules.on_training(setup), rules.rate_of(setup), _store(setup)
+    stated = rate.steps if rate.steps and len(rate.steps) <= STEPS else [(0.0, rate.fastest)]
+    given = [(0.0, rules.shortest_interval(setup))], stated
+    found = [list(zip(levels * store.capacity, intervals, strict=True)) for levels, intervals in _searched(trial)]
+    texts = [spelled(store, rate, steps) for steps in (*given, *found)]
+    exact = [steps_of(store, text) for text in texts]
+    padded = np.array([[*steps, *steps[-1:] * (STEPS - len(steps))] for steps in exact])
+    scores = joules.lasting(trial, paths.draw(trial, 0, LANES), rules.tables(trial, padded[..., 0], padded[..., 1]))
+    return texts[int(scores[1].argmax())]
 
 
-def _control(setup: Setup) -> Any:
-    return rules.following(setup, steps_of(store_of(dict(physical_of(setup.model.scenario).stated)), best_steps(setup)))
+def _control(setup: Setup) -> Drive:
+    return rules.following(setup, steps_of(_store(setup), best_steps(setup)))
 
 
 METHOD = Method(rules.footprint, control=_control, details=lambda setup: {"steps": best_steps(setup)})
