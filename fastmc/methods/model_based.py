@@ -23,10 +23,10 @@ from .offline import step_work
 
 PRIOR = 1.0  # Each row starts with this many observations, spread evenly over its states.
 TOLERANCE = 1e-4  # The estimate's own error is far larger.
-MAX_SWEEPS = 1_000_000
-FIRST_SWEEPS = 64  # on the prior, before a live learner is deployed
-PLAIN_SWEEPS, MIXED_SWEEPS = 64, 40_000
-# Stages that cannot reach each other may differ in their long-run means, and then no bracket closes at discount 1.
+MAX_BACKUPS = 1_000_000
+FIRST_BACKUPS = 64  # on the prior, before a live learner is deployed
+PLAIN_BACKUPS, MIXED_BACKUPS = 64, 40_000
+# Stages that cannot reach each other may differ in their long-run means, and then no span bound closes at discount 1.
 APART_DISCOUNT = 0.999
 
 
@@ -71,9 +71,9 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
         **new_space(scenario, scenario.chain_states, apart=(threads,))._asdict(),
         **new_mixing(scenario, scenario.chain_states, 0, DEPTH, (threads,))._asdict(),
     )
-    plain = max(PLAIN_SWEEPS, first_release.plain_backups(scenario))
+    plain = max(PLAIN_BACKUPS, first_release.plain_backups(scenario))
     discount = _planning_discount(model)
-    planning = kernels.Planning(PRIOR, damping(discount), TOLERANCE, MAX_SWEEPS, plain, plain + MIXED_SWEEPS)
+    planning = kernels.Planning(PRIOR, damping(discount), TOLERANCE, MAX_BACKUPS, plain, plain + MIXED_BACKUPS)
     policies = model.blank_policies(count * LANES)
     for training in setup.stretches(first, marks):
         training = training._replace(discount=discount)
@@ -81,7 +81,7 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
         if not learners.converged.all():
             raise RunError(
                 f"model-based: the model that learner {first + learners.converged.argmin()} estimated did not "
-                f"converge in {MAX_SWEEPS:,} sweeps. Lower objective.discount, or use post-decision."
+                f"converge in {MAX_BACKUPS:,} backups. Lower objective.discount, or use post-decision."
             )
         yield policies
 
@@ -94,7 +94,7 @@ def _prior_values(model: Model) -> Array:
         for name, chain in zip(CHAINS, chains_of(scenario), strict=True)
     }
     iterate = Iterate(Equation(Model(replace(scenario, physical=None, **even)), scenario.discount))  # type: ignore[arg-type]
-    iterate.back_up(Burst(FIRST_SWEEPS))
+    iterate.back_up(Burst(FIRST_BACKUPS))
     return iterate.space.values[0]
 
 
@@ -122,25 +122,25 @@ def deploy(setup: Setup, size: int) -> Drive:
     return paths.driving(live.agents(agent, size))
 
 
+def _backup_work(scenario: Scenario, reached: float) -> float:
+    """In vector operations, where the three chains lead from a state to `reached` states in all."""
+    return scenario.chain_states * (blocks(scenario.capacity + 1) * scenario.stages * reached + step_work(scenario))
+
+
 def live_footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     sizes, rows = scenario.shape[:3], 8 * scenario.chain_states * width_of(scenario)
     entries = sum(size * size for size in sizes)
-    sweep = scenario.chain_states * (blocks(scenario.capacity + 1) * scenario.stages * sum(sizes) + step_work(scenario))
-    return Footprint(
-        4e-9 * (sweep + entries) * marks[-1], memory=8 * entries + 2 * rows, scratch=2 * rows + 40 * entries
-    )
+    seconds = 4e-9 * (_backup_work(scenario, sum(sizes)) + entries) * marks[-1]
+    return Footprint(seconds, memory=8 * entries + 2 * rows, scratch=2 * rows + 40 * entries)
 
 
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     sizes = scenario.shape[:3]
-    reached = sum(min(size, 8 + marks[-1] / size) for size in sizes)  # roughly, the next states seen from a state
-    sweep = (
-        1e-9 * scenario.chain_states * (blocks(scenario.capacity + 1) * scenario.stages * reached + step_work(scenario))
-    )
-    sweeps = min(10 * scenario.capacity + 20, 10 / (1.0001 - scenario.discount))
+    backup = 1e-9 * _backup_work(scenario, sum(min(size, 8 + marks[-1] / size) for size in sizes))
+    backups = min(10 * scenario.capacity + 20, 10 / (1.0001 - scenario.discount))
     entries = sum(size * size for size in sizes)
     return Footprint(
-        3e-9 * marks[-1] + len(marks) * (sweep * sweeps + 1e-9 * horizon),
+        3e-9 * marks[-1] + len(marks) * (backup * backups + 1e-9 * horizon),
         memory=8 * entries + 2 * scenario.states,
         scratch=(24 + BYTES_A_CELL) * scenario.chain_states * (width_of(scenario) + LANES) + 40 * entries,
     )

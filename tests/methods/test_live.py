@@ -31,7 +31,7 @@ class Twin:
         self.chains = list(itertools.product(*(range(len(matrix)) for matrix in node.matrices)))
         self.later, self.visits = np.zeros((len(self.chains), node.capacity + 1)), np.zeros(len(self.chains))
         self.counts = [np.zeros(np.shape(matrix)) for matrix in node.matrices]
-        for _ in range(model_based.FIRST_SWEEPS * (name == "model-based")):
+        for _ in range(model_based.FIRST_BACKUPS * (name == "model-based")):
             self.sweep()
 
     def worths(self, x, battery):

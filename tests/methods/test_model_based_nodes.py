@@ -13,7 +13,7 @@ def apart(chains, stage, action):
 
 
 def test_stages_that_never_meet_do_not_stall_it(monkeypatch):
-    monkeypatch.setattr(model_based, "MAX_SWEEPS", 3000)
+    monkeypatch.setattr(model_based, "MAX_BACKUPS", 3000)
     node = fastmc.Node(apart, actions=["wait", "send"], stages=2)
     scenario = fastmc.Scenario(
         harvest=fastmc.Chain([0, 2], [[0.9, 0.1], [0.3, 0.7]]), capacity=8, node=node, discount=1

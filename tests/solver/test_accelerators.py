@@ -216,10 +216,10 @@ def test_model_based_finds_as_good_a_policy_with_mixing(monkeypatch):
         setup = Setup(model, Learning(), 0, 0, model.chains, model.chains)
         return evaluation.expected_scores(model, next(model_based.train(setup, 0, 4, [2000]))[:4], 2000)
 
-    monkeypatch.setattr(model_based, "MAX_SWEEPS", 800)
+    monkeypatch.setattr(model_based, "MAX_BACKUPS", 800)
     mixed = scores()
-    monkeypatch.setattr(model_based, "PLAIN_SWEEPS", 10**6)
+    monkeypatch.setattr(model_based, "PLAIN_BACKUPS", 10**6)
     with pytest.raises(fastmc.RunError, match="did not converge"):
         scores()
-    monkeypatch.setattr(model_based, "MAX_SWEEPS", 10**6)
+    monkeypatch.setattr(model_based, "MAX_BACKUPS", 10**6)
     assert mixed == pytest.approx(scores(), rel=1e-3)
