@@ -36,7 +36,7 @@ from fastmc.traces.weather import BLOCK, REACH, require_days
 from .execution import warn
 from .monte_carlo import grid_for, named_keys
 from .options import StudyOptions
-from .sources import LEVELS, Source, years_of
+from .sources import Source, years_of
 from .trace_options import TraceOptions
 
 AS_BEGUN = (
@@ -177,8 +177,7 @@ def to_simulate(
         raise InputError(f"With [rate], the policy is a fastmc.Manager or one of: {names}.")
     if scenario.rate and realizations > 1:
         raise InputError("A node with [rate] has no chance, so it has one realization. Leave realizations out.")
-    given: dict[str, Any] = dict.fromkeys(("column", "read", "unit", "step", "scale", "period"))
-    given |= {"every": 1, "db": False, "levels": LEVELS, "train": 0.5, **reading}
+    given: dict[str, Any] = {"train": 0.5, **reading}
     train, settings = given.pop("train"), Settings(realizations=realizations, seed=seed, methods=(method or "greedy",))
     study, parts, about_file, *_ = planned(scenario, Source(trace, **given), train, 0, settings, None, own)
     warn(about_file + parts.cautions)

@@ -28,15 +28,15 @@ NEEDS_SLOT = "needs a physical scenario, with a slot. `fastmc init --example lor
 @dataclass(frozen=True)
 class Source:
     trace: PathLike
-    column: str | int | None
-    read: ReadOptions | None
-    unit: str | None
-    step: str | None
-    scale: float | None
-    every: int
-    db: bool
-    levels: int
-    period: int | None
+    column: str | int | None = None
+    read: ReadOptions | None = None
+    unit: str | None = None
+    step: str | None = None
+    scale: float | None = None
+    every: int = 1
+    db: bool = False
+    levels: int = LEVELS
+    period: int | None = None
 
     def series(self) -> Series:
         if self.db and self.read and self.read.charge_above:
@@ -72,31 +72,18 @@ class Source:
         )
         return replace(found, cautions=(*found.cautions, *_power_cautions(found, scenario)))
 
-    @property
-    def plain_period(self) -> int:
-        """Without a slot there is no day to go by."""
-        return 1 if self.period is None else self.period
-
     def described(self, series: Series, train: float, supply: Supply | None = None) -> dict[str, Any]:
         """For a job's description, whose released keys keep their order."""
-        period = self.period if supply else self.plain_period
+        period = 1 if self.period is None and not supply else self.period  # Only a slot gives a day to go by.
         source: dict[str, Any] = {"file": Path(self.trace).name, "column": series.trace.column}
-        source |= {
-            "scale": self.scale and float(self.scale),
-            "levels": int(self.levels),
-            "period": period and int(period),
-        }
-        source |= {"every": int(self.every), "db": bool(self.db), "train": float(train)}
-        source |= {"read": self.read.described() if self.read else None}
+        source |= {"scale": self.scale and float(self.scale), "levels": int(self.levels)}
+        source |= {"period": period and int(period), "every": int(self.every), "db": bool(self.db)}
+        source |= {"train": float(train), "read": self.read.described() if self.read else None}
         if supply is None:
             return source
         digest = hashlib.sha256(supply.rates.astype("<f8").tobytes()).hexdigest()
-        return source | {
-            "unit": self.unit or series.unit,
-            "step": self.step,
-            "first": supply.moment(0),
-            "sha256": digest,
-        }
+        unit = self.unit or series.unit
+        return source | {"unit": unit, "step": self.step, "first": supply.moment(0), "sha256": digest}
 
 
 def _power_cautions(supply: Supply, scenario: Scenario) -> list[str]:

@@ -86,14 +86,8 @@ def served(setup: Setup, batch: Batch, drive: Drive, node: Any, edges: Array | N
     count, span_of = len(node.stored), np.arange(len(edges) - 1, dtype=np.int32).repeat(np.diff(edges))
     spans, silences = aligned((count, len(edges) - 1, SPAN_FIGURES, LANES), float), aligned((count, 3, LANES), np.int32)
     spans[:, :, LOWEST] = np.inf
-    log = Service(
-        np.zeros(count * LANES),
-        setup.model.weights(setup.horizon),
-        span_of,
-        spans,
-        silences,
-        np.zeros(len(span_of) if diary else 0),
-    )
+    weights, sent = setup.model.weights(setup.horizon), np.zeros(len(span_of) if diary else 0)
+    log = Service(np.zeros(count * LANES), weights, span_of, spans, silences, sent)
     paths.follow(setup, batch, drive, log, node)
     return log
 

@@ -53,10 +53,8 @@ def earnings(setup: Setup, method: Method, first: int, size: int, marks: Sequenc
         before = after = method.deploy(setup, size)
     else:
         assert method.control is not None
-        before, after = (
-            method.control(setup),
-            method.control(setup.change[1] if setup.change and method.told else setup),
-        )
+        later = setup.change[1] if setup.change and method.told else setup
+        before, after = method.control(setup), method.control(later)
     return [earned.copy() for _, earned in walk(setup, (before, after), first, size, marks)]
 
 

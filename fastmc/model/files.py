@@ -37,14 +37,12 @@ FIELDS = {
     "battery.boot": "boot",
     "objective.discount": "discount",
 }
-KEYS = (
-    {
-        section: (*CHAIN_KEYS * (section in CHAINS), *(key.split(".")[1] for key in FIELDS if key.startswith(section)))
-        for section in (*CHAINS, "battery", "objective")
-    }
-    | {kind.section: kind.key_names() for kind in KINDS}
-    | SECTIONS
-)
+KEYS = {
+    section: tuple(key.split(".")[1] for key in FIELDS if key.startswith(section))
+    for section in (*CHAINS, "battery", "objective")
+}
+KEYS |= {name: CHAIN_KEYS + KEYS[name] for name in CHAINS} | {kind.section: kind.key_names() for kind in KINDS}
+KEYS |= SECTIONS
 REQUIRED = ("harvest.values", "battery.capacity", "objective.discount")
 ScenarioLike = Scenario | PathLike | Mapping[str, Any] | None
 
@@ -166,14 +164,8 @@ def to_toml(scenario: Scenario, comments: Iterable[str] = ()) -> str:
             lines += ["", f"[{section}]" if table is tables else f"[[{section}]]"]
             for key, value in table.items():
                 if isinstance(value, list) and value and isinstance(value[0], list):
-                    lines += [
-                        f"{key} = [",
-                        *(
-                            f"  {toml_value(row) if row and isinstance(row[0], str) else json.dumps(row)},"
-                            for row in value
-                        ),
-                        "]",
-                    ]
+                    rows = (toml_value(row) if row and isinstance(row[0], str) else json.dumps(row) for row in value)
+                    lines += [f"{key} = [", *(f"  {row}," for row in rows), "]"]
                 else:
                     lines.append(f"{key} = {toml_value(value)}")
     return "\n".join(lines) + "\n"

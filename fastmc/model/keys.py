@@ -80,7 +80,7 @@ def parse_values(option: str, text: str) -> list[Value]:
 def _range(option: str, text: str, room: int) -> list[Value]:
     # Decimal, so that 0.5:0.9:0.1 has 0.7 and not 0.7000000000000001.
     try:
-        first, last, step = (Decimal(part) for part in (text + ":1" * (text.count(":") == 1)).split(":"))
+        first, last, step = (Decimal(part) for part in (f"{text}:1" if text.count(":") == 1 else text).split(":"))
         steps = (last - first) / step
         if not (steps.is_finite() and step.is_finite()) or steps < 0:
             raise InvalidOperation

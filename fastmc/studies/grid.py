@@ -53,7 +53,7 @@ class Grid:
         """A sentence that names the points to which a warning applies, unless that is all of them."""
         if len(indices) == len(self):
             return ""
-        others = f", and at {len(indices) - 1:,} more of the {len(self):,} points" * (len(indices) > 1)
+        others = f", and at {len(indices) - 1:,} more of the {len(self):,} points" if len(indices) > 1 else ""
         return f" This is at {label(self.point(indices[0]))}{others}."
 
     def unit_notes(self, index: int = 0) -> tuple[str, ...]:

@@ -95,5 +95,5 @@ class Settings:
     @property
     def hidden(self) -> tuple[str, ...]:
         """Methods that are computed only as the base of ratios, or as controls."""
-        wanted = ("online", "greedy") if self.precision and not self.live else ("online",) * bool(self.steps)
+        wanted = ("online", "greedy") if self.precision and not self.live else ("online",) if self.steps else ()
         return () if self.methods is None else tuple(name for name in wanted if name not in self.methods)

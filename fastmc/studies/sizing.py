@@ -21,6 +21,7 @@ from .results import frozen, thawed, versions
 
 METHODS = ("online", "greedy")
 RATE_METHODS = ("online", "tuned", "steps", "fixed", "greedy")
+REMEDIES = {"store": "Harvest more, send less often", "interval": "Raise rate.slowest, harvest more"}
 
 
 @dataclass(frozen=True)
@@ -136,11 +137,10 @@ def _searched(trials: Trials, method: str, settings: Mapping[str, Any]) -> list[
     """On the trace and then, with other years of weather, at the ends of their interval."""
     years, rate = settings["weather"], trials.scenario.rate
     ranks = _ranks(years, settings["confidence"]) if years else ()
-    if method in ("online", "tuned") or (
-        rate and method == "fixed" and not rate.interval and trials.key != "rate.interval"
-    ):
-        guesses = zip(_searched(trials, "greedy", settings), (None, *ranks), strict=True)
-        return [trials.ranked(method, guess.value, rank) for guess, rank in guesses]
+    seeks_interval = rate and method == "fixed" and not rate.interval and trials.key != "rate.interval"
+    if method in ("online", "tuned") or seeks_interval:
+        starts = zip(_searched(trials, "greedy", settings), (None, *ranks), strict=True)
+        return [trials.ranked(method, start.value, rank) for start, rank in starts]
     by_year = sorted((trials.in_year(method, year) for year in range(years)), key=lambda found: found.value or 1e300)
     return [trials.in_year(method, None), *(by_year[rank] for rank in ranks)]
 
@@ -150,19 +150,11 @@ def _point_rows(trials: Trials, point: Mapping[str, Value], settings: Mapping[st
     unit, joules = building.store_unit(physical)
     for method in settings["methods"]:
         (value, delivered, tried), *ends = _searched(trials, method, settings)
-        capacity, (low, high) = (
-            value if trials.key == CAPACITY else physical.capacity,
-            [end.value for end in ends] or (None, None),
-        )
+        capacity = value if trials.key == CAPACITY else physical.capacity
+        low, high = [end.value for end in ends] or (None, None)
         row = {"point": dict(point), "method": method, "capacity": capacity, "store": capacity and capacity / joules}
-        row |= {
-            "store_unit": unit,
-            "delivered": delivered,
-            "tried": tried,
-            "found": value,
-            "found_low": low,
-            "found_high": high,
-        }
+        row |= {"store_unit": unit, "delivered": delivered, "tried": tried}
+        row |= {"found": value, "found_low": low, "found_high": high}
         if trials.key == CAPACITY:
             row |= {"capacity_low": low, "capacity_high": high}
         rows.append(row | (trials.outcome(method, value)._asdict() if value and trials.scenario.rate else {}))
@@ -171,9 +163,7 @@ def _point_rows(trials: Trials, point: Mapping[str, Value], settings: Mapping[st
 
 def _unmet(rows: Sequence[SizeRow], key: str, target: float) -> list[str]:
     notes, name = [], UNKNOWNS[key][0]
-    remedy = {"store": "Harvest more, send less often", "interval": "Raise rate.slowest, harvest more"}.get(
-        name, "Add to the store"
-    )
+    remedy = REMEDIES.get(name, "Add to the store")
     for method in dict.fromkeys(row.method for row in rows):
         if unmet := [row for row in rows if row.method == method and row.found is None]:
             best = max(unmet, key=lambda row: row.delivered)

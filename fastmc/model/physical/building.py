@@ -226,7 +226,8 @@ def unit_note(scenario: Scenario) -> str:
     physical = scenario.physical
     assert physical is not None
     error = grain.cost_error(_entries(physical.costs), physical.unit)
+    rounded = f", and the costs are rounded by up to {error:.2%}" if error > 5e-5 else ""
     return (
         f"The energy unit is {written(physical.unit, 'J')}, so the store of {written(physical.capacity, 'J')} has "
-        f"{scenario.capacity:,} units{f', and the costs are rounded by up to {error:.2%}' * (error > 5e-5)}."
+        f"{scenario.capacity:,} units{rounded}."
     )

@@ -11,6 +11,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from fastmc.model import checks
 from fastmc.model.errors import InputError
+from fastmc.report.words import counted
 
 from .style import HOST, SETTINGS
 
@@ -68,7 +69,7 @@ def drawn_into(ax: Any, draw: Callable[[], Figure]) -> Figure:
     panels = len({axes.get_subplotspec() for axes in draw().axes if axes.get_label() != "<colorbar>"}) or 1
     if len(given) != panels and (len(given) > 1 or given[0].get_subplotspec() is None):
         raise InputError(
-            f"The figure has {panels} panel{'s' * (panels > 1)}, and ax has {len(given)}. Give as many axes as "
+            f"The figure has {counted(panels, 'panel')}, and ax has {len(given)}. Give as many axes as "
             "panels, or one subplot to be divided."
         )
     figure = given[0].figure.figure  # The first step may only reach a subfigure.

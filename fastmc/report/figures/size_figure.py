@@ -13,7 +13,7 @@ from fastmc.model.errors import InputError
 from fastmc.model.physical import quantities
 from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling
 from fastmc.report.labels import key_label, typeset
-from fastmc.report.tables.size_sheet import none, shown, stated, title
+from fastmc.report.tables.size_sheet import has_own_unit, none, shown, stated, title
 from fastmc.studies.sizing import SizeRow, Sizing, key_of
 
 from .style import OWN_COLOURS, VARIANT_DASHES, literal, looks, new_figure, styled
@@ -47,10 +47,8 @@ def _plain_ticks(axis: Any, low: float, high: float) -> None:
 def _scale(sizing: Sizing) -> tuple[str, float]:
     """The label of what was sought, and the size of its axis's unit."""
     key = key_of(sizing)
-    (name, least), (unit, size, rest) = (
-        UNKNOWNS[key],
-        ("J", 1.0, "") if key == CAPACITY else spelling(sizing.scenario, key),
-    )
+    name, least = UNKNOWNS[key]
+    unit, size, rest = ("J", 1.0, "") if key == CAPACITY else spelling(sizing.scenario, key)
     return literal(f"{least.capitalize()} {name}{f' ({typeset(unit)}{rest})' if unit else ''}"), size
 
 
@@ -60,9 +58,7 @@ def _bars(axes: Axes, sizing: Sizing) -> None:
         axes.barh(place, (row.found or 0) / size, 0.5, color=look[row.method].colour, alpha=0.6)
         if row.found_low and row.found_high:
             axes.plot([row.found_low / size, row.found_high / size], [place] * 2, "|-", color="black", linewidth=1)
-        also = (
-            f" = {stated(row)}" if key_of(sizing) == CAPACITY and row.store and not row.store_unit.endswith("J") else ""
-        )
+        also = f" = {stated(row)}" if has_own_unit(sizing, row) else ""
         axes.annotate(literal(shown(sizing, row.found) + also), (0, place - 0.3), (4, 0), textcoords="offset points")
     axes.set_yticks(range(len(rows)), [look[row.method].label for row in rows])
     axes.set(xlabel=label, ylim=(len(rows) - 0.5, -0.7), xlim=(0, None))
@@ -75,14 +71,10 @@ def _curves(axes: Axes, sizing: Sizing) -> None:
     for row in sizing.rows:
         groups.setdefault("".join(f", {k} = {v}" for k, v in row.point.items() if k != key), []).append(row)
     for index, (rest, rows) in enumerate(list(groups.items())[:MAX_CURVES]):
-        for method in sizing.settings["methods"]:
+        for number, method in enumerate(sizing.settings["methods"]):
             look = looks(sizing.settings["methods"])[method]
             colour = look.colour if len(groups) == 1 else (*OWN_COLOURS, "#0072B2", "#009E73")[index]
-            dashes = (
-                look.dashes
-                if len(groups) == 1
-                else VARIANT_DASHES[sizing.settings["methods"].index(method) % len(VARIANT_DASHES)]
-            )
+            dashes = look.dashes if len(groups) == 1 else VARIANT_DASHES[number % len(VARIANT_DASHES)]
             own = sorted((row for row in rows if row.method == method), key=lambda row: places[row.point[key]])
             x = [places[row.point[key]] for row in own]
             y, low, high = (
@@ -102,7 +94,7 @@ def _curves(axes: Axes, sizing: Sizing) -> None:
     if numbers and 0 < 30 * min(numbers) <= max(numbers):
         axes.set_xscale("log")
         _plain_ticks(axes.xaxis, min(numbers), max(numbers))
-    _found_axes(axes, [row for row in sizing.rows if row.found], key_of(sizing))
+    _found_axes(axes, sizing)
     more = f"{MAX_CURVES} of {len(groups):,} curves" if len(groups) > MAX_CURVES else None
     beside: Any = {"loc": "upper left", "bbox_to_anchor": (1.12, 1)} if len(groups) > 1 else {}
     axes.legend(title=more, **beside)
@@ -110,9 +102,9 @@ def _curves(axes: Axes, sizing: Sizing) -> None:
     axes.grid(True)
 
 
-def _found_axes(axes: Axes, met: Sequence[SizeRow], key: str) -> None:
+def _found_axes(axes: Axes, sizing: Sizing) -> None:
     """A store has joules on the left and, where one factor converts them, the scenario's unit on the right."""
-    if not met:
+    if not (met := [row for row in sizing.rows if row.found]):
         axes.set_yticks([])
         return
     sizes = [size for row in met for size in (row.found, row.found_low, row.found_high) if size]
@@ -122,7 +114,7 @@ def _found_axes(axes: Axes, met: Sequence[SizeRow], key: str) -> None:
         _plain_ticks(axes.yaxis, *axes.get_ylim())
     else:
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-    if key == CAPACITY and len(factors) == 1 and not met[0].store_unit.endswith("J"):
+    if len(factors) == 1 and has_own_unit(sizing, met[0]):
         factor = float(factors.pop())
         right = axes.secondary_yaxis(
             "right", functions=(lambda y: np.multiply(y, factor), lambda y: np.divide(y, factor))

@@ -14,10 +14,9 @@ from .sheet import Block, Prose, Table, Term
 def ours(estimate: Estimate) -> str:
     if estimate.value is None:
         return "undefined"
-    known = estimate.low is not None and estimate.high is not None
-    return f"{estimate.value:.1%}" + (
-        f" ({100 * (estimate.low or 0):.1f} to {100 * (estimate.high or 0):.1f})" if known else ""
-    )
+    if estimate.low is None or estimate.high is None:
+        return f"{estimate.value:.1%}"
+    return f"{estimate.value:.1%} ({100 * estimate.low:.1f} to {100 * estimate.high:.1f})"
 
 
 def _range(claim: Claim) -> str:
@@ -111,12 +110,5 @@ def markdown(reproduction: Reproduction) -> str:
         "The data files keep `ci_high` and `tail_bound` apart.",
     ]
     for name, title in TITLES.items():
-        lines += [
-            "",
-            f"### {title}",
-            "",
-            f"![{title}]({name}.png)",
-            "",
-            f"[PDF]({name}.pdf), [data]({name}.csv)",
-        ]
+        lines += ["", f"### {title}", "", f"![{title}]({name}.png)", "", f"[PDF]({name}.pdf), [data]({name}.csv)"]
     return "\n".join(lines) + "\n"

@@ -38,6 +38,11 @@ def stated(row: SizeRow) -> str:
     return printable(f"{_up(row.store):,.10g} {row.store_unit}") if row.store else "-"
 
 
+def has_own_unit(sizing: Sizing, row: SizeRow) -> bool:
+    """Whether it is a store that the scenario states otherwise than in joules."""
+    return key_of(sizing) == CAPACITY and bool(row.store) and not row.store_unit.endswith("J")
+
+
 def title(sizing: Sizing) -> str:
     name, least = UNKNOWNS[key_of(sizing)]
     things = "reports asked for" if sizing.scenario.rate else "packets"
@@ -48,8 +53,8 @@ def size_sheet(sizing: Sizing) -> Iterator[Block]:
     settings, rows, key = sizing.settings, sizing.rows, key_of(sizing)
     keys = Points(rows, sizing.scenario).columns(rows)
     heading = "energy" if key == CAPACITY else Term(key, str(labels.key_label(key, None)._replace(unit="")))
-    columns = keys | {heading: [shown(sizing, row.found) for row in rows]}
-    if key == CAPACITY and any(row.store and not row.store_unit.endswith("J") for row in rows):
+    columns = {heading: [shown(sizing, row.found) for row in rows]}
+    if any(has_own_unit(sizing, row) for row in rows):
         columns["store"] = list(map(stated, rows))
     shares = [("at most " if row.found is None else "") + percent(row.delivered) for row in rows]
     columns[Term("delivered %", "Delivered (%)")] = shares
@@ -62,6 +67,4 @@ def size_sheet(sizing: Sizing) -> Iterator[Block]:
             " to ".join(dict.fromkeys(pair)) for pair in ends
         ]
     yield Prose([Term(title(sizing), "")])
-    yield fitting_table(
-        Term("", title(sizing)), keys, {name: cells for name, cells in columns.items() if name not in keys}
-    )
+    yield fitting_table(Term("", title(sizing)), keys, columns)

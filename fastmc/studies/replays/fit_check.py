@@ -60,10 +60,8 @@ def _share_sent(model: Model, recording: Recording, measured: bool) -> float | N
         log, scored = paths.recorded(setup, batch, greedy), slice(max(run_in - first, 0), -1)
         x, action, stage, failed = (part[0, scored] for part in (batch.paths.states, log.action, log.stage, log.failed))
         battery = log.battery[0, -1]
-        sent, offered = (
-            sent + float(delivers[x, stage, action].sum(where=failed == 0)),
-            offered + float(offers[x].sum()),
-        )
+        sent += float(delivers[x, stage, action].sum(where=failed == 0))
+        offered += float(offers[x].sum())
     return sent / offered if offered else None
 
 

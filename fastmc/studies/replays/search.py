@@ -35,9 +35,8 @@ from .measured import Measured, recording_of
 
 PRECISION = 1.005  # The value that is found meets the target, and one smaller by this factor was seen not to.
 FINE = 1.0025  # where sixteen trials cost as much as one: three rounds get here from LADDER
-LADDER = 1e4 ** np.linspace(
-    0, 1, LANES
-)  # the first stores, in cheapest costs. All points share them, so equal needs tie.
+# The first stores, in cheapest costs. All points share them, so equal needs tie.
+LADDER = 1e4 ** np.linspace(0, 1, LANES)
 REACH = 1e4  # A panel is sought from this many times less, to this many times more, than covers the node's mean need.
 Shares = Callable[[Array], Array]  # from values to the share delivered with each
 
@@ -156,11 +155,8 @@ class Trials:
             with suppress(InputError):  # Some level that the scenario states is above this capacity.
                 node = with_value(self.scenario, self.key, value)
                 chained = method == "online" and planned.fits_chain(node)
-                fitting = (
-                    fit_trace(self.supply, [node], slots, trace["levels"], trace["period"])
-                    if chained
-                    else unfitted(self.supply)
-                )
+                levels, period = trace["levels"], trace["period"]
+                fitting = fit_trace(self.supply, [node], slots, levels, period) if chained else unfitted(self.supply)
                 model, recording = Model(fitting.given_to(node)), recording_of(fitting, slots, 0)
                 assert isinstance(recording, Measured)
                 setup = Setup(model, Learning(), 2 * len(recording.scoring) - 1, self.seed, model.chains, model.chains)
@@ -168,36 +164,24 @@ class Trials:
         return self._latest and self._latest[2:]
 
     def outcome(self, method: str, value: float, year: int | None = None) -> Outcome:
-        """Of the second pass. Every value meets the same packets, channel and luck."""
         if (method, value, year) not in self._outcomes:
-            if (prepared := self._prepared(method, value)) is None:
-                return Outcome(0.0)
-            setup, recording = prepared
-            setup, slots = (
-                (recording if year is None else recording.in_year(self.seed, year)).replacing(setup),
-                len(recording.scoring),
-            )
-            assert setup.harvests is not None
-            twice = setup.harvests._replace(
-                scored=np.tile(setup.harvests.scored, 2), slots=np.tile(setup.harvests.slots, 2)
-            )
-            setup, first = replace(setup, harvests=twice), 0 if year is None else (year + 1) * LANES * self.realizations
-            batch, control = (
-                paths.draw(setup, first, self.realizations),
-                FAMILIES[family_of(self.scenario, True)][method].control,
-            )
-            assert control is not None
-            spans = joules.served(
-                setup, batch, control(setup), joules.node_of(setup, batch, 0.0), slots * np.arange(3)
-            ).spans
-            sent, offered, down = (
-                math.fsum(spans[:, 1, each].ravel()[: batch.size]) for each in (DELIVERED, OFFERED, DOWN)
-            )
-            count = slots * batch.size
-            self._outcomes[method, value, year] = Outcome(
-                min(sent / (offered or 1), 1.0), down / count, sent / count * DAY / self.supply.slot
-            )
+            self._outcomes[method, value, year] = self._second_pass(method, value, year)
         return self._outcomes[method, value, year]
+
+    def _second_pass(self, method: str, value: float, year: int | None) -> Outcome:
+        """Every value meets the same packets, channel and noise."""
+        if (prepared := self._prepared(method, value)) is None:
+            return Outcome(0.0)
+        (setup, recording), control = prepared, FAMILIES[family_of(self.scenario, True)][method].control
+        setup = (recording if year is None else recording.in_year(self.seed, year)).replacing(setup)
+        assert setup.harvests is not None and control is not None
+        once, slots = setup.harvests, len(recording.scoring)
+        setup = replace(setup, harvests=once._replace(scored=np.tile(once.scored, 2), slots=np.tile(once.slots, 2)))
+        batch = paths.draw(setup, 0 if year is None else (year + 1) * LANES * self.realizations, self.realizations)
+        log = joules.served(setup, batch, control(setup), joules.node_of(setup, batch, 0.0), slots * np.arange(3))
+        sent, offered, down = (math.fsum(log.spans[:, 1, i].ravel()[: batch.size]) for i in (DELIVERED, OFFERED, DOWN))
+        count = slots * batch.size
+        return Outcome(min(sent / (offered or 1), 1.0), down / count, sent / count * DAY / self.supply.slot)
 
     def in_year(self, method: str, year: int | None) -> Found:
         if (method, year) not in self._years:
@@ -212,7 +196,7 @@ class Trials:
         shares = np.vectorize(lambda value: self.outcome(method, float(value), year).delivered, otypes=[float])
         return smallest(shares, target, *self._range(year), 1, 8)
 
-    def ranked(self, method: str, guess: float | None, rank: int | None) -> Found:
+    def ranked(self, method: str, start: float | None, rank: int | None) -> Found:
         """For a method that is slow to fit: on the trace or, with a `rank`, in one more than that many other years."""
         years, (first, ends) = range(self.settings["weather"]), self._range(None)
 
@@ -220,6 +204,6 @@ class Trials:
             shares = [self.outcome(method, float(value), year).delivered for year in (None, *years)]
             return shares[0] if rank is None else sorted(shares[1:], reverse=True)[rank]
 
-        first = [guess] if guess else [min(LANES**2 * ends[0], ends[1])] if self.key == CAPACITY else first
-        stride = PRECISION if guess and self.scenario.modes else 8
+        first = [start] if start else [min(LANES**2 * ends[0], ends[1])] if self.key == CAPACITY else first
+        stride = PRECISION if start and self.scenario.modes else 8
         return smallest(np.vectorize(share, otypes=[float]), self.settings["target"], first, ends, 1, stride)

@@ -32,7 +32,7 @@ from .measured import Measured
 
 COURSES = 48  # Only this many of a grid's points keep the store's course.
 # A realization's figures: delivered, offered and down; these; and from SETTLED on, those of the settled pass.
-SILENCE, LAST, MONTHS = 3, 4, 5  # twice twelve months
+SILENCE, MONTHS = 3, 5  # its slots and its last slot, and twice twelve months
 LEAST, FINAL, BOOTED, WORST_DAY, SETTLED = range(MONTHS + 24, MONTHS + 29)
 CARRIED = 0.01  # The start charge is warned of if it adds this much to the share delivered, or halves what is missed.
 CARRIED_REPORTS = 0.03  # or if it adds this share to the reports
@@ -81,9 +81,8 @@ class PhysicalStudy(Study):
         """With weather, the interval is as wide as one year's scatter: more resampling brings no more knowledge."""
         if not self.years:
             return super().degrees
-        shrinkage = weather.shrinkage(
-            len(self.recording.supply.rates) - self.recording.begin, self.recording.supply.slot
-        )
+        supply = self.recording.supply
+        shrinkage = weather.shrinkage(len(supply.rates) - self.recording.begin, supply.slot)
         return LANES * (self.years - 1) / (self.years + 1) * shrinkage
 
     def _batch_size(self, point: int) -> int:
@@ -113,13 +112,10 @@ class PhysicalStudy(Study):
     def _begin_batch(self, chunk: Chunk, pool: Pool) -> Begun:
         recording = self.recording.in_year(self.settings.seed, chunk.first // LANES) if self.years else self.recording
         setup, batch, scores = self._scored(chunk, recording)
-        logs = scores.logs
-        service = {
-            column: (self._draws(logs[column]) if column in logs else _bound(setup, batch, totals))[
-                : batch.size
-            ].tolist()
-            for column, totals in enumerate(scores.totals)
-        }
+        logs, service = scores.logs, {}
+        for column, totals in enumerate(scores.totals):
+            figures = self._draws(logs[column]) if column in logs else _bound(setup, batch, totals)
+            service[column] = figures[: batch.size].tolist()
         courses = {}
         if chunk.first == 0 and chunk.point in np.linspace(0, self.points - 1, COURSES).round():
             logs = self._scored(chunk, self.recording)[2].logs if self.years else logs
@@ -145,9 +141,8 @@ class PhysicalStudy(Study):
                     said = f"delivers {row['delivered']:.2%}", f"delivers {row['settled']:.2%}"
                     carried.append((gain, index, name, row["final"], said))
                 elif "reports_a_day" in row and now > later * (1 + CARRIED_REPORTS):
-                    carried.append(
-                        (0, index, name, row["final"], (f"makes {now:,.4g} reports a day", f"makes {later:,.4g}"))
-                    )
+                    said = f"makes {now:,.4g} reports a day", f"makes {later:,.4g}"
+                    carried.append((0, index, name, row["final"], said))
                 if (row.get("backup_life") or math.inf) < days * DAY:
                     spent.append(
                         f"The backup cell is spent within the trace, and {name} counts on it throughout. The node "
@@ -178,23 +173,14 @@ class PhysicalStudy(Study):
     def _course(self, log: Any) -> dict[str, Any]:
         """Of the first realization. `seconds` count from `first`, and have one more entry, for the end."""
         recording, spans = self.recording, log.spans[0, :, :, 0].T
-        rated = len(log.sent) > 0
+        rated, lengths = len(log.sent) > 0, np.diff(recording.edges)
         slots = np.append(recording.slots[recording.edges[:-1]], recording.slots[-1] + 1)
-        return {
-            "first": recording.supply.moment(0),
-            "seconds": (slots * recording.supply.slot).tolist(),
-            "lowest": _digits(spans[LOWEST]),
-            "highest": _digits(spans[HIGHEST]),
-            "down": _digits(spans[DOWN] / np.diff(recording.edges)),
-            "missed": _digits(
-                (spans[OFFERED] - spans[DELIVERED]).clip(0) / spans[OFFERED].clip(1e-300 if rated else 1)
-            ),
-            **(
-                {"reports": _digits(spans[DELIVERED] / np.diff(recording.edges) * DAY / recording.supply.slot)}
-                if rated
-                else {}
-            ),
-        }
+        missed = (spans[OFFERED] - spans[DELIVERED]).clip(0) / spans[OFFERED].clip(1e-300 if rated else 1)
+        series = {"lowest": spans[LOWEST], "highest": spans[HIGHEST], "down": spans[DOWN] / lengths, "missed": missed}
+        if rated:
+            series["reports"] = spans[DELIVERED] / lengths * DAY / recording.supply.slot
+        times = {"first": recording.supply.moment(0), "seconds": (slots * recording.supply.slot).tolist()}
+        return times | {name: _digits(values) for name, values in series.items()}
 
     def row_fields(self, point: int, summary: Summary, column: int) -> dict[str, Any]:
         draws, recording = np.array(summary.service[column]), self.recording
@@ -220,10 +206,8 @@ class PhysicalStudy(Study):
             )
         if sums[SETTLED + OFFERED]:
             found["settled"] = min(sums[SETTLED + DELIVERED] / sums[SETTLED + OFFERED], 1.0)
-        physical, seconds = (
-            physical_of(scenario := self.grid.at(point)[0]),
-            len(recording.slots) * recording.supply.slot,
-        )
+        scenario, slot = self.grid.at(point)[0], recording.supply.slot
+        physical, seconds = physical_of(scenario), len(recording.slots) * slot
         if physical.restart:
             boots = sums[BOOTED] / len(draws)
             found["boots"] = int(boots) if boots.is_integer() else boots
@@ -232,22 +216,16 @@ class PhysicalStudy(Study):
             found["worst_day"] = None if sums[WORST_DAY] < 0 else sums[WORST_DAY] / len(draws)
         if sums[SETTLED + BACKUP]:
             found["backup_life"] = physical.backup / (sums[SETTLED + BACKUP] / len(draws)) * seconds
-        return (
-            found
-            | frozen(summary.details.get(column, {}))
-            | {
-                "lowest": sums[LEAST] / len(draws),
-                "final": sums[FINAL] / len(draws),
-                "down": sums[DOWN] / len(draws) / len(recording.slots),
-                "longest_silence": float(f"{silence * recording.supply.slot:.7g}")
-                if scenario.rate
-                else float(silence) * recording.supply.slot,
-                "longest_silence_start": recording.supply.moment(int(recording.slots[round(last - silence) + 1]))
-                if silence
-                else None,
-                "course": frozen(summary.courses.get(column)),
-            }
-        )
+        began = recording.supply.moment(int(recording.slots[round(last - silence) + 1])) if silence else None
+        found |= frozen(summary.details.get(column, {}))
+        return found | {
+            "lowest": sums[LEAST] / len(draws),
+            "final": sums[FINAL] / len(draws),
+            "down": sums[DOWN] / len(draws) / len(recording.slots),
+            "longest_silence": float(f"{silence * slot:.7g}") if scenario.rate else float(silence) * slot,
+            "longest_silence_start": began,
+            "course": frozen(summary.courses.get(column)),
+        }
 
 
 def _bound(setup: Setup, batch: Batch, totals: Array) -> Array:

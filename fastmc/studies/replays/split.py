@@ -71,13 +71,10 @@ def gap_notes(amounts: Floats) -> list[str]:
 
 def _slots(part: Floats, unit: str) -> str:
     mean = part[:, 1].mean()
-    shown = (
-        written(mean, "W", 3)
-        if unit == "W"
-        else f"{mean:.4g} {unit.replace('^2', '²')}"
-        if unit
-        else f"harvest {mean:.3g}"
-    )
+    if unit == "W":
+        shown = written(mean, "W", 3)
+    else:
+        shown = f"{mean:.4g} {unit.replace('^2', '²')}" if unit else f"harvest {mean:.3g}"
     return f"{len(part):,} slots (mean {shown})"
 
 
