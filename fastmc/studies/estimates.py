@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+
+from .quantiles import t_quantile
 
 
 @dataclass(frozen=True)
@@ -12,13 +13,6 @@ class Estimate:
     value: float | None
     low: float | None = None
     high: float | None = None
-
-
-@lru_cache(maxsize=8)
-def t_quantile(confidence: float, realizations: int) -> float:
-    from scipy.special import stdtrit
-
-    return -float(stdtrit(realizations - 1, (1 - confidence) / 2))
 
 
 def around(value: float, variance: float | None, confidence: float, realizations: int) -> Estimate:

@@ -18,8 +18,8 @@ from fastmc.jobs.job import Chunk, Job
 from fastmc.model.errors import FastmcWarning
 from fastmc_kernels.layout import LANES, blocks
 
-from ..estimates import t_quantile
 from ..grid import label
+from ..quantiles import t_quantile
 from ..results import Row
 from ..settings import MOST_FOR_PRECISION
 from . import controls, scoring
