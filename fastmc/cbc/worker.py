@@ -25,6 +25,7 @@ def serve() -> None:
         finally:
             os._exit(1)
 
+    sys.modules.setdefault("numpy", None)  # type: ignore[arg-type]  # python-mip loads a third faster without it.
     threading.Thread(target=listen, daemon=True).start()
     with suppress(Exception):  # `solve` reports a CBC that cannot be loaded.
         program.new_model()

@@ -49,7 +49,7 @@ def run_study(study: Study, place: Place, part: str = "study") -> Result:
     settings, checkpoint, threads = study.settings, place.checkpoint, min(control().threads, os.cpu_count() or 1)
     reports = [MilpReport(**saved) for saved in checkpoint.records(f"{part}.check")][:1] if checkpoint else []
     points = _checked_points(study) if settings.milp == "check" and not reports else []
-    with closing(Pool(min(threads, CHECK_WORKERS) if points else threads)) as pool, warming(study):
+    with closing(Pool(min(max(threads - 1, 1), CHECK_WORKERS) if points else threads)) as pool, warming(study):
         if points:
             pool.start()  # The workers load CBC while this process loads Numba.
         checks = [_begin_check(study, point, pool) for point in points]
