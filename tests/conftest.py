@@ -1,5 +1,6 @@
 import gc
 import json
+import os
 import signal
 from typing import NamedTuple
 
@@ -7,6 +8,9 @@ import pytest
 
 from fastmc.cli.main import main
 from fastmc.report import store
+
+# Without cached bytecode, each process that a test starts would first compile Python's sources.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 def pytest_sessionfinish(session):
