@@ -2,6 +2,7 @@ import gc
 import json
 import os
 import signal
+from collections import Counter
 from typing import NamedTuple
 
 import pytest
@@ -11,6 +12,22 @@ from fastmc.report import store
 
 # Without cached bytecode, each process that a test starts would first compile Python's sources.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+# One worker fills the kernels' cache while another compiles where there is none, so neither waits on a lock. Slow files
+# with few tests come next, or a worker would be left alone with one at the end.
+FIRST = (
+    *("test_node_kernels", "test_runtime", "test_own_learners", "test_learner_imports", "test_own_managers"),
+    *("test_manual", "test_jobs", "test_sizing", "test_rates", "test_cluster", "test_format1", "test_reproduction"),
+)
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start with the files that have the most tests.
+
+
+def pytest_collection_modifyitems(items):
+    sizes, places = Counter(item.path for item in items), {name: place for place, name in enumerate(FIRST)}
+    items.sort(key=lambda item: (places.get(item.path.stem, len(FIRST)), -sizes[item.path]))
 
 
 def pytest_sessionfinish(session):
