@@ -1,6 +1,7 @@
 """The user's own policies: functions, arrays and files."""
 
 import csv
+import runpy
 import shutil
 import subprocess
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 import fastmc
-from cases import HERE, REFERENCE, in_new_process, shipped
+from cases import HERE, REFERENCE, shipped
 from fastmc.report.files.policy_files import c_header, policy_csv
 
 SCARCE = fastmc.load_scenario(shipped("scarce"))
@@ -136,9 +137,9 @@ def test_trajectories_follow_the_batterys_rule():
 @pytest.mark.parametrize(
     ("name", "says"), [("own_policy", "% of the optimum"), ("agent", "% of the optimum"), ("smallest_battery", "units")]
 )
-def test_examples(name, says):
-    ran = in_new_process(f"import runpy\nrunpy.run_path({str(HERE.parent / 'examples' / f'{name}.py')!r})")
-    assert ran.returncode == 0 and says in ran.stdout, ran.stderr
+def test_examples(name, says, capsys):
+    runpy.run_path(str(HERE.parent / "examples" / f"{name}.py"))
+    assert says in capsys.readouterr().out
 
 
 def test_a_policy_saved_by_numpy_is_read(tmp_path):

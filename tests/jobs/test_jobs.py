@@ -135,9 +135,9 @@ def test_chunks_of_another_revision_are_never_mixed_in(quick, tmp_path, monkeypa
     assert len(quick) == 40
 
 
-def test_kill_9_at_random_moments(tmp_path):
+def test_kill_9_at_random_moments(tmp_path, cli):
     arguments = ["learn", "--steps", "100,30000", "--realizations", "9000", "--milp", "0", "--format", "json"]
-    expected, out, rng, kept = in_new_process(*arguments).stdout, tmp_path / "out", random.Random(0), []
+    expected, out, rng, kept = cli(*arguments).out, tmp_path / "out", random.Random(0), []
     for attempt in range(14):
         before, threads = lines(out), str(1 + attempt % 2)
         command = [sys.executable, "-c", TINY_CHUNKS, *arguments, "--threads", threads, "--out", out]
@@ -188,9 +188,9 @@ def test_a_signal_ends_endless_work_and_its_workers(number, arguments, tmp_path)
         assert err.splitlines()[-1].endswith("again to resume.") and "Traceback" not in err and "Warning" not in err
 
 
-def test_a_full_disk_fails_cleanly_and_resumes(tmp_path):
+def test_a_full_disk_fails_cleanly_and_resumes(tmp_path, cli):
     arguments = ["sweep", "--vary", "battery.capacity=1:40", "--realizations", 16, "--milp", 0, "--format", "json"]
-    expected = in_new_process(*arguments).stdout
+    expected = cli(*arguments).out
     for room in (6_000, 30_000):  # The first fills in the checkpoint, and the second in results.json.
         limit = lambda room=room: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))  # noqa: E731
         ran = in_new_process(*arguments, "--out", tmp_path, preexec_fn=limit)

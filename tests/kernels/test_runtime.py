@@ -142,15 +142,17 @@ def test_the_default_threads_follow_the_allowed_cores(monkeypatch):
 
 @pytest.mark.parametrize("gone", ["caching.IndexDataCacheFile", "caching.FunctionCache._load_overload"])
 def test_it_runs_when_one_of_numbas_private_names_has_gone(gone):
+    """All kernels get their cache in one way, so the smallest stands for them."""
     script = f"""
 from numba.core import caching
 caching.FunctionCache = type("FunctionCache", (), {{"_load_overload": None}})
 del {gone}
-{SCORE}
-print(score(methods="greedy", threads=1))
+import numpy as np
+from fastmc.studies.sampling.summary import moments_of
+print(*moments_of(np.arange(16.0)[None], 16, np.zeros((1, 2), np.int64)))
 """
     ran = in_new_process(script)
-    assert ran.stdout.strip() == expected(methods="greedy") and "each run compiles" in ran.stderr, ran.stderr
+    assert list(map(float, ran.stdout.split())) == [16, 7.5, 340] and "each run compiles" in ran.stderr, ran.stderr
 
 
 @pytest.mark.parametrize("known", [True, False])

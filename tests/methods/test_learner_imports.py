@@ -63,8 +63,9 @@ def test_any_other_generator_is_refused(act):
         swept(act=act)
 
 
+@pytest.mark.filterwarnings("error::fastmc.FastmcWarning")  # The warning comes before any compiling.
 def test_a_start_that_draws_is_warned_of():
-    with pytest.warns(fastmc.FastmcWarning, match="another memory at each call"):
+    with pytest.raises(fastmc.FastmcWarning, match="another memory at each call"):
         swept(start=lambda task: np.where(task.allowed, GENERATOR.random(), -np.inf))
 
 

@@ -57,6 +57,18 @@ def test_it_draws_from_our_stream_and_meets_the_same_path_and_luck():
     assert result.row("mine").mean == result.row("greedy").mean < 20
 
 
+def looks_up(told, task, state):
+    return told[told[1]]
+
+
+def always(action, place=0):
+    """These differ only in their memory, so they are compiled once."""
+    return replace(IDLE, start=lambda task: np.array([action, place]))
+
+
+IDLE = fastmc.Learner(Q.start, lambda told, task, state: 0, lambda a, b, c, d, e, f: None, looks_up)
+
+
 def uses_a_file(q, task, state):
     action = 0
     open("notes.txt")  # noqa: SIM115
@@ -71,8 +83,8 @@ def uses_a_file(q, task, state):
         ({"act": lambda q, task, state: 0.5}, ["float64", "an integer"]),
         ({"act": lambda q, task, state: np.random.randint(2)}, ["task.random()"]),
         ({"start": lambda task: [0.0]}, ["Return an array"]),
-        ({"freeze": lambda q, task, state: 2}, ["test_own_learners.py", "action 2", "0 to 1"]),
-        ({"freeze": lambda q, task, state: int(q[state + 10**6, 0])}, ["test_own_learners.py", "IndexError"]),
+        (vars(always(2)), ["test_own_learners.py", "action 2", "0 to 1"]),
+        (vars(always(0, 10**6)), ["test_own_learners.py", "IndexError"]),
     ],
 )
 def test_a_fault_points_at_the_users_code(change, words):
@@ -82,7 +94,7 @@ def test_a_fault_points_at_the_users_code(change, words):
 
 
 def test_an_unaffordable_action_is_refused_or_waits():
-    eager = {"mine": replace(Q, freeze=lambda q, task, state: 1)}
+    eager = {"mine": always(1)}
     with pytest.raises(fastmc.InputError, match=r"action 1 .* battery 0.*not allowed"):
         fastmc.sweep(shipped("scarce"), learners=eager, **QUICK)
     result = fastmc.sweep(shipped("scarce"), learners=eager, unaffordable="wait", **QUICK)
