@@ -114,8 +114,8 @@ def _fitted(setup: Setup, plan: Plan, stride: int) -> Compact:
     table = plan.table.reshape(calendar.days, calendar.steps, LEVELS, KNOTS)[days, :, :, ::stride]
     usual, peak = plan.seasons.usual[days], float(plan.seasons.usual.max()) or 1.0
     count = min((BYTES - usual.size) // (sum(table.shape) + 4), MOST_TERMS)
-    ends = np.array([rate.fastest / rate.slowest / PAST_THE_ENDS, PAST_THE_ENDS]) ** (1 / POWER)
-    factors, scales = _terms((table.astype(float) * plan.boldness / _most(setup)) ** (1 / POWER), *ends, count)
+    low, high = np.array([rate.fastest / rate.slowest / PAST_THE_ENDS, PAST_THE_ENDS]) ** (1 / POWER)
+    factors, scales = _terms((table.astype(float) * plan.boldness / _most(setup)) ** (1 / POWER), low, high, count)
     return Compact(plan.seasons, np.rint(255 * np.sqrt(usual / peak)).astype(np.uint8), peak, factors, scales)
 
 
