@@ -59,3 +59,9 @@ def test_a_node_with_modes_too_unless_the_user_gives_the_axes(tmp_path):
     result = replayed(tmp_path, LORA, methods="greedy")
     assert {"Slots down (%)", "Lowest charge (%)"} < {axes.get_xlabel() for axes in fastmc.plot(result).axes}
     assert len(fastmc.plot(result, ax=np.array([Figure().add_subplot()])).axes) == 1
+
+
+def test_a_grid_leaves_out_what_never_changes(tmp_path):
+    result = replayed(tmp_path, methods="fixed", vary={"rate.interval": ["1 h", "30 min"]})
+    names = [axes.get_ylabel() for axes in fastmc.plot(result).axes]
+    assert "Reports a day" in names and "Slots down (%)" not in names

@@ -20,7 +20,7 @@ from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result, Row, is_physical_replay, point_axes
 
 from .bars import bars
-from .measures import OVER_A_GRID, SERVICE, Measure, measures, service
+from .measures import Measure, measures, service
 from .plan import Plan, check_lines, plan_of
 from .style import VARIANT_DASHES, Look, literal, looks, new_figure, styled, wrapped
 
@@ -245,7 +245,7 @@ def result_figure(
         check_lines(result, lines)
     alone = all(len(values) == 1 for values in point_axes(result.settings).values())
     if not (name or ratio_to) and (result.scenario.rate or (alone and is_physical_replay(result) and not hosted)):
-        shown += service(result, SERVICE if alone else OVER_A_GRID)
+        shown += service(result, alone)
     with styled():
         if alone:
             return (bars if is_physical_replay(result) and not ratio_to else _one_point)(result, shown)

@@ -71,8 +71,12 @@ def _readable(result: Result, name: str) -> Measure:
     return Measure(str(label._replace(unit=unit)), found)
 
 
-def service(result: Result, names: tuple[str, ...]) -> list[Measure]:
-    return [_readable(result, name) for name in names if name in names_of(result)]
+def service(result: Result, alone: bool) -> list[Measure]:
+    """Over a grid, one that never changes would only be a flat line."""
+    found = [_readable(result, name) for name in (SERVICE if alone else OVER_A_GRID) if name in names_of(result)]
+    return [
+        each for each in found if alone or len({round(e.value, 9) for e in each.estimates if e.value is not None}) > 1
+    ]
 
 
 def measures(result: Result, name: str | None, ratio_to: str | None, with_tail: bool) -> list[Measure]:
