@@ -15,7 +15,7 @@ def shown(value: Any) -> str:
 
 def number(key: str, value: Any, low: float = 0, high: float = math.inf, *, above: bool = False) -> float:
     """A finite number from `low` (or above it) to `high`."""
-    if type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool)):
+    if type(value) in (float, int) or (isinstance(value, numbers.Real) and not isinstance(value, bool)):
         plain = float(value) if abs(cast(float, value)) < 1e308 else math.inf
         if math.isfinite(plain) and low <= plain <= high and not (above and plain == low):
             return plain + 0.0
@@ -33,7 +33,7 @@ def number(key: str, value: Any, low: float = 0, high: float = math.inf, *, abov
 
 
 def whole(key: str, value: Any, low: int, high: int, hint: str = "") -> int:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if type(value) is int or (isinstance(value, numbers.Real) and not isinstance(value, bool)):
         real: Any = value
         if low <= real <= high and real == int(real):
             return int(real)
@@ -51,7 +51,8 @@ def sequence(key: str, value: Any, what: str, length: int | None = None) -> list
     """A list, tuple or array, as a list. `what` says what it should hold."""
     if hasattr(value, "tolist"):
         value = value.tolist()
-    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+    plain = type(value) in (list, tuple)  # A test for an abstract class is slow, and a grid makes many.
+    if not plain and (isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)):
         raise InputError(f"{key} is {shown(value)}. Use a list of {what}.")
     items = list(value)
     if length is not None and len(items) != length:
