@@ -41,13 +41,15 @@ def daylight_saving(times: np.ndarray, step: float) -> np.ndarray | None:
     Only a jump of one hour, in the small hours of a Sunday in spring or autumn, is taken for such a change.
     """
     extra = np.diff(times) - step
-    if step > HOUR or (np.abs(extra) <= step / 4).mean() < 0.5:
+    if step > HOUR or (np.abs(extra, out=extra) <= step / 4).mean() < 0.5:
         return None
-    changes = np.zeros(len(times), np.int64)
-    latest = 0
-    for row in np.flatnonzero(np.abs(np.abs(extra) - HOUR) <= step / 4)[:10_000]:
+    extra -= HOUR
+    jumps = np.flatnonzero(np.abs(extra, out=extra) <= step / 4)[:10_000]
+    del extra
+    changes, latest = np.zeros(len(times), np.int64), 0
+    for row in jumps:
         due = np.datetime64(int(times[row] + 1.25 * step), "us").item()
-        sign = int(np.sign(extra[row]))
+        sign = int(np.sign(times[row + 1] - times[row] - step))
         seasons = (3, 4, 9, 10) if sign > 0 else (2, 3, 4, 9, 10, 11)
         if due.weekday() == 6 and due.month in seasons and due.hour <= 4 and due.minute * 6e7 <= step * 1.25:
             if sign == latest:  # A clock goes forward and back by turns, so these are gaps or repeats.

@@ -28,8 +28,9 @@ class Grid(NamedTuple):
     def positions(self, times: np.ndarray) -> np.ndarray:
         """In steps from the origin: whole for a time that is on the grid."""
         exact = (times - self.origin) / self.step
-        nearest = np.rint(exact)
-        np.copyto(exact, nearest, where=np.abs(exact - nearest) <= self.jitter)
+        for part in np.split(exact, range(_BLOCK, len(exact), _BLOCK)):
+            nearest = np.rint(part)
+            np.copyto(part, nearest, where=np.abs(part - nearest) <= self.jitter)
         return exact
 
 
@@ -46,12 +47,13 @@ def _nearest_round(step: float) -> float:
 
 def _meant(steps: np.ndarray) -> float:
     """The step that a logger was set to, from steps that are alike but for jitter."""
-    mean, spread, middle = float(steps.mean()), float(np.ptp(steps)), float(np.median(steps))
+    mean, spread = float(steps.mean()), float(np.ptp(steps))
     if not spread:
         return mean
     near = _nearest_round(mean)
     if abs(near - mean) <= max(0.01 * mean, spread / len(steps)):
         return near
+    middle = float(np.median(steps))
     return middle if (steps == middle).mean() > MOST else mean
 
 
@@ -62,12 +64,14 @@ def usual_step(times: np.ndarray) -> float:
     if steps.max() < 1.6 * steps.min():
         return _meant(steps)
     short, middle = np.quantile(steps, [1 - MOST, 0.5], method="lower")
+    distinct, counts = np.unique(steps, return_counts=True)
     for start in (short, middle):
-        step = _meant(steps[np.abs(steps - start) <= 1.5 * JITTER * start])
-        multiples = steps / step
+        reach = int(1.5 * JITTER * start)
+        step = _meant(steps[(steps >= start - reach) & (steps <= start + reach)])
+        multiples = distinct / step
         on_grid = np.abs(multiples - np.maximum(np.rint(multiples), 1)) <= JITTER
         # Rows that come in bursts would leave a fine grid all but empty.
-        if on_grid.mean() >= (MOST if start < middle else 0.75) and middle <= 60 * step:
+        if counts[on_grid].sum() / len(steps) >= (MOST if start < middle else 0.75) and middle <= 60 * step:
             return step
     common = float(np.gcd.reduce(steps))
     return common if middle <= 60 * common and common >= short / 12 else _nearest_round(middle)

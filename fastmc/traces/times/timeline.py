@@ -171,7 +171,8 @@ def _grid(at: np.ndarray, valid: np.ndarray) -> Grid:
 
 
 def _absent(grid: Grid, at: np.ndarray) -> int:
-    slots = np.floor(grid.positions(at))
+    slots = grid.positions(at)
+    np.floor(slots, out=slots)
     return int(slots[-1] - slots[0]) - int(np.count_nonzero(slots[1:] != slots[:-1]))
 
 
