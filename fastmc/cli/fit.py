@@ -8,14 +8,20 @@ import fastmc
 
 from . import options
 from .output import show
+from .sections import Sectioned
 
 
-@click.command("fit")
+@click.command("fit", cls=Sectioned, first="--column --base --out")
 @options.trace
 @options.column
 @options.fitting
 @click.option(
-    "--as", "chain", type=click.Choice(["harvest", "packet", "channel"]), default="harvest", show_default=True
+    "--as",
+    "chain",
+    type=click.Choice(["harvest", "packet", "channel"]),
+    default="harvest",
+    show_default=True,
+    help="The chain to fit.",
 )
 @click.option("--db/--linear", default=None, help="Whether the column is in dB. Default: only a channel is.")
 @click.option("--base", metavar="SCENARIO", help="Supplies the rest. Default: the paper's.")

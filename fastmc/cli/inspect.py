@@ -8,9 +8,10 @@ import fastmc
 
 from . import options
 from .output import show
+from .sections import Sectioned
 
 
-@click.command("inspect")
+@click.command("inspect", cls=Sectioned, first="--column")
 @options.trace
 @options.column
 @options.reading

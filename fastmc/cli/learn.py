@@ -8,9 +8,10 @@ import fastmc
 
 from . import options
 from .output import show
+from .sections import Sectioned
 
 
-@click.command("learn")
+@click.command("learn", cls=Sectioned, first="--steps --methods --live --set --vary --out")
 @options.scenarios
 @click.option("--steps", metavar="N,N,...", help="Slots of learning to score at.  [default: 10,20,50,...,200000]")
 @options.choosing

@@ -54,9 +54,10 @@ class Commands(click.Group):
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="fastmc")
 def commands() -> None:
-    """How much data can an energy-harvesting node deliver?
+    """Optimal policies, Monte Carlo studies and sizing for energy-harvesting sensor nodes.
 
-    Start with `fastmc sweep`, which needs no arguments.
+    For a model, start with `fastmc sweep`, which needs no arguments. For a real node, start with
+    `fastmc init --example station`.
     """
 
 

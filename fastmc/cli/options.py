@@ -152,6 +152,8 @@ output = group(
         type=click.Choice(["table", "json", "csv", "markdown", "latex"]),
         default="table",
         show_default=True,
+        metavar="FORM",
+        help="table, json, csv, markdown or latex.",
     ),
     click.option("--quiet", is_flag=True, help="No progress and no notes; warnings still show."),
 )
@@ -208,7 +210,7 @@ study = group(
     click.option("--out", metavar="DIR", help="Save results and a figure here, and resume if interrupted."),
     running,
 )
-column = click.option("--column", metavar="NAME|NUMBER", help="A number counts from 1.")
+column = click.option("--column", metavar="NAME|NUMBER", help="The column to read. A number counts from 1.")
 fitting = group(
     click.option("--unit", help="Of the column, for a physical scenario: W/m2, mW, lux. Default: its header's."),
     click.option("--step", metavar="TIME", help="Between the rows of a file with no times, for a physical scenario."),

@@ -8,9 +8,10 @@ import fastmc
 
 from . import options
 from .output import show
+from .sections import Sectioned
 
 
-@click.command("replay")
+@click.command("replay", cls=Sectioned, first="--column --train --set --vary --methods --out")
 @click.argument("scenario")
 @options.trace
 @options.column
@@ -30,9 +31,8 @@ from .output import show
 def command(form: str, quiet: bool, verbose: bool, **given: Any) -> None:
     """Score every method on a measured harvest.
 
-    The first part of TRACE fits the harvest chain and trains the learners. The rest is replayed, with
-    packets and channel drawn from SCENARIO. Slots in gaps are skipped, unless --gaps fills them.
-    A physical scenario gets the share delivered, the time down, the longest silence and each month.
+    SCENARIO is a node, like that of `fastmc init --example station`. The first half of TRACE trains the methods, and
+    the rest is scored; with --train 0, all of it does both. Slots in gaps are skipped, unless --gaps fills them.
     """
     read = options.read_options(given)
     show(fastmc.replay(read=read, progress=not quiet, **given), form, quiet, given["out"], verbose)

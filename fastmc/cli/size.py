@@ -8,12 +8,13 @@ import fastmc
 
 from . import options
 from .output import show
+from .sections import Sectioned
 
 
-@click.command("size")
+@click.command("size", cls=Sectioned, first="--target --find --column --set --vary --out")
 @click.argument("scenario")
 @options.trace
-@click.option("--target", type=float, required=True, metavar="SHARE", help="Of the packets to deliver, such as 0.99.")
+@click.option("--target", type=float, required=True, metavar="SHARE", help="Of the packets or reports, such as 0.99.")
 @click.option(
     "--find",
     default="battery.capacity",
@@ -44,7 +45,7 @@ from .output import show
 def command(form: str, quiet: bool, verbose: bool, **given: Any) -> None:
     """Find the least store, panel or interval that delivers a share of the packets.
 
-    SCENARIO is physical, like that of `fastmc init --example lora`. The node goes through TRACE twice, and the
+    SCENARIO is physical, like that of `fastmc init --example station`. The node goes through TRACE twice, and the
     second pass is scored. With --vary harvest.area=2:20:2cm2 it draws the curve of panel against store.
     """
     read = options.read_options(given)

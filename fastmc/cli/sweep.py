@@ -8,9 +8,10 @@ import fastmc
 
 from . import options
 from .output import show
+from .sections import Sectioned
 
 
-@click.command("sweep")
+@click.command("sweep", cls=Sectioned, first="--vary --set --methods --realizations --horizon --out")
 @options.scenarios
 @options.choosing
 @options.realizations
