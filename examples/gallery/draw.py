@@ -9,6 +9,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from entries import ENTRIES, Entry
 from matplotlib.figure import Figure
@@ -18,7 +19,7 @@ from fastmc.cli.main import main
 
 HERE = Path(__file__).resolve().parent
 DOCS = HERE.parents[1] / "docs"
-OVERVIEW = {"modes": "When should it send, and how?", "lora": "Which store delivers 99%? (synthetic weather)"}
+FRONT = {"modes": (9, 2.8), "year": (9, 3.6)}  # The README draws these entries again, lower, at so many inches.
 
 
 def commands(entry: Entry, small: bool = False) -> list[str]:
@@ -32,7 +33,8 @@ def run(entry: Entry, folder: Path, small: bool = False) -> Path:
         for command in commands(entry, small):
             program, *arguments = shlex.split(command.replace("\\\n", ""))
             if program == "python":
-                runpy.run_path(*arguments)
+                with mock.patch.object(sys, "argv", arguments):
+                    runpy.run_path(arguments[0], run_name="__main__")
             elif main([*arguments, "--quiet"]):
                 raise RuntimeError(f"This failed: {command}")
     return folder / "out" / entry.name
@@ -50,12 +52,9 @@ def page(sections: dict[str, str]) -> str:
     return re.sub(r"\{\{(\w+)\}\}", lambda found: sections[found[1]], template)
 
 
-def overview(saved: dict[str, Path]) -> Figure:
-    """The README's picture."""
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
-    for axes, (name, title) in zip(figure.subplots(1, len(OVERVIEW)), OVERVIEW.items(), strict=True):
-        fastmc.plot(saved[name], ax=axes)
-        axes.set_title(title)
+def front(entry: Entry, saved: Path) -> Figure:
+    figure = fastmc.plot(saved, None if entry.figure == "figure" else entry.figure)
+    figure.set_size_inches(FRONT[entry.name])
     return figure
 
 
@@ -66,7 +65,8 @@ if __name__ == "__main__":
         for entry in ENTRIES:
             print(entry.name, file=sys.stderr)
             saved[entry.name] = run(entry, Path(scratch))
-            shutil.copyfile(saved[entry.name] / "figure.png", pictures / f"{entry.name}.png")
+            shutil.copyfile(saved[entry.name] / f"{entry.figure}.png", pictures / f"{entry.name}.png")
         text = page({entry.name: section(entry, saved[entry.name]) for entry in ENTRIES})
         (DOCS / "gallery.md").write_text(text, "utf-8")
-        overview(saved).savefig(pictures / "overview.png", dpi=120)
+        for entry in (entry for entry in ENTRIES if entry.name in FRONT):
+            front(entry, saved[entry.name]).savefig(pictures / f"front-{entry.name}.png", dpi=100)

@@ -20,6 +20,7 @@ class Entry(NamedTuple):
     full: tuple[Any, ...] = ()
     small: tuple[Any, ...] = ()
     before: tuple[str, ...] = ()
+    figure: str = "figure"
 
 
 def values_of(result: Any, key: str) -> list[Any]:
@@ -100,10 +101,24 @@ def lora(sizing: fastmc.Sizing) -> Table:
         yield row.point["harvest.area"], *found
 
 
+def year(result: fastmc.Result) -> Table:
+    yield "method", "reports a day", "worst day", "longest silence", "down"
+    for row in result.rows:
+        figures = f"{row.reports_a_day:.1f}", f"{row.worst_day:.1f}", f"{row.longest_silence / 3600:.1f} h"
+        yield f"`{row.method}`", *figures, f"{row.down:.1%}"
+
+
+def panel(sizing: fastmc.Sizing) -> Table:
+    yield "interval", "smallest panel"
+    for row in sizing.rows:
+        yield row.point["rate.interval"], f"{1000 * row.found:,.1f} mW"
+
+
 def init(example: str) -> str:
     return f"fastmc init {example}.toml --example {example}"
 
 
+STATION = ("python examples/synthetic_year.py 4", init("station"))
 ENTRIES = (
     Entry("paper", "fastmc sweep --realizations {} --milp 0", paper, (2000,), (64,)),
     Entry("modes", "fastmc solve modes.toml", modes, before=(init("modes"),)),
@@ -160,5 +175,21 @@ ENTRIES = (
         ("0.5cm2,1cm2,2cm2,5cm2,10cm2,20cm2",),
         ("2cm2,10cm2",),
         ("python examples/synthetic_year.py", init("lora")),
+    ),
+    Entry(
+        "year",
+        "fastmc replay station.toml sun.csv --column irradiance --methods online,fixed",
+        year,
+        before=STATION,
+        figure="year",
+    ),
+    Entry(
+        "panel",
+        "fastmc size station.toml sun.csv --column irradiance --target 1 --find harvest.rated \\\n"
+        "  --methods fixed --vary rate.interval={}",
+        panel,
+        ("1min,2min,5min,10min,30min,60min",),
+        ("2min,10min",),
+        STATION,
     ),
 )
