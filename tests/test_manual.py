@@ -2,7 +2,6 @@
 
 import importlib
 import re
-import runpy
 import sys
 
 import click
@@ -45,6 +44,8 @@ CHECKS = {
     "leakage": agrees(3, 4, 1e-6),
     "change": lambda rows: figures(rows, 3)[0] > figures(rows, 3)[1],  # Forgetting pays.
     "lora": lambda rows: figures(rows, 1)[0] > figures(rows, 1)[1],
+    "year": lambda rows: figures(rows, 4)[0] == 0 < figures(rows, 4)[1],  # Only the fixed rate goes down.
+    "panel": lambda rows: figures(rows, 1)[0] > figures(rows, 1)[1],
 }
 
 
@@ -53,7 +54,7 @@ def test_a_gallery_entry_at_a_small_size(entry, tmp_path):
     saved = draw.run(entry, tmp_path, small=True)
     _, *rows = entry.table(fastmc.load_results(saved))
     assert CHECKS[entry.name](rows), rows
-    assert (saved / "figure.png").exists() and " | ".join(rows[-1]) in draw.section(entry, saved, small=True)
+    assert (saved / f"{entry.figure}.png").exists() and " | ".join(rows[-1]) in draw.section(entry, saved, small=True)
 
 
 def test_the_gallery_has_the_words_and_commands_of_its_sources():
@@ -80,9 +81,10 @@ def test_the_tutorial(tmp_path):
     assert (tmp_path / "out/tutorial/policy.h").exists()
 
 
-def test_the_reference_is_that_of_the_docstrings():
-    page = runpy.run_path(str(ROOT / "docs" / "write_reference.py"))["page"]()
-    assert (ROOT / "docs" / "reference.md").read_text("utf-8") == page, "Run `make reference`."
+def test_every_public_name_has_a_docstring_for_the_reference():
+    texts = {name: getattr(fastmc, name).__doc__ for name in fastmc.__all__}
+    # A dataclass or a named tuple without one gets its signature.
+    assert "sweep" in texts and [name for name, text in texts.items() if not text or text.startswith(f"{name}(")] == []
 
 
 def words_of(page):
@@ -104,14 +106,15 @@ def test_links_lead_somewhere(page):
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{path}#{anchor}"
 
 
-def test_the_readme_links_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in words_of(PAGES[0])] == []
+def test_the_readme_lists_every_page_but_the_sites_front():
+    listed = words_of(PAGES[0]).partition("## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in listed] == ["index.md"]
 
 
 def test_every_command_and_option_is_in_the_manual():
     (group,) = (thing for thing in vars(main).values() if isinstance(thing, click.Group))
-    text, context = words_of(ROOT / "docs/commands.md") + words_of(ROOT / "docs/trace-files.md"), click.Context(group)
+    text, context = "".join(map(words_of, PAGES)), click.Context(group)
     names = group.list_commands(context)
     options = {flag for name in names for option in group.get_command(context, name).params for flag in option.opts}
     wanted = {*names, *(flag for flag in options if flag.startswith("--"))}
-    assert "--target" in wanted and [name for name in wanted if not re.search(f"`{name}[ `]", text)] == []
+    assert "--target" in wanted and [name for name in wanted if not re.search(f"`([^`\n]* )?{name}[ =`]", text)] == []
