@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: sweep test check gallery reference manual bench bench-smoke
+.PHONY: sweep test check gallery docs manual bench bench-smoke
 
 sweep: .venv/.base
 	$(BIN)/fastmc sweep --realizations 2000 --horizon 100
@@ -19,8 +19,9 @@ check: .venv/.test
 gallery: .venv/.base
 	$(BIN)/python examples/gallery/draw.py
 
-reference: .venv/.base
-	$(BIN)/python docs/write_reference.py
+docs: .venv/.docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs site
+	@echo "Open site/index.html"
 
 manual: .venv/.test
 	$(BIN)/python docs/run_examples.py
@@ -46,6 +47,10 @@ $(BIN)/python:
 
 .venv/.test: .venv/.base
 	$(BIN)/python -m pip install --quiet -e ".[test]"
+	@touch $@
+
+.venv/.docs: .venv/.base
+	$(BIN)/python -m pip install --quiet -e ".[docs]"
 	@touch $@
 
 .venv/.peers: .venv/.test
