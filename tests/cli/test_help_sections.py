@@ -15,7 +15,7 @@ LONG = [command for command in commands.commands.values() if len(command.params)
 def test_each_option_is_explained_once_in_a_section(command):
     text = command.get_help(click.Context(command))
     sections = {
-        title: re.findall(r"(?m)^  (--[\w-]+)", body)
+        title: re.findall(r"(?m)^  (?:-h, )?(--[\w-]+)", body)
         for title, body in re.findall(r"(?m)^(\w.*):\n((?:  .*\n?)+)", text)
     }
     options = [option for option in command.params if isinstance(option, click.Option)]
