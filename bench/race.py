@@ -72,6 +72,7 @@ class Track:
         pinned: bool = False,
     ) -> None:
         """Each round runs every rival and then ours. Check the answers first: that also warms up."""
+        own: list[float] = []
         times: list[list[float]] = [[] for _ in rivals]
 
         def run_rivals() -> None:
@@ -80,8 +81,9 @@ class Track:
                 seconds.append(timed(rival.run) / rival.units)
 
         with one_core() if pinned else nullcontext():
-            self.benchmark.pedantic(ours, setup=run_rivals, rounds=1 if self.tiny else rounds)
-        own = [seconds / units for seconds in self.benchmark.stats.stats.data]
+            self.benchmark.pedantic(
+                lambda: own.append(timed(ours) / units), setup=run_rivals, rounds=1 if self.tiny else rounds
+            )
         for rival, theirs in zip(rivals, times, strict=True):
             ratios = [a / b if rival.ceiling else b / a for a, b in zip(own, theirs, strict=True)]
             self.record(

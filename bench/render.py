@@ -11,14 +11,15 @@ from fastmc.report.figures.style import encoded, new_figure, styled
 
 from . import tables
 from .runs import ROOT, Run, merged
-from .tables import Row, duration, number
+from .tables import Row, duration
 
-RACES = ("peers", "solvers", "threads", "commands", "scaling", "learners")
+RACES = ("peers", "solvers", "threads", "commands", "scaling", "learners", "release")
 HEADLINES = (  # The README's rows: how the work's name and the rival's begin.
     ("The headline sweep, process against", "NumPy"),
     ("The headline sweep, call against", "NumPy"),
     ("The same call for 200,000", "NumPy"),
     ("The headline sweep", "the paper's method"),
+    ("Q-learning, 2,000", "plain Numba in two"),
     ("Q-learning, 2,000", "a plain Numba loop"),
     ("Q-learning, 2,000", "JAX"),
     ("Offline optimum", "a NumPy recursion"),
@@ -42,17 +43,6 @@ def hardware(run: Run) -> str:
         f"under {machine['system']} and Python {machine['python_version']}, on {when}. "
         f"The libraries were {libraries}."
     )
-
-
-def cycles(rows: dict[str, list[Row]]) -> str:
-    lines = [["Measured, in cycles", number(row["ratio"])] for row in rows["cycles"]]
-    for row in rows["floor"]:
-        lines += [
-            ["Fewest cycles, with each instruction's wait for others", number(row["scheduled"])],
-            ["Fewest cycles, by the execution units alone", number(row["ports"])],
-            ["Instructions", number(row["instructions"])],
-        ]
-    return tables.table(["a step of one learner", ""], lines)
 
 
 def scheduler(task: Row) -> str:
@@ -112,7 +102,6 @@ def render(files: tuple[Path, ...], into: Path) -> None:
         "losses": tables.losses([row for name in RACES for row in rows[name]]),
         "limits": tables.limits(rows["limits"]),
         "quality": tables.quality(rows["quality"]),
-        "cycles": cycles(rows),
         "scheduler": scheduler(rows["tasks"][0]),
     }
     page = re.sub(r"{{(\w+)}}", lambda name: parts[name[1]], (ROOT / "bench" / "performance.md.in").read_text("utf-8"))

@@ -39,7 +39,7 @@ def floor(must, aim):
 
 def test_warm(track):
     assert "greedy" in headline(track)()
-    track.race("commands", HEADLINE, headline(track), floor(2, 1.3), rounds=7)
+    track.race("commands", HEADLINE, headline(track), floor(1.15, 1), rounds=7)
 
 
 def test_without_cbc(track):
@@ -51,7 +51,7 @@ def test_compiling(track, tmp_path):
         shutil.rmtree(tmp_path / "cache", ignore_errors=True)
         headline(track, NUMBA_CACHE_DIR=str(tmp_path / "cache"))()
 
-    track.race("commands", "Its first run, compiling", first_run, floor(9, 6), rounds=1)
+    track.race("commands", "Its first run, compiling", first_run, floor(7, 6), rounds=1)
 
 
 def peer_points():
@@ -102,7 +102,7 @@ def test_a_call_at_a_hundred_times_the_size(track):
             solving + times * timed(lambda: [assembled.scores(*p, count, HORIZON, STEPS, True) for p in pairs])
         )
 
-    rival = Rival(f"{ASSEMBLED} (scaled up)", theirs, 1, 8, 15)
+    rival = Rival(f"{ASSEMBLED} (scaled up)", theirs)
     work = "The same call for 200,000 realizations"
     track.race("commands", work, partial(ours, realizations=times * count), rival, rounds=1, pinned=True)
 

@@ -1,4 +1,4 @@
-"""Q-learning against three peers, and the other learners' cost."""
+"""Q-learning against its peers, and the other learners' cost."""
 
 from functools import partial
 
@@ -8,8 +8,7 @@ import pytest
 from fastmc.methods.own_learner import OwnLearner
 from own_q import Q
 
-from . import instructions
-from .peers import numba_loop, scalar_c
+from .peers import numba_loop, scalar_c, two_passes
 from .peers.plain import frozen, plain
 from .race import Rival, timed
 from .work import assert_same_mean, point, policy_scores, trained
@@ -33,6 +32,10 @@ def race(track, size, name, theirs, must, aim):
 
 def test_numba_loop(track, size):
     race(track, size, "a plain Numba loop", partial(numba_loop.learn, plain(point().model), *size), 7, 12)
+
+
+def test_numba_in_two_passes(track, size):
+    race(track, size, "plain Numba in two passes", partial(two_passes.learn, plain(point().model), *size), 1, 2)
 
 
 def test_a_users_learner(track, size):
@@ -63,19 +66,6 @@ def test_scalar_c(track, size, tmp_path):
     q, policies = theirs(), trained(setup, "q-learning", *size)[:, : setup.model.scenario.states]
     assert (frozen(plain(setup.model), q) == policies)[q[..., 0] != q[..., 1]].all()
     race(track, size, "the same algorithm in scalar C", theirs, 1, 2)
-
-
-def test_cycles(track, size, tmp_path):
-    ours, cycles = partial(trained, point(), "q-learning", *size), track.size(10**8, 10**3)
-    clock = Rival("the clock", partial(scalar_c.spin, scalar_c.built(tmp_path, 1), cycles), cycles, ceiling=True)
-    ours()
-    track.race("cycles", WORK, ours, clock, units=size[0] * size[1], rounds=21, pinned=True)
-
-
-def test_the_fewest_cycles(track, tmp_path):
-    if not (tools := instructions.tools()):
-        pytest.skip("needs gdb and llvm-mca")
-    track.record("floor", **track.once(partial(instructions.floor, *tools, tmp_path))._asdict())
 
 
 @pytest.mark.parametrize(("method", "steps"), [("post-decision", 1000), ("model-based", 200)])

@@ -15,7 +15,7 @@ from quantecon.markov import DiscreteDP, MarkovChain
 
 from fastmc_kernels.layout import Array
 
-from . import numba_loop, recursion
+from . import recursion, two_passes
 from .plain import Plain, frozen
 
 
@@ -53,7 +53,7 @@ def scores(point: Point, online: Array, realizations: int, horizon: int, steps: 
     policies = {
         "online": online,
         # Stepping all the learners together in NumPy is several times slower.
-        "q-learning": frozen(node, numba_loop.learn(node, realizations, steps)),
+        "q-learning": frozen(node, two_passes.learn(node, realizations, steps)),
         "greedy": (node.cost[:, None] <= np.arange(node.capacity + 1)).reshape(1, -1),
     }
     found = {name: _followed(node, policy, paths, battery) for name, policy in policies.items()}

@@ -46,7 +46,3 @@ def learn(library: ctypes.CDLL, model: Model, learners: int, steps: int) -> Arra
     node, q = _Node(*(array.ctypes.data for array in arrays), *numbers), np.zeros((learners, scenario.states, 2))
     library.learn(ctypes.byref(node), ctypes.c_int64(learners), ctypes.c_int64(steps), ctypes.c_void_p(q.ctypes.data))
     return q
-
-
-def spin(library: ctypes.CDLL, cycles: int) -> None:
-    library.multiply(ctypes.c_uint64(3), ctypes.c_int64(cycles // 3))
