@@ -75,12 +75,3 @@ void learn(const Node *given, int64_t learners, int64_t steps, double *restrict 
             }
     }
 }
-
-/* A chain of dependent multiplications, three cycles each on x86-64: it times the clock. */
-uint64_t multiply(uint64_t value, int64_t times) {
-    for (int64_t i = 0; i < times; i++) {
-        value *= value;
-        __asm__ volatile("" : "+r"(value));
-    }
-    return value;
-}
