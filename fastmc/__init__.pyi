@@ -20,6 +20,7 @@ from .api.stored import save_scenario as save_scenario
 from .api.stored import table as table
 from .api.traces import fit as fit
 from .api.traces import replay as replay
+from .api.training import train as train
 from .cbc.agreement import MilpReport as MilpReport
 from .model.chain import Chain as Chain
 from .model.errors import FastmcWarning as FastmcWarning

@@ -1,7 +1,7 @@
 """A learner of the user's own, as a method."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -36,9 +36,13 @@ def _task(model: Model, learning: Learning) -> Any:
     )
 
 
-def _copies(memory: Any, count: int) -> Any:
+def _each(change: Callable[[Array], Array], memory: Any) -> Any:
     if isinstance(memory, tuple):
-        return getattr(type(memory), "_make", tuple)(_copies(part, count) for part in memory)
+        return getattr(type(memory), "_make", tuple)(_each(change, part) for part in memory)
+    return change(memory)
+
+
+def _copies(memory: Array, count: int) -> Array:
     copies = aligned((count, *memory.shape), memory.dtype, zero=False)
     copies[:] = memory
     return copies
@@ -96,12 +100,12 @@ class OwnLearner:
             remedy = "It is not allowed there: look at task.allowed[state, action], or give unaffordable='wait'."
         return InputError(f"Learner {self.name!r}: {function} returns action {action} in {state}. {remedy}")
 
-    def _started(self, setup: Setup, size: int, policies: Array) -> Drive:
+    def _started(self, setup: Setup, size: int, policies: Array) -> tuple[Drive, Any]:
         from fastmc_kernels import own_learner as kernels
 
         count, threads, task = blocks(size), workers(blocks(size)), _task(setup.model, self.learning)
         first = self._memory(task)
-        memory = _copies(first, count * LANES)
+        memory = _each(lambda part: _copies(part, count * LANES), first)
         streams, notes = aligned((2, count, 4, LANES), np.uint32), aligned((threads, kernels.NOTES), np.int64)
         few = (0,) * (task.actions if task.actions <= UNROLLED_ACTIONS else 0)
         notes[:, kernels.RUNNING] = -1
@@ -118,16 +122,21 @@ class OwnLearner:
                     raise self._fault(setup.model.scenario, note, None if note[kernels.FAULTY] else error) from error
             self._check_numbers(first, memory, size)
 
-        return drive
+        return drive, memory
+
+    def trained(self, setup: Setup, size: int) -> Any:
+        drive, memory = self._started(setup, size, setup.model.blank_policies(0))
+        next(live.walk(setup, (drive, drive), 0, size, [setup.learning.learn_steps]))
+        return _each(lambda part: part[:size], memory)
 
     def train(self, setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator[Array]:
         policies = setup.model.blank_policies(blocks(size) * LANES)
-        drive = self._started(setup, size, policies)
+        drive, _ = self._started(setup, size, policies)
         for _ in live.walk(setup, (drive, drive), first, size, marks):
             yield policies
 
     def deploy(self, setup: Setup, size: int) -> Drive:
-        return self._started(setup, size, setup.model.blank_policies(0))
+        return self._started(setup, size, setup.model.blank_policies(0))[0]
 
     def footprint(self, scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
         task = _task(Model(scenario), self.learning)

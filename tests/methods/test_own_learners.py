@@ -24,6 +24,19 @@ def test_q_learning_written_by_a_user_matches_the_built_in(scenario):
         assert ratio.low <= 1 <= ratio.high < 1.1 and row.p05 < row.p50 < row.p95
 
 
+def test_the_trained_memory_is_that_of_the_learners_that_are_scored():
+    scenario, changes = fastmc.load_scenario(shipped("scarce")), {"policy.first_guess": 5.0, "epsilon": 0.5}
+    options = {"realizations": 3, "seed": 4, "set": changes}
+    tables = fastmc.train(Q, scenario, learn_steps=100_000, **options)
+    assert tables.shape == (3, scenario.states, 2) and (tables[..., 0] != tables[..., 1]).all()
+    assert (fastmc.train(Q, scenario, learn_steps=0, **options)[..., 0] == 5).all()
+    scored = fastmc.sweep(scenario, learners={"mine": Q}, methods="greedy", learn_steps=100_000, **options)
+    runs = [fastmc.simulate(scenario, q.argmax(1).reshape(scenario.shape), realizations=3, seed=4) for q in tables]
+    assert scored.row("mine").mean == pytest.approx(np.mean([run.score[i] for i, run in enumerate(runs)]))
+    with pytest.raises(fastmc.InputError, match=r"policy\.guess is a parameter of no"):
+        fastmc.train(Q, set={"policy.guess": 1})
+
+
 def test_threads_marks_and_a_resume_change_no_bit(tmp_path):
     options = {"learners": {"mine": Q}, "methods": "greedy", "realizations": 70}
     one = fastmc.learn(shipped("scarce"), steps=[200], threads=1, **options)
