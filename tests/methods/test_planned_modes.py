@@ -29,7 +29,7 @@ def with_thresholds(capacity, levels, periods):
 @pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
 @pytest.mark.parametrize("capacity", [100, 1500])
 def test_the_plan_is_level_with_the_best_thresholds_in_hindsight(tmp_path, capacity):
-    """The best of 70 rules is picked on the scored year, which the plan has not seen. With the larger store they tie."""
+    """The best of 70 rules is picked on the scored year, which the plan has not seen. At 1500 J they tie."""
     node = {**AGE, "battery": {"capacity": f"{capacity} J", "start": "50 %"}}
     row = fastmc.replay(node, write(tmp_path / "sun.csv", SUN), 2, methods="online", realizations=1, period=1).rows[0]
     levels = np.array(list(combinations([0.02, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95], 3)))
