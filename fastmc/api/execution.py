@@ -13,6 +13,7 @@ from fastmc.jobs.run import Place
 from fastmc.model import checks, files, keys
 from fastmc.model.errors import FastmcWarning, InputError, RunError
 from fastmc.model.learning import Learning
+from fastmc.model.network import require_one_node
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike, located
 from fastmc.report import store
@@ -38,12 +39,15 @@ def mapping(name: str, given: Any) -> Mapping[str, Any]:
     return given or {}
 
 
-def scenario_with(source: files.ScenarioLike, changes: Mapping[str, Any] | None) -> Scenario:
+def scenario_with(source: files.ScenarioLike, changes: Mapping[str, Any] | None, *, one_node: bool = True) -> Scenario:
     scenario, changes = files.load(source), mapping("set", changes)
     for key in changes:
         if keys.canonical(key, scenario) in keys.LEARNING_KEYS:
             raise InputError(f"{key} is a learner's setting, and nothing learns here. Leave it out.")
-    return keys.apply(scenario, Learning(), changes)[0]
+    changed = keys.apply(scenario, Learning(), changes)[0]
+    if one_node:
+        require_one_node(changed)
+    return changed
 
 
 def _given_threads(options: RunOptions) -> int | None:

@@ -30,6 +30,7 @@ from .options import RunOptions, StudyOptions, refuse_unknown
 
 Scenarios = ScenarioLike | Sequence[ScenarioLike]  # A mapping may also go from names to scenarios.
 LIVE_STEPS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
+NETWORK_HORIZON, NETWORK_REALIZATIONS = 5_000, 128
 
 
 def scenarios_of(given: Any) -> tuple[Scenario, dict[str, Scenario]]:
@@ -67,6 +68,10 @@ def named_keys(scenario: Scenario, options: Mapping[str, Any]) -> set[str]:
     return {keys.canonical(key, scenario) for key in given}
 
 
+def names_a_network(scenario: Scenario, options: Mapping[str, Any]) -> bool:
+    return bool(scenario.network) or any(key.startswith("network.") for key in named_keys(scenario, options))
+
+
 def run_prepared(
     study: Study,
     options: StudyOptions,
@@ -90,7 +95,7 @@ def sweep(
     scenario: Scenarios = None,
     *,
     realizations: int | None = None,
-    horizon: int = 100,
+    horizon: int | None = None,
     learn_steps: int | None = None,
     **options: Unpack[StudyOptions],
 ) -> Result:
@@ -101,7 +106,8 @@ def sweep(
     `learn_steps` slots (10,000). See `StudyOptions` for the other arguments.
 
     A list of scenarios, or a mapping from names to `Scenario`s, becomes the axis "scenario". `realizations` is
-    2,000 by default. With `precision` it is the most to take.
+    2,000 by default. With `precision` it is the most to take. `horizon` is 100 by default. A network is set beside a
+    long-run bound, so there it is 5,000, and with that `realizations` is 128.
     """
     refuse_unknown(sweep, options, StudyOptions)
     loaded, others = scenarios_of(scenario)
@@ -112,6 +118,11 @@ def sweep(
     ):
         options["vary"] = {"p_h": paper.P_H}
     grid = grid_for(loaded, learn_steps, options, others)
+    if horizon is None and grid.at(0)[0].network:
+        horizon = NETWORK_HORIZON
+        if realizations is None and options.get("precision") is None:
+            realizations = NETWORK_REALIZATIONS
+    horizon = Settings.horizon if horizon is None else horizon
     settings = Settings.of({**options, "realizations": realizations, "horizon": horizon})
     return run_prepared(prepare("sweep", settings, grid, options), options)
 

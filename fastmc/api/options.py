@@ -35,6 +35,8 @@ class StudyOptions(RunOptions, total=False):
         With [rate], each is a `Manager`.
     unaffordable: "wait" lets such an action of yours count as waiting. Default: "refuse".
     learners: a name to each `Learner` of your own.
+    schedulers: in a network, a name to each function from a node's `State` to its priority. The highest get the
+        channels, and act greedily. It may also return (priority, action), or None to wait.
     assume: KEY to a wrong value. It adds the policy that would be optimal then. A list of these adds several.
     precision: run until every interval's half-width is at most this times its mean. Not in a replay.
     seed: default 0.
@@ -52,6 +54,7 @@ class StudyOptions(RunOptions, total=False):
     policies: Mapping[str, PolicyLike | Manager] | None
     unaffordable: Literal["refuse", "wait"] | None
     learners: Mapping[str, Learner] | None
+    schedulers: Mapping[str, Callable[..., float | tuple[float, int] | None]] | None
     assume: Mapping[str, Any] | Iterable[Mapping[str, Any]] | None
     precision: float | None
     seed: int

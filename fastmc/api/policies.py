@@ -25,6 +25,7 @@ from fastmc.model.text import PathLike, located
 from fastmc.solver.iteration import SOLVERS, TOLERANCE
 from fastmc.studies import simulation, solution
 from fastmc.studies.exact_curves import exact_curves
+from fastmc.studies.network_bound import bounds
 from fastmc.studies.results import Result
 from fastmc.studies.sampling.planning import TABLE_FREE, prepare
 from fastmc.studies.settings import Settings
@@ -33,7 +34,7 @@ from fastmc.studies.solution import Evaluation, Solution
 from fastmc_kernels.layout import LANES, Array
 
 from .execution import compute, run_job, scenario_with, warn
-from .monte_carlo import Scenarios, grid_for, named_keys, scenarios_of
+from .monte_carlo import Scenarios, grid_for, named_keys, names_a_network, scenarios_of
 from .options import RunOptions, refuse_unknown
 from .trace_options import TraceOptions
 
@@ -91,11 +92,12 @@ def _curves(
     loaded, others = scenarios_of(scenario)
     for key in named_keys(loaded, given).intersection(LEARNING_KEYS):
         raise InputError(f"{key} is a learner's setting, and nothing learns here. Leave it out.")
-    settings = Settings(methods=("online", "greedy"), realizations=1, horizon=0)
+    methods, curves = (("bound",), bounds) if names_a_network(loaded, given) else (("online", "greedy"), exact_curves)
+    settings = Settings(methods=methods, realizations=1, horizon=0)
     study = prepare("solve", settings, grid_for(loaded, None, given, others), given)
     description = {**study.description, "settings": {**study.description["settings"], **solving}}
     warn(study.cautions)
-    return run_job(lambda place: exact_curves(study, description, place, fitted), description, given["out"], options)
+    return run_job(lambda place: curves(study, description, place, fitted), description, given["out"], options)
 
 
 @overload
@@ -143,13 +145,14 @@ def solve(
     `solver` "pi" is policy iteration, "rvi" is plain relative value iteration, and "auto" takes what suits.
 
     It returns a `Solution`. With `vary`, `assume` or several scenarios, which are as in `sweep`, it returns a
-    `Result` whose rows have exact values, no intervals, and the `long_run` figures.
+    `Result` whose rows have exact values, no intervals, and the `long_run` figures. A network's rows are its
+    bound. With nothing varied, that is also the result's `value`, beside the `price` of acting.
     """
     tolerance = checks.number("--tolerance", tolerance, 1e-14, 0.1)
     checks.choice("--solver", solver, SOLVERS)
     options, (first, others) = RunOptions(threads=threads, force=force, progress=progress), scenarios_of(scenario)
     fitted = _written_by_fit(scenario)
-    if vary or assume or others:
+    if vary or assume or others or names_a_network(first, {"set": set}):
         given = {"set": set, "vary": vary, "assume": assume, "out": out}
         solving = {"tolerance": tolerance, "solver": solver, "long_run": long_run}
         return _curves(others or first, given, solving, options, fitted)

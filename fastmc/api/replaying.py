@@ -16,6 +16,7 @@ from fastmc.methods.registry import RATE_METHODS
 from fastmc.model import delivery
 from fastmc.model.errors import Aside, InputError
 from fastmc.model.learner import Manager
+from fastmc.model.network import require_one_node
 from fastmc.model.physical import building
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike, located
@@ -113,6 +114,7 @@ def planned(
     options: StudyOptions,
     live: bool = False,
 ) -> Replay:
+    require_one_node(base, "`replay`", named_keys(base, options))
     source.check_for(base)
     named, years = named_keys(base, options), years_of(weather, base)
     refuse_chain_keys(named, base)

@@ -7,6 +7,7 @@ from fastmc.model import checks, delivery, files, keys, limits
 from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
 from fastmc.model.keys import Value
+from fastmc.model.network import require_one_node
 from fastmc.model.physical import building
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling
@@ -29,6 +30,7 @@ from .sources import LEVELS, NEEDS_SLOT, Source, years_of
 
 
 def _grid(base: Scenario, key: str, fixed: Mapping[str, Value], vary: Mapping[str, str | Iterable[Value]]) -> Grid:
+    require_one_node(base, "`size`", (*fixed, *vary))
     if not base.physical:
         raise InputError(f"size {NEEDS_SLOT}")
     named = {keys.canonical(key, base) for key in (*fixed, *vary)}

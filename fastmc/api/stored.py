@@ -32,7 +32,7 @@ PICTURES = ("png", "pdf", "svg")
 
 def load_scenario(source: ScenarioLike = None, set: Mapping[str, Value] | None = None) -> Scenario:
     """A scenario from a file, a mapping with the file's tables, or None for the paper's, with `set` applied."""
-    return scenario_with(source, set)
+    return scenario_with(source, set, one_node=False)
 
 
 def save_scenario(scenario: ScenarioLike, path: PathLike, *, force: bool = False) -> Path:

@@ -16,7 +16,11 @@ from .sections import Sectioned
 @options.choosing
 @options.realizations
 @options.precision
-@options.horizon
+@options.count(
+    "--horizon",
+    None,
+    "The last slot: there are horizon + 1 decisions.  [default: 100; for a network 5000, with 128 realizations]",
+)
 @options.count("--learn-steps", None, "Slots that each learner trains for.  [default: 10000]")
 @options.study
 def command(scenario: Any, form: str, quiet: bool, **given: Any) -> None:

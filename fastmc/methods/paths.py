@@ -23,7 +23,8 @@ def policy_footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> 
 def draw(setup: Setup, first: int, size: int) -> Batch:
     from fastmc_kernels import chains
 
-    if setup.model.scenario.rate:  # It has no chains, and a path's last slot stands for all later ones.
+    # The one has no chains, and the other draws on the way. A path's last slot stands for all later ones.
+    if setup.model.scenario.rate or setup.model.scenario.network:
         none = np.zeros((blocks(size), 1, LANES), np.int32)
         return Batch(first, size, Paths(none, none, none[:, 0]))
     states, harvest = aligned((2, blocks(size), setup.horizon + 1, LANES), np.int32, zero=False)

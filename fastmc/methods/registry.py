@@ -2,7 +2,18 @@
 
 from fastmc.model.scenario import Scenario, is_paper
 
-from . import fixed_power, greedy, lp, model_based, offline, online, online_finite, post_decision, q_learning
+from . import (
+    fixed_power,
+    greedy,
+    lp,
+    model_based,
+    offline,
+    online,
+    online_finite,
+    post_decision,
+    q_learning,
+    scheduling,
+)
 from .managers import hindsight, planned, rules, tuned
 from .method import Method
 
@@ -27,18 +38,27 @@ RATE_METHODS = {
     "fixed": rules.FIXED,
     "greedy": rules.GREEDY,
 }
-# Those for chains, for a physical node with modes on a trace, and for one with [rate].
-FAMILIES = {"chains": METHODS, "modes": METHODS | {"online": planned.METHOD}, "rate": RATE_METHODS}
-NAMES = tuple(METHODS | RATE_METHODS)
+# Those for chains, for a physical node with modes on a trace, for one with [rate], and for a [network].
+FAMILIES = {
+    "chains": METHODS,
+    "modes": METHODS | {"online": planned.METHOD},
+    "rate": RATE_METHODS,
+    "network": scheduling.METHODS,
+}
+NAMES = tuple(METHODS | RATE_METHODS | scheduling.METHODS)
 # A user's policy may have the name of any other method that is not in the same run.
 RESERVED = ("lp", "offline", "online", "q-learning", "r-learning", "post-decision", "model-based", "greedy")
 
 
 def family_of(scenario: Scenario, replayed: bool) -> str:
+    if scenario.network:
+        return "network"
     return "rate" if scenario.rate else "modes" if replayed and scenario.physical else "chains"
 
 
 def default_methods(scenario: Scenario) -> tuple[str, ...]:
+    if scenario.network:
+        return tuple(scheduling.METHODS)
     if scenario.rate:
         return tuple(name for name, method in RATE_METHODS.items() if not method.objection(scenario))
     names = "lp", "offline", "online", "r-learning" if scenario.discount == 1 else "q-learning", "greedy"

@@ -1,11 +1,32 @@
 """[network]: copies of the node that share some channels."""
 
+from collections.abc import Iterable
 from typing import Any
 
+from . import checks
 from .errors import InputError
+
+MAX_NODES = 100_000
 
 
 def checked(table: dict[str, Any], scenario: Any) -> dict[str, Any]:
-    if not scenario.rate:
-        raise InputError("[network] is not available on this kind of node. Remove it.")
-    return table
+    for key in {"nodes", "channels"} - table.keys():
+        raise InputError(f"network.{key} is missing. [network] needs both nodes and channels.")
+    nodes = checks.whole("network.nodes", table["nodes"], 1, MAX_NODES)
+    channels = checks.whole("network.channels", table["channels"], 1, nodes, " (network.nodes)")
+    if scenario.discount < 1:
+        raise InputError(
+            f"[network] is scored by the long-run mean, and objective.discount is {scenario.discount}. Set it to 1."
+        )
+    if scenario.limits:
+        key = next(iter(scenario.limits))
+        raise InputError(f"No scheduler of a [network] keeps limits.{key}. Remove it, or put a price in [prices].")
+    return {"nodes": nodes, "channels": channels}
+
+
+def require_one_node(scenario: Any, what: str = "This command or function", keys: Iterable[str] = ()) -> None:
+    """`keys` are yet to be set."""
+    if scenario.network or any(str(key).strip().startswith("network.") for key in keys):
+        raise InputError(
+            f"{what} is for one node, and the scenario has a [network]. Remove that section, or use `sweep` or `solve`."
+        )

@@ -23,5 +23,7 @@ def checked(name: str, given: Any, scenario: Any) -> Table | None:
     if keys and scenario.rate and (name, keys) != ("prices", ["down"]):
         key = next(key for key in keys if (name, key) != ("prices", "down"))
         raise InputError(f"{name}.{key} has no meaning with [rate], which takes only prices.down. Remove it.")
-    table = {key: checks.number(f"{name}.{key}", given[key], 0, MAX_BITS**0.25) for key in keys}
+    table = {key: given[key] for key in keys}
+    if name != "network":  # which has counts
+        table = {key: checks.number(f"{name}.{key}", given[key], 0, MAX_BITS**0.25) for key in keys}
     return Table(CHECKS[name](table, scenario)) if table else None

@@ -33,6 +33,9 @@ METHODS = {
     "fixed-fraction": "Fixed fraction",
     "constant": "Constant",
     "greedy": "Greedy",
+    "bound": "Bound",
+    "index": "Index",
+    "round-robin": "Round robin",
 }
 KEYS = {
     "steps": Label("Learning time", "slots"),

@@ -284,6 +284,21 @@ class Result(Tabular):
         }
 
 
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Bound(Result):
+    """What `solve` gives for one network. `value` is its bound, to within `error_bound`, and `price` that of acting."""
+
+    price: float
+    error_bound: float
+
+    @property
+    def value(self) -> float:
+        return self.rows[0].mean
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"value": self.value, "price": self.price, "error_bound": self.error_bound}
+
+
 def point_axes(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Each key of a row's point, with the values that it takes."""
     return dict(settings["vary"]) | ({"steps": settings["steps"]} if settings["steps"] else {})
@@ -315,7 +330,8 @@ def result_from_dict(document: Mapping[str, Any]) -> Result:
         )
         for row, covariance, course in zip(document["rows"], document["covariances"], courses, strict=True)
     )
-    return Result(
+    more = {name: float(document[name]) for name in ("price", "error_bound") if "price" in document}
+    return (Bound if more else Result)(
         document["command"],
         rows,
         MilpReport(**document["milp"]),
@@ -325,4 +341,5 @@ def result_from_dict(document: Mapping[str, Any]) -> Result:
         document["seed"],
         frozen(document["versions"]),
         frozen(document.get("scored")),
+        **more,
     )

@@ -22,6 +22,7 @@ SLACK = 1e-9  # A store that is short by this share of a cost, or of a unit, is 
 
 # What a random stream is for.
 REALIZATION, TRAINING, EXPLORATION, FREEZING, LUCK, TRAINING_LUCK = range(6)
+NETWORK = 8  # A network's start. The five after it are its chains, its luck and its ties.
 # Places in `signals`, the int32 array that is every kernel's last argument. The one that threads write
 # is two cache lines from those that they read.
 STOP, THREADS, CLAIMED, SIGNALS = 0, 1, 32, 64

@@ -12,6 +12,7 @@ from distributed import Client, LocalCluster
 
 import fastmc
 from cases import PROGRAM, shipped
+from cases_nodes import node_file
 from fastmc.jobs import checkpoint, cluster
 from fastmc.report import store
 
@@ -53,6 +54,13 @@ def test_a_precision_an_assumption_and_live_learners_equal_the_local_ones(client
         "set": {"p_h": 0.9},
     }
     assert fastmc.learn(shipped("scarce"), scheduler=client, **options) == fastmc.learn(shipped("scarce"), **options)
+
+
+@pytest.mark.filterwarnings("ignore:age.limit")
+def test_a_network_equals_the_local_one(client):
+    options = {"set": {"network.nodes": 5, "network.channels": 2}, "schedulers": {"oldest": lambda state: state.stage}}
+    options |= {"horizon": 30, "realizations": 100}
+    assert fastmc.sweep(node_file("age"), scheduler=client, **options) == fastmc.sweep(node_file("age"), **options)
 
 
 def test_a_worker_dies_and_another_joins_midway(client, tmp_path, monkeypatch):

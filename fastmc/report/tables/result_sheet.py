@@ -35,10 +35,12 @@ def _heading(result: Result) -> str:
 
 def _cells(result: Result, rows: Sequence[Row], found: Sequence[Estimate], places: int | None = None) -> list[str]:
     """A row that is exact, or that replays a trace with nothing left to chance, has no interval."""
-    replayed = is_physical_replay(result)
+    replayed, bound = is_physical_replay(result), "bound" if result.scenario.network else None
     return figures(
         [
-            Estimate(each.value) if each.high == each.value and (replayed or row.estimator == "exact") else each
+            Estimate(each.value)
+            if each.high == each.value and (replayed or row.estimator == "exact" or row.method == bound)
+            else each
             for row, each in zip(rows, found, strict=True)
         ],
         places,
@@ -46,36 +48,37 @@ def _cells(result: Result, rows: Sequence[Row], found: Sequence[Estimate], place
 
 
 def _means(result: Result, rows: Sequence[Row], title: str, without: str = "") -> Iterator[Table]:
-    """The means, and how they compare with online's: as shares, or as differences where shares would mislead."""
+    """The means, and how they compare with online's or a network's bound: as shares, or else as differences."""
     if not rows:
         return
-    points, online = Points(rows, result.scenario, without), Comparison(result, "online")
+    base = "bound" if result.scenario.network else "online"
+    points, against = Points(rows, result.scenario, without), Comparison(result, base)
     means = points.matrix(title, rows, _cells(result, rows, [estimate_of(row, "mean") for row in rows]))
 
     def shares(rows: Sequence[Row]) -> list[str]:
-        return _cells(result, rows, [in_percent(online.ratio(row)) for row in rows], 2)
+        return _cells(result, rows, [in_percent(against.ratio(row)) for row in rows], 2)
 
     def differences(rows: Sequence[Row]) -> list[str]:
-        return _cells(result, rows, list(map(online.difference, rows)))
+        return _cells(result, rows, list(map(against.difference, rows)))
 
-    others = [row for row in rows if row.method != "online"]
-    apart = [row for row in others if online.misleads(row)]
-    relative = [row for row in others if row.vs_online is not None and not online.misleads(row)]
+    others = [row for row in rows if row.method != base]
+    apart = [row for row in others if against.misleads(row)]
+    relative = [row for row in others if against.ratio(row).value is not None and not against.misleads(row)]
     if not points.keys:
         columns = {"method": [line[0] for line in means.body], "mean": [line[1] for line in means.body]}
         if relative:
-            columns["% of online"] = shares(rows)
+            columns[f"% of {base}"] = shares(rows)
         if apart:
-            columns["minus online"] = differences(rows)
+            columns[f"minus {base}"] = differences(rows)
         yield Table(title, *transposed(columns), left=(0,))
         return
     yield means
     paired = f", on the same {'path' if 'live' in result.settings else 'realizations'}"
-    paired = "" if result.command == "solve" else paired
+    paired = "" if result.command == "solve" or result.scenario.network else paired
     if relative:
-        yield points.matrix(Term(f"% of online{paired}", f"As % of online{paired}"), relative, shares(relative))
+        yield points.matrix(Term(f"% of {base}{paired}", f"As % of {base}{paired}"), relative, shares(relative))
     if apart:
-        yield points.matrix(f"Minus online{paired}, where a mean is negative or near 0", apart, differences(apart))
+        yield points.matrix(f"Minus {base}{paired}, where a mean is negative or near 0", apart, differences(apart))
 
 
 def _spreads(result: Result, learners: Sequence[Row]) -> Iterator[Table]:
@@ -132,6 +135,8 @@ def _remarks(result: Result) -> Iterator[str]:
         bound = f"Slots past the horizon could add at most {amount}."
         too_short = tail > 0.1 * largest and not result.settings["trace"]
         yield Term(f"{bound} Raise --horizon.", bound) if too_short else bound
+    if result.scenario.network:
+        yield "Each figure is a mean over the network's nodes."
     if {"post-decision", "model-based"} & {row.method for row in result.rows}:
         yield KNOWING
 

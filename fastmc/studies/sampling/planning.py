@@ -8,7 +8,7 @@ from typing import Any
 from fastmc.methods.method import Method
 from fastmc.methods.paths import path_footprint
 from fastmc.methods.registry import FAMILIES, METHODS, default_methods, family_of
-from fastmc.model import files, limits
+from fastmc.model import files, limits, network
 from fastmc.model.errors import InputError
 from fastmc.model.figures import largest_reward
 from fastmc.model.learning import Learning
@@ -24,6 +24,7 @@ from . import checking
 from .change import changed
 from .entrants import Entrants
 from .recording import Recording
+from .schedulers import Schedulers
 from .scoring import Plan
 from .study import Study
 
@@ -44,8 +45,8 @@ def _deploys(method: Method) -> bool:
 
 def _methods(scenario: Scenario, settings: Settings, recording: Recording | None) -> tuple[str, ...]:
     if settings.methods is not None:
-        return settings.methods + settings.hidden
-    if scenario.rate:
+        return settings.methods + (() if scenario.network else settings.hidden)
+    if scenario.rate or scenario.network:
         return default_methods(scenario)
     if recording and scenario.physical:
         return "online", *((default_methods(scenario)[-2], "post-decision") if recording.live else ()), "greedy"
@@ -68,7 +69,8 @@ def _plan(
         raise InputError("memory is for learners that are live. Add --live to `learn` or `replay`, or leave it out.")
     built_in = FAMILIES[family := family_of(scenario, replayed)]
     for name in set(names).difference(built_in):
-        need = "is not for a node with [rate]" if scenario.rate else "needs a scenario with [rate]"
+        section = "network" if scenario.network or name in FAMILIES["network"] else "rate"
+        need = f"is not for a scenario with [{section}]" if family == section else f"needs a scenario with [{section}]"
         raise InputError(f"{name} {need}. Use some of: {', '.join(built_in)}.")
     if goes_on and not any(method.deploy for method in (*map(built_in.__getitem__, names), *own.values())):
         raise InputError("--live is for learners, and --methods has none. Add one, such as post-decision.")
@@ -86,15 +88,21 @@ def _plan(
         lives = goes_on and method.deploy
         footprint = ((settings.live or lives) and method.live_footprint) or method.footprint
         footprints[name] = footprint(scenario, horizon, [marks[-1] + horizon] if lives else marks)
-    seconds, memory, scratch, fixed = map(sum, zip(path_footprint(horizon), *footprints.values(), strict=True))
+    seconds, memory, scratch, fixed = map(
+        sum, zip(path_footprint(0 if scenario.network else horizon), *footprints.values(), strict=True)
+    )
     slow = [name for name in names if footprints[name].seconds > max(SLOW_SECONDS, seconds / 2)]
     memory += 16 * (len(names) + len(own)) * len(marks)
     limits.require_memory(
         LANES * memory + scratch + fixed + tables_memory(scenario),
         f"Scoring {', '.join([*names, *own])} on {scenario.states:,} states at horizon {horizon:,}",
-        "Lower battery.capacity or --horizon, or leave the learners out of --methods.",
+        "Lower battery.capacity or network.nodes."
+        if scenario.network
+        else "Lower battery.capacity or --horizon, or leave the learners out of --methods.",
     )
     if settings.solved_by_cbc:
+        if scenario.network:
+            raise InputError("--milp checks offline, which a [network] does not have. Leave it out.")
         if objection := checking.objection(scenario):
             raise InputError(f"--milp {objection}. Use --milp 0.")
         needed = 2e3 * (horizon + 1) * (scenario.actions + 1) * min(settings.solved_by_cbc, LANES)
@@ -121,9 +129,9 @@ def _plan(
         goes_on=goes_on,
         family=family,
         valuing_seconds=valuing
-        if settings.precision and valuing <= MOST_VALUING_SECONDS and not settings.live
+        if settings.precision and (valuing <= MOST_VALUING_SECONDS or scenario.network) and not settings.live
         else math.inf,
-        slow=slow[0] if slow and settings.methods is None else None,
+        slow=slow[0] if slow and settings.methods is None and not scenario.network else None,
     )
 
 
@@ -153,6 +161,15 @@ def _described(
     return released | {key: value for key, value in (chosen | later | added).items() if value and key != "seed"}
 
 
+def _entrants(command: str, settings: Settings, grid: Grid, options: Mapping[str, Any]) -> Entrants:
+    first = grid.at(0)[0]
+    if command not in ("sweep", "solve"):
+        network.require_one_node(first, f"`{command}`")
+    if options.get("schedulers") and not first.network:
+        raise InputError("schedulers are for a scenario with [network]. For one node, give policies.")
+    return (Schedulers if first.network else Entrants)(options, settings)
+
+
 def prepare(
     command: str,
     settings: Settings,
@@ -161,10 +178,12 @@ def prepare(
     recording: Recording | None = None,
     then: Scenario | None = None,
 ) -> Study:
-    """Of `options`, the user's "policies", "learners" and "assume" are read."""
-    own, asked = Entrants(options or {}, settings), settings.methods
+    """Of `options`, the user's "policies", "learners", "schedulers" and "assume" are read."""
+    own, asked = _entrants(command, settings, grid, options or {}), settings.methods
     if asked == () and not own:
-        raise InputError(f"--methods is empty. Use some of: {', '.join(METHODS)}.")
+        raise InputError(
+            f"--methods is empty. Use some of: {', '.join(FAMILIES['network'] if grid.scenario.network else METHODS)}."
+        )
     if (
         settings.steps
         and asked is not None
@@ -187,9 +206,12 @@ def prepare(
     for index in range(len(grid)):
         scenario, learning = grid.at(index)
         try:
+            if bool(scenario.network) != isinstance(own, Schedulers):
+                raise InputError("Only some of the scenarios have a [network]. Run the two kinds apart.")
             entered = own.at(scenario, learning, grid.parameters_at(index))
             plans.append(_plan(scenario, settings, entered, learning, recording))
             if then:
+                network.require_one_node(then, "--then")
                 changed(scenario, then)
         except InputError as error:
             if not grid.vary:

@@ -161,7 +161,7 @@ class _Point:
                 else "valued"
                 if self.is_valued(i)
                 else "controlled"
-                if self.known
+                if self.known and self.plan.family != "network"
                 else "sampled"
             )
 

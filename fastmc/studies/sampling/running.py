@@ -15,7 +15,7 @@ from fastmc_kernels.launch import control
 
 from .. import age_limit
 from ..results import Result, frozen, versions
-from . import checking, remarks
+from . import checking, network_remarks, remarks
 from .checking import Check
 from .precision import to_precision
 from .rows import point_rows
@@ -60,7 +60,11 @@ def run_study(study: Study, place: Place, part: str = "study") -> Result:
             summaries = [study.completed(*each) for each in enumerate(run(study, part, place, pool, ahead))]
             rows = [list(point_rows(study, index, summary)) for index, summary in enumerate(summaries)]
         notes, software = remarks.horizon_notes(study, summaries, rows), versions()
-        age_limit.warn_of_study(study, rows)
+        if study.plans[0].family == "network":
+            notes += network_remarks.start_notes(study, rows)
+            network_remarks.warn_of_ages(study.grid, rows, settings.horizon)
+        else:
+            age_limit.warn_of_study(study, rows)
         if checks:
             reports.append(agreement.combined([check.wait()[0] for check in checks]))
             if checkpoint:

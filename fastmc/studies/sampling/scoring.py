@@ -39,6 +39,10 @@ class Plan(NamedTuple):
     def method(self, name: str) -> Method:
         return self.own.get(name) or FAMILIES[self.family][name]
 
+    def is_bound(self, column: int) -> bool:
+        """Whether it is a network's bound, which is the same in every realization."""
+        return self.family == "network" and self.methods[column] == "bound"
+
     @property
     def layout(self) -> Layout:
         if self.live:
@@ -100,7 +104,8 @@ def summarised(setup: Setup, plan: Plan, batch: Batch, scores: Scores) -> Summar
     told = (plan.method(column.method).details for column in plan.layout.columns if batch.first == 0)
     details = {i: each(setup) for i, each in enumerate(told) if each}
     moments = moments_of(figures, batch.size, plan.layout.pairs)
-    return Summary(moments, scores.exact, tallies(figures, batch.size), value, exact, known=known, details=details)
+    few = {i: each for i, each in tallies(figures, batch.size).items() if not plan.is_bound(i)}
+    return Summary(moments, scores.exact, few, value, exact, known=known, details=details)
 
 
 def lived(setup: Setup, plan: Plan, first: int, size: int) -> Summary:

@@ -70,7 +70,7 @@ def warming(study: Study) -> Iterator[None]:
         settings.on_compile = told
         told(shared)
         scenario, learning = study.grid.at(0)
-        if shared and scenario.states <= MOST_STATES and not (plan.live or scenario.rate):
+        if shared and scenario.states <= MOST_STATES and not (plan.live or scenario.rate or scenario.network):
             for _ in range(min(settings.threads - 1, MOST_PROCESSES, len(names))):
                 with suppress(OSError):
                     processes.append(process := start_python(f"from {__name__} import serve; serve()"))

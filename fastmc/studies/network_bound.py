@@ -1,0 +1,41 @@
+"""What `solve` gives for a network: its bound at each point of a grid."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fastmc.cbc.agreement import MilpReport
+from fastmc.jobs.run import Place
+from fastmc.methods.scheduling import relaxed, size_of
+from fastmc.model.limits import MAX_HORIZON
+from fastmc.model.scenario import kind_of
+from fastmc.model.tables import Model
+from fastmc.solver.iteration import SOLVERS
+
+from .results import Bound, FrozenDict, Result, Row, frozen, versions
+from .sampling.network_remarks import warn_of_ages
+from .sampling.study import Study
+from .solution import fitted_notes
+
+
+def bounds(study: Study, description: Mapping[str, Any], place: Place, fitted: bool) -> Result:
+    grid, settings, rows = study.grid, description["settings"], []
+    done = dict(place.checkpoint.records("bounds")) if place.checkpoint else {}
+    for index in range(study.points):
+        place.listener.advance(index / study.points)
+        if index not in done:
+            best = relaxed(Model(grid.at(index)[0]), settings["tolerance"], SOLVERS[settings["solver"]])
+            done[index] = [kind_of(grid.scenario).sign * best.value + 0.0, best.prices[0], best.gap]
+            if place.checkpoint:
+                place.checkpoint.append("bounds", [index, done[index]])
+        rows.append(Row(FrozenDict(grid.point(index)), "bound", done[index][0], *[None] * 7))
+    place.listener.close()
+    warn_of_ages(grid, [[row] for row in rows], MAX_HORIZON)
+    (nodes, channels), (_, price, gap) = size_of(grid.at(0)[0]), done[0]
+    share = "channels / nodes" if grid.vary else f"{channels / nodes:.4g}"
+    told = (
+        f"The bound is one node's optimum if it may act in a share {share} of the slots. No scheduler beats it in the "
+        "long run. `fastmc sweep` shows how near they come."
+    )
+    notes = told, *grid.unit_notes(), *fitted_notes([grid.scenario, *grid.scenarios.values()], fitted)
+    parts = "solve", tuple(rows), MilpReport(), notes, grid.scenario, frozen(settings), 0, versions()
+    return Result(*parts) if grid.vary else Bound(*parts, price=price, error_bound=gap)

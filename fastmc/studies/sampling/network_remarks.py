@@ -1,0 +1,90 @@
+"""What the reader of a network's rows should know: what the start is worth, and whether age.limit shapes them."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from fastmc.methods import paths, scheduling
+from fastmc.methods.method import Setup
+from fastmc.model.errors import FastmcWarning, InputError, RunError
+from fastmc.model.kinds.age import Age
+from fastmc.model.learning import Learning
+from fastmc.model.limits import MAX_HORIZON
+from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.tables import Model
+from fastmc_kernels.layout import LANES
+
+from ..age_limit import SHAPED
+from ..grid import Grid
+from ..results import Row
+from .study import Study
+
+NOTICED, SLIGHT = 3e-3, 1e-3  # shares of the bound: what is worth a note, and what its advice leaves
+LOOKED_AT = 8  # points
+TRIAL_NODES, TRIAL_SLOTS, TRIAL_STATES, DOUBLINGS = 100, 2_000, 200_000, 6
+
+
+def _excess(rows: Sequence[Row], sign: int) -> float | None:
+    """By what share of the bound the best scheduler's whole interval lies past it. Negative if it does not."""
+    bounds = [row.mean for row in rows if row.method == "bound"]
+    ends = [sign * row.mean - ((row.ci_high or row.mean) - row.mean) for row in rows if row.method != "bound"]
+    return (max(ends) - sign * bounds[0]) / abs(bounds[0]) if ends and any(bounds) else None
+
+
+def start_notes(study: Study, rows: Sequence[Sequence[Row]]) -> tuple[str, ...]:
+    """The bound holds in the long run, and the schedulers' slots begin at the scenario's start."""
+    sign, slots = kind_of(study.grid.scenario).sign, study.settings.horizon + 1
+    excess = {index: each for index, found in enumerate(rows) if (each := _excess(found, sign)) is not None}
+    for index in sorted(excess, key=lambda index: -excess[index])[:LOOKED_AT]:
+        bound = next(row.mean for row in rows[index] if row.method == "bound")
+        worth = sign * scheduling.head_start(study.setup(index)) / slots / abs(bound)
+        if abs(worth) > NOTICED or (worth > 0 and excess[index] > 1e-8):
+            aim = min(SLIGHT, abs(worth) / 10)
+            enough = min(10 ** math.ceil(math.log10(abs(worth) * slots / aim) - 1e-9), MAX_HORIZON)
+            effect = "flatters them, so that one can pass the bound, by up to" if worth > 0 else "holds them back by"
+            return (
+                f"The bound is a long-run mean, and the schedulers are scored on the first {slots:,} slots. Their "
+                f"start {effect} about {100 * abs(worth):.2g}%. --horizon {enough} cuts that to "
+                f"{100 * abs(worth) * slots / enough:.1g}%.{study.grid.where([index])}",
+            )
+    return ()
+
+
+def _trial(scenario: Scenario, method: str, limit: int, horizon: int) -> float:
+    """The mean age in a small network with as many nodes to a channel, under another limit."""
+    nodes, channels = scheduling.size_of(scenario)
+    fewer = min(channels, math.ceil(TRIAL_NODES * channels / nodes))
+    network = {"nodes": round(fewer * nodes / channels), "channels": fewer}
+    model, totals = Model(replace(scenario, age=Age(limit), network=network)), np.zeros(LANES)
+    setup = Setup(
+        model, Learning(), min(horizon, max(TRIAL_SLOTS, 10 * scenario.stages)), 0, model.chains, model.chains
+    )
+    paths.score(scheduling.METHODS[method], setup, paths.draw(setup, 0, LANES), totals)
+    return float(totals.mean() / model.per_slot(setup.horizon))
+
+
+def warn_of_ages(grid: Grid, rows: Sequence[Sequence[Row]], horizon: int) -> None:
+    """The figure that comes nearest to its limit is tried at ever larger ones. Greedy stands in for a user's own."""
+    ages = {index: age.limit for index in range(len(grid)) if (age := grid.at(index)[0].age)}
+    if not ages:
+        return
+    _, index, name = max((row.mean / limit, index, row.method) for index, limit in ages.items() for row in rows[index])
+    scenario, name, limit = grid.at(index)[0], name if name in scheduling.METHODS else "greedy", ages[index]
+    found, settled = list[float](), False
+    with suppress(InputError, RunError):  # The larger model is past a limit, or past the solver.
+        while not settled and len(found) <= DOUBLINGS and scenario.states << len(found) <= TRIAL_STATES:
+            found.append(_trial(scenario, name, limit << len(found), horizon))
+            settled = len(found) > 1 and found[-1] <= (1 + SHAPED / 2) * found[-2]
+    if len(found) > 1 and found[-1] > (1 + SHAPED) * found[0]:
+        last = limit << len(found) - 1
+        advice = f"Set age.limit to {last // 2} or more." if settled else "Raise age.limit until this warning goes."
+        warnings.warn(
+            f"age.limit = {limit} shapes the answer, as any older age counts as that: with a limit of {last}, the age "
+            f"of {name} is about {found[-1] / found[0] - 1:,.0%} higher. {advice}{grid.where([index])}",
+            FastmcWarning,
+            stacklevel=1,
+        )
