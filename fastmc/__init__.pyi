@@ -23,6 +23,7 @@ from .api.traces import replay as replay
 from .api.training import train as train
 from .cbc.agreement import MilpReport as MilpReport
 from .model.chain import Chain as Chain
+from .model.coins import Coins as Coins
 from .model.errors import FastmcWarning as FastmcWarning
 from .model.errors import InputError as InputError
 from .model.errors import RunError as RunError

@@ -43,6 +43,7 @@ if TYPE_CHECKING:
 
 FIT_COMMENT = b"# The harvest chain was fitted to "
 Assumed = Mapping[str, Any] | Iterable[Mapping[str, Any]]
+Methods = str | Iterable[str]
 Several = list[Any] | tuple[ScenarioLike, ...] | Mapping[str, Scenario]
 
 
@@ -92,8 +93,12 @@ def _curves(
     loaded, others = scenarios_of(scenario)
     for key in named_keys(loaded, given).intersection(LEARNING_KEYS):
         raise InputError(f"{key} is a learner's setting, and nothing learns here. Leave it out.")
-    methods, curves = (("bound",), bounds) if names_a_network(loaded, given) else (("online", "greedy"), exact_curves)
-    settings = Settings(methods=methods, realizations=1, horizon=0)
+    usual, curves = (("bound",), bounds) if names_a_network(loaded, given) else (("online", "greedy"), exact_curves)
+    asked = usual if given["methods"] is None else given["methods"]
+    settings = Settings.of({"methods": asked, "realizations": 1, "horizon": 0})
+    exact = usual if curves is bounds else tuple(name for name, method in METHODS.items() if method.policy)
+    for name in (name for name in settings.methods or () if name not in exact):
+        raise InputError(f"`solve` has no exact value for {name} here. Use `fastmc sweep`, or: {', '.join(exact)}.")
     study = prepare("solve", settings, grid_for(loaded, None, given, others), given)
     description = {**study.description, "settings": {**study.description["settings"], **solving}}
     warn(study.cautions)
@@ -102,15 +107,38 @@ def _curves(
 
 @overload
 def solve(
-    scenario: Scenarios = None, *, vary: Mapping[str, Any], assume: Assumed | None = None, **options: Unpack[_Solving]
+    scenario: Scenarios = None,
+    *,
+    vary: Mapping[str, Any],
+    assume: Assumed | None = None,
+    methods: Methods | None = None,
+    **options: Unpack[_Solving],
 ) -> Result: ...
 @overload
-def solve(scenario: Scenarios = None, *, vary: None = None, assume: Assumed, **options: Unpack[_Solving]) -> Result: ...
-@overload
-def solve(scenario: Several, *, vary: None = None, assume: None = None, **options: Unpack[_Solving]) -> Result: ...
+def solve(
+    scenario: Scenarios = None,
+    *,
+    vary: None = None,
+    assume: Assumed,
+    methods: Methods | None = None,
+    **options: Unpack[_Solving],
+) -> Result: ...
 @overload
 def solve(
-    scenario: ScenarioLike = None, *, vary: None = None, assume: None = None, **options: Unpack[_Solving]
+    scenario: Scenarios = None, *, vary: None = None, assume: None = None, methods: Methods, **options: Unpack[_Solving]
+) -> Result: ...
+@overload
+def solve(
+    scenario: Several, *, vary: None = None, assume: None = None, methods: None = None, **options: Unpack[_Solving]
+) -> Result: ...
+@overload
+def solve(
+    scenario: ScenarioLike = None,
+    *,
+    vary: None = None,
+    assume: None = None,
+    methods: None = None,
+    **options: Unpack[_Solving],
 ) -> Solution: ...
 @overload
 def solve(
@@ -118,6 +146,7 @@ def solve(
     *,
     vary: Mapping[str, Any] | None,
     assume: Assumed | None = None,
+    methods: Methods | None = None,
     **options: Unpack[_Solving],
 ) -> Solution | Result: ...
 def solve(
@@ -126,6 +155,7 @@ def solve(
     set: Mapping[str, Any] | None = None,
     vary: Mapping[str, Any] | None = None,
     assume: Assumed | None = None,
+    methods: Methods | None = None,
     tolerance: float = TOLERANCE,
     solver: Literal["auto", "pi", "rvi"] = "auto",
     long_run: bool | None = None,
@@ -144,16 +174,17 @@ def solve(
 
     `solver` "pi" is policy iteration, "rvi" is plain relative value iteration, and "auto" takes what suits.
 
-    It returns a `Solution`. With `vary`, `assume` or several scenarios, which are as in `sweep`, it returns a
-    `Result` whose rows have exact values, no intervals, and the `long_run` figures. A network's rows are its
-    bound. With nothing varied, that is also the result's `value`, beside the `price` of acting.
+    It returns a `Solution`. With `vary`, `assume`, `methods` or several scenarios, which are as in `sweep`, it returns
+    a `Result` whose rows have exact values, no intervals, and the `long_run` figures. The methods are online and greedy
+    by default, and may also be fixed-fraction and constant. A network's rows are its bound. With nothing varied, that
+    is also the result's `value`, beside the `price` of acting.
     """
     tolerance = checks.number("--tolerance", tolerance, 1e-14, 0.1)
     checks.choice("--solver", solver, SOLVERS)
     options, (first, others) = RunOptions(threads=threads, force=force, progress=progress), scenarios_of(scenario)
     fitted = _written_by_fit(scenario)
-    if vary or assume or others or names_a_network(first, {"set": set}):
-        given = {"set": set, "vary": vary, "assume": assume, "out": out}
+    if vary or assume or others or methods is not None or names_a_network(first, {"set": set}):
+        given = {"set": set, "vary": vary, "assume": assume, "methods": methods, "out": out}
         solving = {"tolerance": tolerance, "solver": solver, "long_run": long_run}
         return _curves(others or first, given, solving, options, fitted)
     loaded = scenario_with(first, set)

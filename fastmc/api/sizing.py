@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from fastmc.methods.registry import FAMILIES, family_of
-from fastmc.model import checks, delivery, files, keys, limits
+from fastmc.model import caps, checks, delivery, files, keys, limits
 from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
 from fastmc.model.keys import Value
@@ -51,7 +51,9 @@ def _grid(base: Scenario, key: str, fixed: Mapping[str, Value], vary: Mapping[st
             f"size finds the {'capacity' if key == CAPACITY else key}, so it cannot vary. Or --find another key."
         )
     bare = building.restated(building.without_harvest(base), {"battery.start": None, "battery.backup": None})
-    return make_grid(bare, fixed.items(), vary)
+    grid = make_grid(bare, fixed.items(), vary)
+    caps.refuse(grid.at(0)[0], "size")
+    return grid
 
 
 def _methods(given: tuple[str, ...] | None, scenario: Scenario, key: str) -> tuple[str, ...]:

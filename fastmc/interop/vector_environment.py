@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from fastmc.model import checks, limits, moves
+from fastmc.model import caps, checks, limits, moves
 from fastmc.model.errors import InputError
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
@@ -31,6 +31,7 @@ class HarvestVectorEnv(VectorEnv):
     """
 
     def __init__(self, scenario: Scenario, count: int, horizon: int, features: bool, mode: AutoresetMode) -> None:
+        caps.refuse(scenario, "An environment")
         needed = moves.BYTES_A_MOVE * scenario.chain_states * scenario.stages * scenario.actions
         needed += count * (BYTES_AN_ENVIRONMENT + 2 * scenario.actions)
         limits.require_memory(needed, f"Stepping {count:,} environments", "Lower count, or use fewer actions.")

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from fastmc.model import policies
+from fastmc.model import caps, policies
 from fastmc.model.errors import InputError
 from fastmc.model.scenario import Scenario, on_stages
 from fastmc.model.tables import Model
@@ -28,6 +28,7 @@ def _misled(believed: Scenario, model: Model) -> Array:
 
 
 def assuming(name: str, scenario: Scenario, believed: Scenario) -> Method:
+    caps.refuse(believed, "--assume", "Leave it out, or use [prices] in their place.")
     if believed.shape[:3] != scenario.shape[:3] or believed.portions != scenario.portions:
         raise InputError(
             f"The policy {name} is for chains of {believed.shape[:3]} states and {believed.actions} actions, and "

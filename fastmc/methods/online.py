@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from fastmc.model import caps
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
-from fastmc.solver import iteration
+from fastmc.solver import iteration, limited
 from fastmc.solver.equation import Equation, FixedPoint
 from fastmc.solver.evaluation import shown_values
 from fastmc.solver.space import solver_memory
@@ -24,6 +25,7 @@ def _solve(model: Model) -> tuple[Equation, FixedPoint]:
 
 def best_policy(model: Model) -> Array:
     """As a batch of one."""
+    caps.refuse(model.scenario, "A table of actions")
     return _solve(model)[1].policy[None]
 
 
@@ -33,16 +35,27 @@ def _solved(setup: Setup) -> tuple[Equation, FixedPoint]:
     return setup.kept["online"]
 
 
+def _limited(setup: Setup) -> limited.Limited:
+    if "online" not in setup.kept:
+        setup.kept["online"] = limited.solve(setup.model)
+    return setup.kept["online"]
+
+
 class _Online(Following):
     """It keeps the whole solution, of which the value may be wanted too."""
 
     def follows(self, setup: Setup) -> Array:
-        return _solved(setup)[1].policy[None]
+        return (_limited(setup) if setup.model.scenario.limits else _solved(setup)[1]).policy[None]
+
+    def tossing(self, setup: Setup) -> Model:
+        return _limited(setup).model if setup.model.scenario.limits else setup.model
 
 
 def value(setup: Setup) -> float:
     """Over the infinite horizon."""
-    return setup.model.at_start(shown_values(*_solved(setup)))
+    return setup.model.at_start(
+        _limited(setup).values if setup.model.scenario.limits else shown_values(*_solved(setup))
+    )
 
 
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:

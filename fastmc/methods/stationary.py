@@ -2,14 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from fastmc.model.coins import Coins
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
-from fastmc.solver.evaluation import expected_scores
+from fastmc.solver.evaluation import expected_score
 from fastmc_kernels.layout import Array
 
 from . import live, paths
 from .method import Drive, Method, Setup
+
+
+def _tossing(policy: Array, coins: Coins) -> Any:
+    from fastmc_kernels.tossing import Tossing
+
+    table, actions = policy.astype(np.int32), np.column_stack([coins.actions, policy[coins.states]]).astype(np.int32)
+    bounds = np.pad(coins.chances.cumsum(axis=1), ((0, 0), (0, 1)), constant_values=1)
+    table[coins.states] = -1 - np.arange(len(actions)) * actions.shape[1]
+    return Tossing(table, actions.ravel(), bounds.ravel(), actions.shape[1], int(not coins.once))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +36,17 @@ class Following:
             setup.kept[self.name] = self.policy(setup.model)
         return setup.kept[self.name]
 
+    def tossing(self, setup: Setup) -> Model:
+        """The model, with any coins that the policy tosses."""
+        return setup.model
+
     def control(self, setup: Setup) -> Drive:
-        return paths.table(self.follows(setup))
+        coins = self.tossing(setup).coins
+        return paths.driving(_tossing(self.follows(setup)[0], coins)) if coins else paths.table(self.follows(setup))
 
     def exact(self, setup: Setup) -> float:
         if (key := f"{self.name}\0exact") not in setup.kept:
-            setup.kept[key] = float(expected_scores(setup.model, self.follows(setup), setup.horizon)[0])
+            setup.kept[key] = expected_score(self.tossing(setup), self.follows(setup)[0], setup.horizon)
         return setup.kept[key]
 
     def method(self, objection: Callable[[Scenario], str | None] = lambda scenario: None) -> Method:

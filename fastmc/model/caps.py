@@ -1,11 +1,47 @@
 """[limits]: caps on long-run figures."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from .errors import InputError
+from .prices import require_figures
+
+Breaches = Mapping[str, float | None]  # None is the delay of packets that are never sent.
+SHARES = ("empty", "down", "dropped")
+ROUNDING = 2e-7  # Long-run figures are given to seven digits.
 
 
 def checked(table: dict[str, Any], scenario: Any) -> dict[str, Any]:
-    if not scenario.rate:
-        raise InputError("[limits] is not available on this kind of node. Remove it.")
+    require_figures("limits", table, scenario)
+    if scenario.discount != 1:
+        raise InputError(
+            f"limits.{next(iter(table))} caps a long-run mean, and objective.discount is {scenario.discount!r}. "
+            "Set objective.discount to 1, or use [prices], which holds at any discount."
+        )
+    for name in (name for name in SHARES if table.get(name, 0) > 1):
+        raise InputError(f"limits.{name} is {table[name]:g}. It is a share, from 0 to 1: write 0.05 for 5%.")
     return table
+
+
+def refuse(scenario: Any, who: str, instead: str = "") -> None:
+    if scenario.limits:
+        keys = ", ".join(f"limits.{name}" for name in scenario.limits)
+        raise InputError(
+            f"{who} cannot honour [limits] ({keys}). {instead or 'Remove them, or use [prices] in their place.'}"
+        )
+
+
+def broken(limits: Mapping[str, float], figures: Mapping[str, float | None]) -> Breaches:
+    """The long-run figures that are past their limits."""
+
+    def is_past(name: str, figure: float | None) -> bool:
+        if figure is None:
+            return name == "delay" and bool(figures.get("backlog"))
+        return figure > limits[name] + ROUNDING * (1 + 5 * figure)
+
+    return {name: figures.get(name) for name in limits if is_past(name, figures.get(name))}
+
+
+def breaking(who: str, limits: Mapping[str, float], breaches: Breaches) -> str:
+    figures = {name: "nothing is sent" if each is None else f"it has {each:.6g}" for name, each in breaches.items()}
+    return f"{who} breaks " + " and ".join(f"limits.{name} = {limits[name]:g} ({figures[name]})" for name in figures)

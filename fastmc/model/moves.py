@@ -125,4 +125,6 @@ def packed(scenario: Scenario, table: MoveTable, harvest: Array) -> Moves:
         empty_price=price(scenario, "empty"),
         short_price=short_price,
         short=figures.short_chances(scenario) if short_price else np.zeros((0, 0)),
+        coins=np.zeros((0, 3)),
+        coin_starts=np.zeros(0, np.int64),
     )

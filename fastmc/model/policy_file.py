@@ -20,6 +20,7 @@ MAX_BYTES = 2 * 2**30
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEADER_LINES = 100  # The header is looked for this far down.
 WHOLE = re.compile(r"\+?([0-9]{1,9})(?:[.,](?:0{0,2}|0{4,}))?")  # "1.000" could be a thousand.
+COIN = re.compile(r"(?:coin|once)_chance(?:_[0-9]+)?")
 SCIENTIFIC = re.compile(r"\+?[0-9](?:[.,][0-9]*)?[eE]\+?0*[0-8]")  # as numpy.savetxt writes
 
 
@@ -61,6 +62,11 @@ def _fill(actions: NDArray[np.int64], names: list[str], cells: list[str]) -> Non
     if any(cells[len(names) :]) or len(cells) <= max(map(names.index, needed)):
         raise InputError(f"it has {len(cells)} cells, and the header has {len(names)}. Correct or remove it.")
     row = dict(zip(names, cells, strict=False))
+    if tossed := [name for name in names if COIN.fullmatch(name) and row.get(name, "").strip()]:
+        raise InputError(
+            f"{tossed[0]} is filled in, and a policy from a file cannot toss a coin. To follow it, use online on the "
+            f"scenario with its [limits]. To follow action alone, remove the column {tossed[0]}."
+        )
     if row.get("format", "").strip():
         check_format(_whole("format", row["format"]), FORMAT)
     if actions.ndim == len(STATE_COLUMNS) and WHOLE.fullmatch(row.get("stage", "")) and _whole("stage", row["stage"]):

@@ -1,6 +1,7 @@
 """A scenario as the flat tables that the kernels read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,6 +13,7 @@ from fastmc_kernels.layout import LANES, Array, Chains, Matrices, Moves, Node, T
 from . import figures, moves
 from .alias import alias_row
 from .chain import Chain
+from .coins import Coins, packed, sides
 from .kinds.kind import MoveTable
 from .matrices import matrices_of
 from .moves import padded, stretched
@@ -52,7 +54,9 @@ def _weights(discount: float, horizon: int) -> Array:
 
 
 class Model:
-    """A scenario with its arrays, each built when first asked for."""
+    """A scenario with its arrays, each built when first asked for. Any policy that it is given tosses its `coins`."""
+
+    coins: Coins | None = None
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -62,6 +66,25 @@ class Model:
         model = Model(replace(self.scenario, prices=prices, limits=None))
         vars(model).update({name: vars(self)[name] for name in UNPRICED if name in vars(self)})
         return model
+
+    def wide(self) -> "Model":
+        """The same node, with tables that can hold prices and coins."""
+        return self.at_prices({"power": 0}) if is_paper(self.scenario) else self
+
+    def tossing(self, coins: Coins | None) -> "Model":
+        model = copy(wide := self.wide())
+        model.coins, tables = coins, wide.tables
+        assert isinstance(tables, Moves)
+        model.tables = tables._replace(**packed(None if coins and coins.once else coins, self.scenario))
+        return model
+
+    def outcomes(self, policy: Array) -> Iterator[tuple[float, "Model", Array]]:
+        """The policy or, if a toss at the start picks one of several, each of those, with its chance."""
+        if self.coins is None or not self.coins.once:
+            yield 1.0, self, policy
+            return
+        for chances, actions in sides(self.coins, policy):
+            yield float(chances[self.coins.states[0]]), self.tossing(None), actions
 
     @cached_property
     def moves(self) -> MoveTable:

@@ -134,6 +134,7 @@ FIELDS = {
     "backlog": Label("Mean backlog", "packets"),
     "delay": Label("Mean delay", "slots"),
     "age": Label("Mean age", "slots"),
+    "peak_age": Label("Mean peak age", "slots"),
 }
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 QUANTITY = re.compile(rf"\s*({NUMBER})\s*([^\W\d_].*?|%.*?)\s*")
@@ -185,6 +186,8 @@ def key_label(key: str, scenario: Scenario | None) -> Label:
         return label._replace(words=label.words.format(mode[1]) + _entry(mode[3]))
     if cost := re.fullmatch(r"radio\.cost((?:\.\d+){2})", name):
         return Label("Cost of a packet" + _entry(cost[1]), ENERGY)
+    if section == "limits" and rest in FIELDS:  # A limit on a share is given as one, and not in percent.
+        return Label(f"Limit on {lowered(FIELDS[rest].words)}", FIELDS[rest].unit.replace("%", "share"))
     if section == "policy":
         return Label(f"The policy's {rest.replace('_', ' ')}")
     return (_of_chain(section, rest, scenario) if section in CHAINS else None) or Label(_spoken(key))

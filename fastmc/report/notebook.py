@@ -11,6 +11,7 @@ from fastmc.model.policy_file import state_columns
 from fastmc.model.scenario import CHAINS, kind_of
 from fastmc.model.tables import Model
 from fastmc.paper.figures import Reproduction
+from fastmc.report.coin_views import coin_columns
 from fastmc.studies.solution import Solution
 
 from .files.data import claim_records
@@ -34,7 +35,8 @@ def _states(solution: Solution, pandas: Any) -> dict[str, Any]:
     columns |= {"cost": costs[numbers // (scenario.capacity + 1), -1 if scenario.radio else actions], "action": actions}
     if names := kind_of(scenario).names:
         columns["name"] = pandas.Categorical.from_codes(actions, names)
-    return columns | {"value": solution.values[numbers]}
+    tossed = {name: pandas.Series(cells).reindex(range(len(numbers))) for name, cells in coin_columns(solution).items()}
+    return columns | {"value": solution.values[numbers]} | tossed
 
 
 def _flattened(row: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmc.model import coins
 from fastmc.model.errors import RunError
 from fastmc.model.scenario import on_stages, price
 from fastmc.model.tables import Model
@@ -81,7 +82,7 @@ class Judge:
     """Solves of one node. Each starts from the last one of its kind, and `iterations` counts them all."""
 
     def __init__(self, model: Model, caps: Sequence[Cap], tolerance: float) -> None:
-        self.model, self.caps, self.tolerance = model.at_prices(model.scenario.prices or {"power": 0}), caps, tolerance
+        self.model, self.caps, self.tolerance = model.wide(), caps, tolerance
         self.scales, self.limits = np.array([cap.scale for cap in caps]), np.array([cap.most for cap in caps])
         self.starts, self.iterations, self.is_slow = dict[object, Array](), 0, False
 
@@ -104,7 +105,7 @@ class Judge:
     def figure(self, model: Model, policy: Array, number: int) -> tuple[float, float]:
         """The mean of one cap's figure, and its error."""
         cap = self.caps[number]
-        earned = cap.amounts(model, policy)
+        earned = coins.expected(model.coins, policy, lambda actions: cap.amounts(model, actions))
         if not earned.any():
             return 0.0, 0.0
         values, point = self.solve(number, model, policy, earned, self.scales[number])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmc.model import coins
 from fastmc.model.moves import padded
 from fastmc.model.scenario import price, prices_the_level
 from fastmc.model.tables import Model
@@ -36,6 +37,9 @@ class Equation:
     def state_rewards(self, policy: Array) -> Array:
         if self.earned is not None:
             return self.earned.ravel()
+        return coins.expected(self.model.coins, policy, self._rewards_of)
+
+    def _rewards_of(self, policy: Array) -> Array:
         rewards = self.model.taken(self.model.reward if self.rewards is None else self.rewards, policy)
         rewards[..., 0] += self.empty_reward
         if self.rewards is None and prices_the_level(self.model.scenario):

@@ -25,6 +25,11 @@ def expected_scores(model: Model, policies: Array, horizon: int, tables: Node | 
     return totals / model.per_slot(horizon) + 0.0
 
 
+def expected_score(model: Model, policy: Array, horizon: int) -> float:
+    outcomes = model.outcomes(policy)
+    return sum(chance * float(expected_scores(node, actions[None], horizon)[0]) for chance, node, actions in outcomes)
+
+
 def finite_policies(model: Model, horizon: int) -> tuple[Array, float]:
     """[slot, state]: the best causal policy for slots 0..horizon, and its expected score."""
     from fastmc_kernels.horizon import plan

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fastmc.model import transitions
+from fastmc.model import coins, transitions
 from fastmc.model.errors import RunError
 from fastmc.model.scenario import on_stages, prices_the_level
 from fastmc.model.tables import Model
@@ -56,6 +56,12 @@ class Slot:
         model = equation.model
         shape, self.size = model.scenario.shape, model.scenario.states
         moves = transitions.decided(model, np.arange(self.size), policy[: self.size])
+        if model.coins:
+            moves = sum(
+                sparse.diags_array(chance[: self.size])
+                @ transitions.decided(model, np.arange(self.size), side[: self.size])
+                for chance, side in coins.sides(model.coins, policy)
+            )
         reward, charge = equation.state_rewards(policy), transitions.charged(model)
         if model.scenario.timing == "arrived":
             self.deciding, moves, reward = moves, charge @ moves, charge @ reward

@@ -1,10 +1,13 @@
 """A node's habits under a policy. Each is the long-run mean of a reward made for the purpose."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fastmc.model import coins
 from fastmc.model.figures import foreseen, uncut_levels
 from fastmc.model.kinds.kind import Means
 from fastmc.model.moves import stretched
@@ -17,6 +20,7 @@ from .equation import Equation, state_values
 from .iterate import average_ahead
 
 TOLERANCE, DIGITS = 1e-7, 7
+Earning = Callable[[Model, Array], Array]  # one amount a state, under a table of actions
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,8 @@ class LongRun:
 
     Any node but the paper's also has `power`, the energy units that actions spend a slot, and `down`, the share
     of the slots in which the node is off or cannot pay for idling. A queue has its mean `backlog`, the mean `delay`
-    in slots of the packets that get through, and the share `dropped`. `age` is the mean age in slots.
+    in slots of the packets that get through, and the share `dropped`. `age` is the mean age in slots, and
+    `peak_age` the mean age that an update ends.
     """
 
     sent: float | None
@@ -41,6 +46,7 @@ class LongRun:
     delay: float | None = None
     dropped: float | None = None
     age: float | None = None
+    peak_age: float | None = None
 
     def to_dict(self) -> dict[str, float | None]:
         return {key: value for key, value in vars(self).items() if value is not None or key in ("sent", "lost")}
@@ -53,18 +59,28 @@ def chain_mean(model: Model, amounts: Array) -> float:
     return average if average > 1e-12 * amounts.max() else 0.0  # Less is what transient states leave.
 
 
-def _earning(model: Model, policy: Array, name: str) -> Array:
+def _earning(name: str, model: Model, policy: Array) -> Array:
     return model.figure(name, np.arange(model.scenario.states), policy[: model.scenario.states])
+
+
+def _mean(
+    model: Model, policy: Array, scale: float, tolerance: float, earning: Earning | None = None, **paid: Any
+) -> tuple[float, bool]:
+    """The long-run mean of what is paid, and whether the solve was slow."""
+    total, is_slow = 0.0, paid.pop("is_slow", False)
+    for chance, node, actions in model.outcomes(policy):
+        earned = earning and coins.expected(node.coins, actions, partial(earning, node))
+        equation = Equation(node, 1.0, actions, earned=earned, **paid, is_slow=is_slow)
+        if any(equation.extremes):
+            is_slow = (point := iteration.solve(equation, tolerance, scale)).is_slow
+            total += chance * model.at_start(state_values(equation, point))
+    return total, is_slow
 
 
 def figure_mean(model: Model, policy: Array, name: str, tolerance: float = TOLERANCE) -> float:
     """Of a figure that may have a price, unrounded. A policy's gain falls by this for each unit of that price."""
-    model = model.at_prices({name: 0}) if is_paper(model.scenario) else model  # Its kernels know no `earned`.
-    equation = Equation(model, 1.0, policy, earned=_earning(model, policy, name))
-    if not any(equation.extremes):
-        return 0.0
     scale = (chain_mean(model, model.harvest) or 1.0) if name == "power" else 1.0
-    return model.at_start(state_values(equation, iteration.solve(equation, tolerance, scale)))
+    return _mean(model.wide(), policy, scale, tolerance, partial(_earning, name))[0]
 
 
 def _overflow(model: Model, policy: Array) -> Array:
@@ -81,11 +97,8 @@ def long_run(model: Model, policy: Array, is_slow: bool = False) -> LongRun:
 
     def mean(scale: float, **paid: Any) -> float:
         nonlocal is_slow
-        equation = Equation(model, 1.0, policy, **paid, is_slow=is_slow)
-        if not any(equation.extremes):
-            return 0.0
-        is_slow = (point := iteration.solve(equation, TOLERANCE, scale)).is_slow
-        return model.at_start(state_values(equation, point))
+        found, is_slow = _mean(model, policy, scale, TOLERANCE, **paid, is_slow=is_slow)
+        return found
 
     def share(whole: float, **paid: Any) -> float:
         return min(round(mean(whole, **paid) / whole, DIGITS), 1.0)
@@ -101,9 +114,9 @@ def long_run(model: Model, policy: Array, is_slow: bool = False) -> LongRun:
     if is_paper(scenario):  # The battery is bounded, so in the long run what is not spent is lost.
         figures["empty"] = share(1.0, rewards=np.zeros(model.cost.shape), empty_reward=1.0)
         return LongRun(**figures, lost=round(1 - share(stored, rewards=spend), DIGITS) if stored else None)
-    figures |= {name: share(1.0, earned=_earning(model, policy, name)) for name in ("empty", "down")}
+    figures |= {name: share(1.0, earning=partial(_earning, name)) for name in ("empty", "down")}
     return LongRun(
         **figures,
-        lost=share(stored, earned=_overflow(model, policy)) if stored else None,
+        lost=share(stored, earning=_overflow) if stored else None,
         power=float(f"{mean(stored or 1.0, rewards=spend):.{DIGITS}g}") if stored else 0.0,
     )

@@ -20,6 +20,10 @@ AVERAGING, ALL_BUT_ONE = 1 - 1e-7, 1 - 2.0**-44  # discounts
 
 
 def stationary(model: Model, policy: Array) -> Array:
+    return np.asarray(sum(chance * _stationary(node, actions) for chance, node, actions in model.outcomes(policy)))
+
+
+def _stationary(model: Model, policy: Array) -> Array:
     """Each round averages the shares over ten million slots, which suits periodic chains and closed classes too."""
     from scipy.sparse.linalg import LinearOperator, bicgstab
 

@@ -7,13 +7,14 @@ that, and clears most scenarios. For the rest, the limit is doubled until the sl
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from fastmc.methods import online
 from fastmc.methods.method import Setup
 from fastmc.methods.registry import METHODS
 from fastmc.model.errors import FastmcWarning, InputError, RunError
@@ -22,7 +23,7 @@ from fastmc.model.moves import stretched
 from fastmc.model.policies import as_batch
 from fastmc.model.scenario import Scenario, kind_of, on_stages, price
 from fastmc.model.tables import Model
-from fastmc.solver import evaluation, iteration
+from fastmc.solver import evaluation, iteration, limited
 from fastmc.solver.equation import Equation, state_values
 from fastmc_kernels.layout import Array, blocks
 
@@ -71,28 +72,37 @@ def _valued(equation: Equation, horizon: int | None, scale: float = 0.0) -> floa
     return abs(equation.model.at_start(state_values(equation, point)))
 
 
-def figures(model: Model, valued: Iterable[tuple[str, Array, float]]) -> list[Figure]:
-    """Of policies, each with its name and its value over the infinite horizon. Other nodes have none."""
-    return [_figure(name, model, policy, value) for name, policy, value in valued] if model.scenario.age else []
+def figures(model: Model, policy: Array, name: str, value: float) -> list[Figure]:
+    """Of a policy, with its name and its value over the infinite horizon. Other nodes have none."""
+    return [_figure(name, model, policy, value)] if model.scenario.age else []
 
 
 def _figure(name: str, model: Model, policy: Array, value: float | None = None, horizon: int | None = None) -> Figure:
     searching = value is None
     scenario, large = model.scenario, _vectors(model.scenario) > SMALL
-    equation = Equation(model, scenario.discount, policy, is_slow=large)
-    value = _valued(equation, horizon) if value is None else value
+
+    def valued(rewards: Array | None = None, scale: float = 0.0) -> float:
+        return sum(
+            chance * _valued(Equation(node, scenario.discount, actions, rewards, is_slow=large), horizon, scale)
+            for chance, node, actions in model.outcomes(policy)
+        )
+
+    value = valued() if value is None else value
     own, weight = on_stages(scenario), kind_of(scenario).values("packet") + price(scenario, "age")
     cut = stretched(scenario, weight * (np.arange(own) == own - 1)[:, None]) * (1 - model.moves.success)
     scale = value * SETTLED / TOLERANCE / (4 * max(own, 25))  # so that `_is_settled` sees no noise
     if large and not searching:  # It has only to tell whether `hidden` is near SHAPED.
         scale *= SHAPED / SETTLED / 2
-    slope = _valued(replace(equation, rewards=cut), horizon, scale)
+    slope = valued(cut, scale)
     return Figure(name, scenario, value, slope, horizon, None if name in METHODS else policy[: scenario.states])
 
 
 def _doubled(known: Figure) -> Figure:
     limit = on_stages(known.scenario)
     model = Model(replace(known.scenario, age=Age(2 * limit)))
+    if known.name == "online" and known.scenario.limits:
+        best = limited.solve(model)
+        return _figure(known.name, best.model, best.policy, horizon=known.horizon)
     if known.actions is None:
         make = METHODS[known.name].policy
         assert make is not None
@@ -185,7 +195,8 @@ def _sampled_figures(study: Study, setup: Setup, index: int) -> Iterator[Figure]
         assert follows is not None
         if plan.live:  # Its rows are means a slot, whatever the discount.
             model, horizon = Model(replace(model.scenario, discount=1)), min(plan.marks[-1], LONGEST_WAIT * 10)
-        yield _figure(name, model, follows(setup)[0], horizon=horizon)
+        node = online.FOLLOWING.tossing(setup) if name == "online" and model.scenario.limits else model
+        yield _figure(name, node, follows(setup)[0], horizon=horizon)
 
 
 def warn_of_study(study: Study, rows: Sequence[Sequence[Row]]) -> None:

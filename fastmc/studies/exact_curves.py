@@ -5,69 +5,79 @@ from typing import Any
 
 from fastmc.cbc.agreement import MilpReport
 from fastmc.jobs.run import Place
-from fastmc.model.errors import RunError
-from fastmc.model.policies import as_batch
+from fastmc.model.errors import InputError, RunError
 from fastmc.model.tables import Model
-from fastmc.solver import evaluation
+from fastmc.solver import evaluation, limited
+from fastmc.solver.long_run import LongRun
 from fastmc_kernels.layout import Array
 
-from . import age_limit
+from . import age_limit, breaches
 from .grid import label
 from .results import FrozenDict, Result, Row, frozen, versions
 from .sampling.scoring import Plan
 from .sampling.study import Study
-from .solution import fitted_notes, shares_of, solve_model
+from .solution import fitted_notes, followed, shares_of, solve_model
 
 
-def _policy(plan: Plan, name: str, model: Model) -> Array:
+def _policy(plan: Plan, name: str, model: Model) -> tuple[Model, Array]:
+    if name == "online" and model.scenario.limits:
+        return limited.solve(model)[:2]
     make = plan.method(name).policy
     assert make is not None
-    return make(model)[0]
+    return model, make(model)[0]
 
 
-def _figures(plan: Plan, model: Model, settings: Mapping[str, Any], policies: dict[str, Array]) -> list[Any]:
+def _figures(plan: Plan, model: Model, settings: Mapping[str, Any], policies: dict[str, Any]) -> list[Any]:
     """Each method's name, value and long-run figures, as JSON data. The policies that it finds go into `policies`."""
-    tolerance, long_run, found = settings["tolerance"], settings["long_run"], []
-    solution = solve_model(model, tolerance, long_run, settings["solver"])
-    policies["online"] = as_batch(model, solution.policy)[0]
-    for name in plan.own:
-        policies[name] = policy = _policy(plan, name, model)
+    tolerance, long_run, found = settings["tolerance"], settings["long_run"], {}
+    if "online" in plan.methods:
+        solution = solve_model(model, tolerance, long_run, settings["solver"])
+        policies["online"] = followed(solution)
+        found["online"], found["greedy"] = (
+            (solution.value, solution.long_run),
+            (solution.greedy_value, solution.greedy_long_run),
+        )
+    for name in (name for name in plan.methods if name not in found):
+        _, policy = policies[name] = _policy(plan, name, model)
         value = model.at_start(evaluation.policy_values(model, policy, tolerance)[0])
-        found.append((name, value, shares_of(model, policy, long_run)))
-    built_in = (
-        ("online", solution.value, solution.long_run),
-        ("greedy", solution.greedy_value, solution.greedy_long_run),
-    )
-    return [[name, value, shares and shares.to_dict()] for name, value, shares in (*built_in, *found)]
+        found[name] = value, shares_of(model, policy, long_run)
+    return [[name, found[name][0], (shares := found[name][1]) and shares.to_dict()] for name in plan.methods]
 
 
 def exact_curves(study: Study, description: Mapping[str, Any], place: Place, fitted: bool) -> Result:
-    settings, rows, ages = description["settings"], [], {}
-    done = dict(place.checkpoint.records("curves")) if place.checkpoint else {}
+    settings, rows, ages = description["settings"], [], dict[int, list[age_limit.Figure]]()
+    done, broken, once = dict(place.checkpoint.records("curves")) if place.checkpoint else {}, dict[str, Any](), False
     for index in range(study.points):
         place.listener.advance(index / study.points)
         point, plan = FrozenDict(study.grid.point(index)), study.plans[index]
-        model, policies = Model(study.grid.at(index)[0]), dict[str, Array]()
+        model, policies = Model(study.grid.at(index)[0]), dict[str, tuple[Model, Array]]()
         if index not in done:
             try:
                 done[index] = _figures(plan, model, settings, policies)
-            except RunError as error:
-                raise RunError(f"At {label(point)}: {error}" if point else str(error)) from None
+            except (InputError, RunError) as error:
+                raise type(error)(f"At {label(point)}: {error}" if point else str(error)) from None
             if place.checkpoint:
                 place.checkpoint.append("curves", [index, done[index]])
-        valued = ((n, policies[n] if n in policies else _policy(plan, n, model), value) for n, value, _ in done[index])
-        ages[index] = age_limit.figures(model, valued)
-        best = done[index][0][1]
+        best = next((value for name, value, _ in done[index] if name == "online"), 0)
         for name, value, shares in done[index]:
             ratio = value / best if best > 0 else None
             rows.append(Row(point, name, value, None, None, None, None, ratio, None, None, long_run=frozen(shares)))
+            if not (model.scenario.age or model.scenario.limits):
+                continue
+            node, policy = policies.get(name) or _policy(plan, name, model)
+            ages.setdefault(index, []).extend(age_limit.figures(node, policy, name, value))
+            once |= bool(node.coins and node.coins.once)
+            if model.scenario.limits and name != "online":
+                broken.setdefault(name, {})[index] = limited.breaches(model, policy, shares and LongRun(**shares))
     place.listener.close()
     age_limit.warn(ages, study.grid)
+    notes = fitted_notes([study.grid.scenario, *study.grid.scenarios.values()], fitted)
+    notes += ((breaches.ONCE,) if once else ()) + breaches.by_method(study.grid, broken)
     return Result(
         "solve",
         tuple(rows),
         MilpReport(),
-        study.grid.unit_notes() + fitted_notes([study.grid.scenario, *study.grid.scenarios.values()], fitted),
+        study.grid.unit_notes() + notes,
         study.grid.scenario,
         frozen(settings),
         0,

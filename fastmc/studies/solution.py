@@ -11,23 +11,26 @@ from numpy.typing import NDArray
 
 from fastmc.methods.greedy import greedy_policy
 from fastmc.methods.registry import METHODS
-from fastmc.model import files
+from fastmc.model import caps, files
+from fastmc.model.coins import Coins
+from fastmc.model.coins import from_dict as coins_from_dict
 from fastmc.model.display import Displayed, Tabular
 from fastmc.model.errors import FastmcWarning, RunError
 from fastmc.model.limits import require_memory
 from fastmc.model.physical.building import unit_note
 from fastmc.model.physical.stated import require_harvest
 from fastmc.model.policies import as_batch
-from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.scenario import Scenario, kind_of, on_stages
 from fastmc.model.tables import Model
-from fastmc.solver import evaluation, iteration, structure
-from fastmc.solver.equation import Equation
+from fastmc.solver import evaluation, iteration, limited, structure
+from fastmc.solver.equation import Equation, FixedPoint
 from fastmc.solver.long_run import LongRun
 from fastmc.solver.long_run import long_run as long_run_of
 from fastmc.solver.space import solver_memory
 from fastmc_kernels.layout import Array
 
 from . import age_limit
+from .breaches import ONCE
 from .results import better, energy_unit, frozen, versions
 
 # The shares take six more solves at discount 1, which past this size are most of the time.
@@ -48,6 +51,10 @@ class Solution(Tabular):
     over the start. No value is further than `error_bound` from the truth. `iterations` counts backups and
     linear solves. With the solver "pi", `improvements` counts the times that the policy changed. `fitted` says that
     the harvest's chain is known to come from a trace. `bias`, `q` and `stationary` are worked out when first read.
+
+    Under [limits], `value` is the best that keeps within them, to `error_bound`, and `values` are that policy's. It is
+    `policy` but for its `coins`. `prices` say how fast the value improves as each limit is eased, and `bias` and `q`
+    are of the node that pays them. `greedy_breaks` has greedy's figures that are past a limit.
     """
 
     value: float
@@ -64,12 +71,33 @@ class Solution(Tabular):
     solver: str = "auto"
     improvements: int | None = None
     fitted: bool = field(default=False, repr=False)
+    prices: Mapping[str, float] | None = None
+    coins: Coins | None = field(default=None, repr=False)
+    greedy_breaks: caps.Breaches | None = None
+
+    def _priced(self) -> Model:
+        model, policy = followed(self)
+        limits = self.scenario.limits
+        return limited.at_prices(model, policy, limits, self.prices) if limits and self.prices else model
+
+    def _by_stage(self) -> Array:
+        shares = self.stationary.reshape(-1, on_stages(self.scenario), self.scenario.capacity + 1).sum(axis=(0, 2))
+        return read_only(np.pad(shares, (kind_of(self.scenario).words.first_stage, 0)))
+
+    @property
+    def age_distribution(self) -> NDArray[np.float64] | None:
+        """Entry k is the long-run share of the slots with an age of k."""
+        return self._by_stage() if self.scenario.age else None
+
+    @property
+    def backlog_distribution(self) -> NDArray[np.float64] | None:
+        """Entry k is the long-run share of the slots that leave k packets waiting."""
+        return self._by_stage() if self.scenario.queue else None
 
     @cached_property
     def stationary(self) -> NDArray[np.float64]:
         """The long-run share of the slots that the policy spends in each state, from the scenario's start."""
-        model = Model(self.scenario)
-        return read_only(structure.stationary(model, as_batch(model, self.policy)[0]))
+        return read_only(structure.stationary(*followed(self)))
 
     @cached_property
     def bias(self) -> NDArray[np.float64]:
@@ -79,7 +107,7 @@ class Solution(Tabular):
         """
         values, sign = self.values, kind_of(self.scenario).sign
         if self.scenario.discount == 1:
-            values = sign * structure.relative_values(Model(self.scenario), self.tolerance)
+            values = sign * structure.relative_values(self._priced(), self.tolerance)
         return read_only(values - self.stationary @ values)
 
     @cached_property
@@ -91,12 +119,22 @@ class Solution(Tabular):
         scenario, sign = self.scenario, kind_of(self.scenario).sign
         require_memory(16 * scenario.states * scenario.actions, "The table q", "Use fewer states or actions.")
         values, gain = (self.bias, self.values[:, None]) if scenario.discount == 1 else (self.values, 0.0)
-        return read_only(sign * structure.action_values(Model(scenario), sign * values) - gain)
+        table = sign * structure.action_values(self._priced(), sign * values)
+        if scenario.limits:  # That node's gain is less the prices.
+            gain = (sign * (sign * table).max(axis=1) - values)[:, None]
+        return read_only(table - gain)
 
     @property
     def notes(self) -> tuple[str, ...]:
         unit = (unit_note(self.scenario),) if self.scenario.physical else ()
-        return unit + fitted_notes([self.scenario], self.fitted)
+        heeded = limit_notes(self.scenario, "greedy", self.greedy_breaks, self.coins)
+        return unit + fitted_notes([self.scenario], self.fitted) + heeded
+
+    def _limits(self) -> dict[str, Any]:
+        if self.prices is None:
+            return {}
+        coins, breaks = self.coins and self.coins.to_dict(), dict(self.greedy_breaks or {})
+        return {"prices": dict(self.prices), "coins": coins, "greedy_breaks": breaks}
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--format json` prints."""
@@ -112,6 +150,7 @@ class Solution(Tabular):
             "error_bound": self.error_bound,
             "long_run": self.long_run and self.long_run.to_dict(),
             "greedy_long_run": self.greedy_long_run and self.greedy_long_run.to_dict(),
+            **self._limits(),
             **description(self.scenario, self.tolerance, self.solver),
             "versions": dict(self.versions),
             "values": self.values.tolist(),
@@ -124,7 +163,7 @@ class Evaluation(Displayed):
     """A policy's exact figures.
 
     `value` and `values` are over the infinite horizon, as in `Solution`. `horizon_value` is the expected
-    score over slots 0..horizon: what the policy's mean in a sweep tends to.
+    score over slots 0..horizon: what the policy's mean in a sweep tends to. Under [limits], online has `coins`.
     """
 
     value: float
@@ -135,12 +174,24 @@ class Evaluation(Displayed):
     error_bound: float
     long_run: LongRun | None
     notes: tuple[str, ...] = field(default=(), repr=False)
+    coins: Coins | None = field(default=None, repr=False)
+
+
+def followed(solution: Solution) -> tuple[Model, Array]:
+    """The model with the solution's coins, and its policy as the kernels take it."""
+    model = Model(solution.scenario)
+    return model.tossing(solution.coins) if solution.coins else model, as_batch(model, solution.policy)[0]
 
 
 def fitted_notes(scenarios: Iterable[Scenario], known: bool) -> tuple[str, ...]:
     """A fitted scenario that is physical has the edges of its levels. Any other must be `known` by its file."""
     edged = any(each.physical and each.physical.get("harvest.edges") is not None for each in scenarios)
     return (FITTED,) if known or edged else ()
+
+
+def limit_notes(scenario: Scenario, who: str, breaches: caps.Breaches | None, coins: Coins | None) -> tuple[str, ...]:
+    broken = (f"{caps.breaking(who, scenario.limits or {}, breaches)}.",) if breaches else ()
+    return ((ONCE,) if coins and coins.once else ()) + broken
 
 
 def description(scenario: Scenario, tolerance: float, solver: str) -> dict[str, Any]:
@@ -170,6 +221,9 @@ def solution_from_dict(document: Mapping[str, Any]) -> Solution:
         frozen(document["versions"]),
         document["settings"].get("solver", "auto"),
         document.get("improvements"),
+        prices=frozen(document.get("prices")),
+        coins=coins_from_dict(document["coins"]) if document.get("coins") else None,
+        greedy_breaks=frozen(document.get("greedy_breaks")),
     )
 
 
@@ -183,18 +237,24 @@ def shares_of(model: Model, policy: Array, wanted: bool | None, is_slow: bool = 
     if not (model.scenario.states <= LONG_RUN_STATES if wanted is None else wanted):
         return None
     try:
-        return long_run_of(model, policy, is_slow)
+        return long_run_of(model.wide() if model.scenario.limits else model, policy, is_slow)
     except RunError as error:
         warnings.warn(f"The long-run shares are left out. {error}", FastmcWarning, stacklevel=1)
         return None
 
 
 def solve_model(model: Model, tolerance: float, long_run: bool | None, solver: str) -> Solution:
-    scenario = model.scenario
-    equation = Equation(model, scenario.discount)
-    point, greedy = iteration.solve(equation, tolerance, strategy=iteration.SOLVERS[solver]), greedy_policy(model)[0]
-    values, shares = evaluation.shown_values(equation, point), shares_of(model, point.policy, long_run, point.is_slow)
-    if np.array_equal(point.policy, greedy):
+    scenario, strategy, greedy = model.scenario, iteration.SOLVERS[solver], greedy_policy(model)[0]
+    point: FixedPoint | limited.Limited
+    if scenario.limits:
+        point = limited.solve(model, tolerance, strategy)
+        values, following, prices, improvements = point.values, point.model, frozen(point.prices), None
+    else:
+        point = iteration.solve(equation := Equation(model, scenario.discount), tolerance, strategy=strategy)
+        values, following, prices = evaluation.shown_values(equation, point), model, None
+        improvements = point.improvements if solver == "pi" else None
+    shares = shares_of(following, point.policy, long_run, point.is_slow)
+    if np.array_equal(point.policy, greedy) and not following.coins:
         greedy_values, greedy_error, greedy_shares = values, 0.0, shares
     else:
         greedy_values, greedy_error = evaluation.policy_values(model, greedy, tolerance, point.is_slow)
@@ -212,17 +272,18 @@ def solve_model(model: Model, tolerance: float, long_run: bool | None, solver: s
         tolerance,
         versions(),
         solver,
-        point.improvements if solver == "pi" else None,
+        improvements,
+        prices=prices,
+        coins=following.coins,
+        greedy_breaks=frozen(limited.breaches(model, greedy, greedy_shares)) if scenario.limits else None,
     )
 
 
 def solve_scenario(scenario: Scenario, tolerance: float, long_run: bool | None, solver: str, fitted: bool) -> Solution:
     solution = solve_model(model := Model(scenario), tolerance, long_run, solver)
     if scenario.age:
-        best = "online", as_batch(model, solution.policy)[0], solution.value
-        age_limit.warn(
-            {0: age_limit.figures(model, [best, ("greedy", greedy_policy(model)[0], solution.greedy_value)])}
-        )
+        best = age_limit.figures(*followed(solution), "online", solution.value)
+        age_limit.warn({0: best + age_limit.figures(model, greedy_policy(model)[0], "greedy", solution.greedy_value)})
     return replace(solution, fitted=fitted)
 
 
@@ -236,12 +297,15 @@ def actions_of(model: Model, policy: str | Array) -> Array:
 
 
 def evaluate_policy(model: Model, policy: str | Array, horizon: int, long_run: bool | None, fitted: bool) -> Evaluation:
-    actions = actions_of(model, policy)
-    policies = as_batch(model, actions)
-    values, error = evaluation.policy_values(model, policies[0], iteration.TOLERANCE)
-    score = float(evaluation.expected_scores(model, policies, horizon)[0])
-    value, shares = model.at_start(values), shares_of(model, policies[0], long_run)
-    name = policy if isinstance(policy, str) else "the policy"
-    age_limit.warn({0: age_limit.figures(model, [(name, policies[0], value)])})
-    notes = fitted_notes([model.scenario], fitted)
-    return Evaluation(value, score, horizon, read_only(values), read_only(actions), error, shares, notes)
+    scenario, name = model.scenario, policy if isinstance(policy, str) else "the policy"
+    if name == "online" and scenario.limits:
+        model, table, values, error, *_ = limited.solve(model)
+    else:
+        table = as_batch(model, actions_of(model, policy))[0]
+        values, error = evaluation.policy_values(model, table, iteration.TOLERANCE)
+    score, actions = evaluation.expected_score(model, table, horizon), read_only(table[: scenario.states])
+    value, shares = model.at_start(values), shares_of(model, table, long_run)
+    age_limit.warn({0: age_limit.figures(model, table, name, value)})
+    breaches = limited.breaches(model, table, shares) if scenario.limits else None
+    notes = fitted_notes([scenario], fitted) + limit_notes(scenario, name, breaches, model.coins)
+    return Evaluation(value, score, horizon, read_only(values), actions, error, shares, notes, model.coins)

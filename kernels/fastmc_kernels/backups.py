@@ -121,6 +121,22 @@ def _policy_values(
 
 
 @inner
+def _toss(
+    moves: Moves, x: int, discount: float, policy: Array, source: Array, row: int, target: Array, to: int
+) -> None:
+    """Each coin moves its chance from the policy's action to its own."""
+    for coin in range(at(moves.coin_starts, x), at(moves.coin_starts, x + 1)):
+        state, change = as_int(at(moves.coins, (coin, 0))), 0.0
+        line, level = divmod(state, moves.capacity + 1)
+        for action, sign in ((as_int(at(moves.coins, (coin, 1))), 1.0), (as_int(at(policy, state)), -1.0)):
+            entry = line * moves.actions + action
+            _, won, lost, chance = _unpacked(moves, entry)
+            later = chance * at(source, (row, won + level)) + (1 - chance) * at(source, (row, lost + level))
+            change += sign * ((len(moves.earned) == 0) * at(moves.odds, (entry, 1)) + discount * later)
+        target[to, MARGIN + line % moves.stages * pitch(moves.capacity) + level] += at(moves.coins, (coin, 2)) * change
+
+
+@inner
 def _less_short(
     moves: Moves, x: int, slot: int, discount: float, source: Array, row: int, target: Array, to: int
 ) -> None:
@@ -161,6 +177,8 @@ def _wide_backup(
                 source, row, discount = target, last + via - here, 1.0
             if len(policy):
                 _policy_values(moves, x, discount, policy, source, row, target, here)
+                if len(moves.coins):
+                    _toss(moves, x, discount, policy, source, row, target, here)
             elif len(moves.curves):
                 concave.best_values(moves, x, discount, source, row, target, here)
             else:

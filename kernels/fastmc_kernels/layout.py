@@ -22,6 +22,7 @@ SLACK = 1e-9  # A store that is short by this share of a cost, or of a unit, is 
 
 # What a random stream is for.
 REALIZATION, TRAINING, EXPLORATION, FREEZING, LUCK, TRAINING_LUCK = range(6)
+COINS = 7
 NETWORK = 8  # A network's start. The five after it are its chains, its luck and its ties.
 # Places in `signals`, the int32 array that is every kernel's last argument. The one that threads write
 # is two cache lines from those that they read.
@@ -74,6 +75,8 @@ class Moves(NamedTuple):
     empty_price: float
     short_price: float  # of a slot whose level falls below 0
     short: Array  # float64 [x, the level that an action leaves]: the chance of that, if it has a price
+    coins: Array  # float64 [coin, (state, action, chance)]: what a given policy may do in place of its own action
+    coin_starts: Array  # int64 [x + 1]: each chain state's first coin, if there are any
 
 
 Node = Tables | Moves  # Kernels are compiled for each apart.

@@ -138,6 +138,8 @@ def _uses_chain(scenario: Scenario) -> bool:
 
 
 def _may_plan(scenario: Scenario) -> bool:
+    if scenario.limits:  # Only the chain's optimum heeds them.
+        return False
     return _has_choice(scenario) and scenario.discount == 1 and physical_of(scenario).slot <= DAY
 
 
@@ -164,6 +166,8 @@ def _footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footpr
 
 
 def _objection(scenario: Scenario) -> str | None:
+    if scenario.limits and uses_plan(scenario):
+        return "cannot honour [limits] on a store with this many levels. Use a smaller store, or [prices]."
     if uses_plan(scenario) and physical_of(scenario).slot > DAY:
         return "plans by the day, and needs a slot of a day at most. Shorten slot, or leave it out of --methods."
     return None

@@ -52,5 +52,10 @@ class AgeKind(OnModes):
         return super().cautions() + ["A mode's amount has no effect with [age]."] * unused
 
     def long_run(self, means: Means) -> dict[str, float | None]:
+        import numpy as np
+
         moves = self.moves()
-        return {"age": means.of_moves(1 + (1 - moves.success) * moves.failure_stage, 1.0)}
+        age, rate = means.of_moves(1 + (1 - moves.success) * moves.failure_stage, 1.0), 1 / self.stages
+        updates = means.of_moves(moves.success, rate / 10)
+        peaks = means.of_moves(moves.success * np.arange(1, self.stages + 1)[:, None], 0.1)
+        return {"age": age, "peak_age": peaks / updates if updates > 1e-5 * rate else None}

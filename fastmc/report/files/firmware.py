@@ -10,6 +10,7 @@ from fastmc.model.physical import quantities
 from fastmc.model.physical.stated import Physical
 from fastmc.model.policies import while_on
 from fastmc.model.scenario import Scenario, on_stages
+from fastmc.report.coin_views import coin_code, coin_meaning
 from fastmc.studies.solution import Solution
 
 from .c_tables import MACROS, Table
@@ -43,7 +44,7 @@ HEADER = """\
 /* {meaning}
  * The states are indices from 0, and an unknown one waits. `battery` is in units of FASTMC_UNIT_JOULES. */
 static inline unsigned fastmc_policy_action(
-    uint32_t harvest, uint32_t packet, uint32_t channel, {stage}uint32_t battery)
+    uint32_t harvest, uint32_t packet, uint32_t channel, {stage}uint32_t battery{coin})
 {{
     uint32_t row, run;
     if (harvest >= FASTMC_HARVEST_STATES || packet >= FASTMC_PACKET_STATES || channel >= FASTMC_CHANNEL_STATES)
@@ -138,7 +139,7 @@ def _harvest(scenario: Scenario, physical: Physical) -> tuple[list[Table], dict[
 
 def _answer(scenario: Scenario, physical: Physical, passed: list[str]) -> tuple[list[Table], str]:
     """As in a replay, the node waits if the action's cost was rounded down to what the store holds."""
-    chosen = f"fastmc_policy_action(harvest, {', '.join(passed)}, battery)"
+    chosen = f"fastmc_policy_action(harvest, {', '.join(passed)}, battery{', coin' if scenario.limits else ''})"
     costs = np.stack([np.broadcast_to(cost, scenario.shape[1:3]) for cost in physical.costs], axis=-1)
     if (costs / physical.unit <= np.rint(costs / physical.unit) + 1e-9).all():
         return [], f"    return {chosen};"
@@ -152,6 +153,7 @@ def firmware_header(solution: Solution) -> str:
     assert physical is not None
     sizes = zip(OTHERS, (*scenario.shape[1:3], on_stages(scenario)), strict=True)
     needed, staged = [name for name, size in sizes if size > 1], on_stages(scenario) > 1
+    needed, meanings = needed + (["coin"] if scenario.limits else []), OTHERS | {"coin": coin_meaning(solution)}
     rows, ends, actions = _runs(solution)
     levels, code = _harvest(scenario, physical)
     costs, answer = _answer(
@@ -169,12 +171,13 @@ def firmware_header(solution: Solution) -> str:
         macros=MACROS,
         tables="\n".join(table.declared() for table in tables),
         stage="uint32_t stage, " if staged else "",
-        staging=STAGING if staged else "",
+        staging=(STAGING if staged else "") + coin_code(solution, "row"),
+        coin=", uint32_t coin" if scenario.limits else "",
         first_run=rows.at("row"),
         run_end=ends.at("run"),
         run_action=actions.at("run"),
         which="the last" if scenario.timing == "arrived" else "this",
-        others="".join(f"\n *   {name:<10} {OTHERS[name]}" for name in needed),
+        others="".join(f"\n *   {name:<10} {meanings[name]}" for name in needed),
         arguments="".join(f", uint32_t {name}" for name in needed),
         answer=answer,
         **code,

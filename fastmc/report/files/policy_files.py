@@ -9,6 +9,7 @@ from fastmc.model.policies import on_shape, while_on
 from fastmc.model.policy_file import state_columns
 from fastmc.model.scenario import Scenario, chains_of, kind_of, on_stages
 from fastmc.model.tables import Model
+from fastmc.report.coin_views import coin_code, coin_columns, coin_meaning
 from fastmc.studies.solution import Solution
 
 from .c_tables import MACROS, Table
@@ -36,7 +37,7 @@ HEADER = """\
 {table}
 
 /* {meaning}
- * A battery level past the capacity counts as full, and an unknown chain state {unknown}. */
+ * A battery level past the capacity counts as full, and an unknown chain state {unknown}.{coin} */
 static inline unsigned fastmc_policy_action(uint32_t harvest, uint32_t packet, uint32_t channel, {stage})
 {{
     uint32_t chains;
@@ -71,7 +72,8 @@ def policy_csv(solution: Solution, *, values: bool) -> str:
     if names:
         labels = [csv_text([label, name], []).removesuffix("\n") for label, name in zip(labels, names, strict=True)]
     header = ["format", *state_columns(len(on_shape(scenario))), "harvest", "packet", "channel", "cost", "action"]
-    blocks = [",".join(header + ["name"] * bool(names) + ["value"] * values) + "\n"]
+    tossed = coin_columns(solution)
+    blocks = [",".join(header + ["name"] * bool(names) + ["value"] * values + list(tossed)) + "\n"]
     own, arrays = on_stages(scenario), (solution.policy, solution.values)
     actions, worth = (while_on(scenario, array).reshape(-1, scenario.capacity + 1) for array in arrays)
     harvests, packets, gains = (chain.amounts for chain in chains_of(scenario))
@@ -84,6 +86,8 @@ def policy_csv(solution: Solution, *, values: bool) -> str:
         ends = [f"{costs[-1 if scenario.radio else action]},{labels[action]}" for action in taken]
         if values:
             ends = list(map("{},{!r}".format, ends, worth[line].tolist()))
+        for cells in tossed.values():
+            ends = [f"{end},{cells.get(row, '')}" for row, end in enumerate(ends, line * len(ends))]
         blocks.append("".join(f"{start},{battery},{facts},{end}\n" for battery, end in enumerate(ends)))
     return "".join(blocks)
 
@@ -142,8 +146,11 @@ def c_header(solution: Solution) -> str:
         shape=scenario.shape,
         capacity=scenario.capacity,
         stage_word="stage, " if staged else "",
-        stage=("uint32_t stage, " if staged else "") + "uint32_t battery",
-        staging=STAGING if staged else "",
+        stage=("uint32_t stage, " if staged else "")
+        + "uint32_t battery"
+        + (", uint32_t coin" if scenario.limits else ""),
+        staging=(STAGING if staged else "") + coin_code(solution, "chains"),
+        coin=f"\n * `coin` is {coin_meaning(solution)}" if scenario.limits else "",
         **_table(solution),
         **wording(scenario),
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from fastmc.methods.greedy import greedy_policy
 from fastmc.model.scenario import is_paper
 from fastmc.model.tables import Model
+from fastmc.report.coin_views import coin_lines
 from fastmc.report.ratios import has_shares
 from fastmc.report.words import decimals, objective, share
 from fastmc.solver.long_run import LongRun
@@ -18,6 +19,7 @@ from .sheet import Block, Listing, Prose, Table, Term, formal, named, transposed
 
 AMOUNTS = {
     "age": "mean age (slots)",
+    "peak_age": "mean peak age (slots)",
     "delay": "mean delay (slots)",
     "backlog": "mean backlog (packets)",
     "power": "mean power (units a slot)",
@@ -66,7 +68,7 @@ def solution_sheet(solution: Solution) -> Iterator[Block]:
     if not (solution.long_run and solution.greedy_long_run):
         if scenario.states > LONG_RUN_STATES:
             notes = [f"The long-run shares are left out above {LONG_RUN_STATES:,} states; --long-run adds them."]
-    elif is_paper(scenario):
+    elif is_paper(scenario) and not scenario.limits:
         for key, heading in PAPER_SHARES.items():
             columns[heading] = [share(getattr(each, key)) for each in (solution.long_run, solution.greedy_long_run)]
         notes = ["The last three columns are long-run shares."]
@@ -77,12 +79,21 @@ def solution_sheet(solution: Solution) -> Iterator[Block]:
     yield Table(Term("", title), *transposed(columns), notes=notes, left=(0,))
     if body:
         yield Table(Term("", "In the long run"), [Term("in the long run", ""), "optimal", "greedy"], body, left=(0,))
+    if scenario.limits and solution.prices:
+        body = [[name, f"{most:g}", f"{solution.prices[name]:.6g}"] for name, most in scenario.limits.items()]
+        notes = ["A price is how fast the value improves as that limit is eased."]
+        yield Table(Term("", "Limits"), ["limit", "at most", "price"], body, notes=notes, left=(0,))
 
     greedy = greedy_policy(Model(scenario))[0, : scenario.states]
     verdict, *lines = (radio_lines if scenario.radio else policy_lines)(solution, greedy)
     if scenario.restart:
         lines.append("These are the states in which the node is on, at the level that any boot has left.")
+    if solution.coins:
+        verdict = f"Apart from its coin, {verdict[0].lower()}{verdict[1:]}"
     yield Listing(verdict, "\n".join(lines).split("\n"))
+    if solution.coins:
+        title, *lines = coin_lines(solution)
+        yield Listing(title, lines)
 
 
 def evaluation_sheet(evaluation: Evaluation) -> Iterator[Block]:

@@ -13,7 +13,7 @@ from fastmc.model.errors import FastmcWarning
 from fastmc.model.scenario import Scenario, is_paper
 from fastmc_kernels.launch import control
 
-from .. import age_limit
+from .. import age_limit, breaches
 from ..results import Result, frozen, versions
 from . import checking, network_remarks, remarks
 from .checking import Check
@@ -74,6 +74,7 @@ def run_study(study: Study, place: Place, part: str = "study") -> Result:
     for caution in agreement.cautions(milp) + remarks.sample_cautions(study, summaries) + study.warnings(summaries):
         warnings.warn(caution, FastmcWarning, stacklevel=1)
     notes += study.grid.unit_notes() if study.recording is None else ()
+    notes += breaches.study_notes(study)
     table, stored = tuple(row for found in rows for row in found), frozen(study.description["settings"])
     dates = study.recording.dates if study.recording else None
     return Result(study.command, table, milp, notes, study.grid.scenario, stored, settings.seed, software, dates)

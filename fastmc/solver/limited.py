@@ -1,0 +1,125 @@
+"""A scenario's [limits] as caps, the policy that is best under them, and what to say if none can meet them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from fastmc.model import caps, figures
+from fastmc.model.errors import InputError
+from fastmc.model.moves import stretched
+from fastmc.model.scenario import kind_of
+from fastmc.model.tables import Model
+from fastmc_kernels.layout import Array
+
+from .constrained import LEVELS, Cap, Optimum, Unmeetable, charged, optimum
+from .iterate import Accelerator
+from .iteration import TOLERANCE
+from .long_run import LongRun, chain_mean, figure_mean
+from .randomised import randomised
+from .strategies import AUTOMATIC
+
+DIGITS = 5  # of the nearest figure, which is rounded up
+
+
+class Limited(NamedTuple):
+    model: Model  # with the coins
+    policy: Array
+    values: Array  # with the sign that users see
+    error_bound: float
+    prices: dict[str, float]
+    iterations: int
+    is_slow: bool
+
+
+def _of_moves(model: Model, name: str) -> Array:
+    won, lost = figures.of_moves(model.scenario, name)
+    return stretched(model.scenario, lost + kind_of(model.scenario).moves().success * (won - lost))
+
+
+def _arrivals(model: Model) -> float:
+    return chain_mean(model, stretched(model.scenario, kind_of(model.scenario).values("packet"))[:, 0, 0]) or 1.0
+
+
+def cap_of(model: Model, name: str, most: float) -> Cap:
+    """By Little's law, a delay is at most d if backlog / arrivals + d * dropped is."""
+    if name in LEVELS:
+        return Cap(most, None, *(float(name == level) for level in LEVELS))
+    if name != "delay":
+        return Cap(most, _of_moves(model, name))
+    return Cap(most, _of_moves(model, "backlog") / _arrivals(model) + most * _of_moves(model, "dropped"))
+
+
+def _caps(model: Model, limits: Mapping[str, float]) -> list[Cap]:
+    return [cap_of(model, name, most) for name, most in limits.items()]
+
+
+def _delivered(model: Model, best: Optimum) -> float:
+    dropped = [figure_mean(model, policy, "dropped", TOLERANCE) for policy in best.policies]
+    return 1 - float(best.weights @ dropped)
+
+
+def _least(model: Model, name: str, most: float, kept: Mapping[str, float]) -> float:
+    """The least that a figure can be under the `kept` limits. A delay is a ratio, and takes Dinkelbach's rounds."""
+    least = math.inf
+    while True:
+        best = optimum(charged(model, [(1.0, cap_of(model, name, most))], 0.0), _caps(model, kept))
+        if name != "delay":
+            return 0.0 - best.value
+        if (delivered := _delivered(model, best)) < 1e-8:
+            return least
+        if (most := most - (best.value + most) / delivered) >= least * (1 - 1e-8):
+            return least
+        least = most
+
+
+def _refusal(model: Model, limits: Mapping[str, float]) -> InputError:
+    """Each limit in turn is eased as far as those before it demand. One that fails even alone goes first."""
+    alone = {name: _least(model, name, most, {}) for name, most in limits.items()}
+    kept, sentences = dict[str, float](), []
+    for name in sorted(limits, key=lambda name: alone[name] <= limits[name]):
+        least = _least(model, name, limits[name], kept) if kept else alone[name]
+        others = " and ".join(f"limits.{other} = {most:g}" for other, most in kept.items())
+        start, kept[name] = f"No policy meets limits.{name} = {limits[name]:g}", limits[name]
+        start += f" together with {others}" if others else ""
+        if least == math.inf:
+            sentences.append(f"{start}: no packet gets through. Remove it, or ease what keeps the node from sending.")
+            del kept[name]
+        elif least > limits[name] * (1 + TOLERANCE / 4):
+            step = 10.0 ** (math.floor(math.log10(least)) + 1 - DIGITS)
+            kept[name] = float(f"{math.ceil(least / step - 1e-6) * step:.{DIGITS}g}")
+            sentences.append(f"{start}. The nearest that can be met is limits.{name} = {kept[name]:g}.")
+    keys = " and ".join(f"limits.{name}" for name in limits)
+    return InputError(" ".join(sentences) or f"No policy quite meets {keys}. Ease them by a millionth.")
+
+
+def solve(model: Model, tolerance: float = TOLERANCE, strategy: Sequence[Accelerator] = AUTOMATIC) -> Limited:
+    limits, model = dict(model.scenario.limits or {}), model.wide()
+    with suppress(Unmeetable):
+        best = optimum(model, _caps(model, limits), tolerance, strategy)
+        found, prices = randomised(best), dict(zip(limits, best.prices, strict=True))
+        if prices.get("delay"):
+            prices["delay"] *= _delivered(model, best)
+        values = kind_of(model.scenario).sign * found.values + 0.0
+        return Limited(found.model, found.policy, values, found.gap, prices, best.judge.iterations, best.judge.is_slow)
+    raise _refusal(model, limits)
+
+
+def at_prices(model: Model, policy: Array, limits: Mapping[str, float], prices: Mapping[str, float]) -> Model:
+    """The node that pays the limits' prices, for which their policy is optimal with no limits."""
+    each = dict(prices)
+    if each.get("delay"):
+        each["delay"] /= 1 - figure_mean(model, policy, "dropped", TOLERANCE)
+    return charged(model, [(each[name], cap_of(model, name, most)) for name, most in limits.items()])
+
+
+def breaches(model: Model, policy: Array, known: LongRun | None = None) -> caps.Breaches:
+    """The policy's figures that are past the scenario's limits. `known` is its long-run figures, if they are."""
+    limits = model.scenario.limits or {}
+    if known:
+        return caps.broken(limits, known.to_dict())
+    names = {part for name in limits for part in (("backlog", "dropped") if name == "delay" else (name,))}
+    found = {name: figure_mean(model.wide(), policy, name) for name in sorted(names)}
+    if "delay" in limits and found["dropped"] < 1 - 1e-6:
+        found["delay"] = found["backlog"] / (1 - found["dropped"]) / _arrivals(model)
+    return caps.broken(limits, found)

@@ -1,0 +1,64 @@
+"""Only `online` heeds [limits]. These notes say which other methods break one."""
+
+from collections.abc import Iterator, Mapping
+
+from fastmc.methods import online
+from fastmc.methods.method import Setup
+from fastmc.model import caps
+from fastmc.solver import limited
+from fastmc_kernels.layout import Array
+
+from .grid import Grid, label
+from .sampling.study import Study
+
+ONCE = (
+    "The best policies keep to states of their own, so the node picks one of them at the start. The limits then hold "
+    "in the mean over many nodes, and not for each. To hold them for each, ease them or use [prices]."
+)
+ON_A_TRACE = (
+    "online keeps the limits on the chain that was fitted to the training part, and may break them on the trace."
+)
+
+
+def by_method(grid: Grid, found: Mapping[str, Mapping[int, caps.Breaches]]) -> tuple[str, ...]:
+    """`found` has each method's breaches at each point that has limits."""
+    sentences = []
+    for name, points in found.items():
+        if not (broken := [index for index, breaches in points.items() if breaches]):
+            sentences.append(f"{name} keeps within them.")
+            continue
+        first, more = broken[0], len(broken) - 1
+        sentence = caps.breaking(name, grid.at(first)[0].limits or {}, points[first])
+        where = f"At {label(grid.point(first))}, " if grid.vary else ""
+        others = f", and it breaks one at {more:,} more of the {len(points):,} points" if more else ""
+        sentences.append(f"{where}{sentence}{others}.")
+    return (" ".join(["Only online heeds the limits on long-run figures.", *sentences]),) if sentences else ()
+
+
+def _policies(study: Study, index: int, setup: Setup) -> Iterator[tuple[str, Array | None]]:
+    plan = study.plans[index]
+    for name in (name for name in plan.methods if name != "online" and name not in study.settings.hidden):
+        method = plan.method(name)
+        if setup.harvests is None and method.follows:
+            yield name, method.follows(setup)[0]
+        elif setup.harvests is None and method.train and not (plan.live or plan.goes_on):
+            *_, policies = method.train(setup, 0, 1, plan.marks[-1:])
+            yield f"{name}'s first learner", policies[0]
+        else:
+            yield name, None
+
+
+def study_notes(study: Study) -> tuple[str, ...]:
+    found, unknown, notes = dict[str, dict[int, caps.Breaches]](), dict[str, None](), dict[str, None]()
+    for index in (index for index in range(study.points) if study.grid.at(index)[0].limits):
+        setup = study.setup(index)
+        for name, policy in _policies(study, index, setup):
+            if policy is None:
+                unknown[name] = None
+            else:
+                found.setdefault(name, {})[index] = limited.breaches(setup.model, policy)
+        if "online" in study.plans[index].methods:
+            coins = online.FOLLOWING.tossing(setup).coins
+            notes |= {note: None for note, due in ((ONCE, coins and coins.once), (ON_A_TRACE, study.recording)) if due}
+    unchecked = f"These ignore the limits, and have no long-run figures to check here: {', '.join(unknown)}."
+    return (*notes, *by_method(study.grid, found), *([unchecked] if unknown else []))
