@@ -93,7 +93,7 @@ def fit(
     if out is not None:
         starts = ", ".join(f"{edge:.6g}" for edge in (0, *result.edges))
         comments = [
-            f"The {name} chain was fitted to {result.source}{', in dB' * in_db}.",
+            f"The {name} chain was fitted to {result.source}{', in dB' if in_db else ''}.",
             f"Phase 0 begins at {'midnight' if series.first else 'the first sample'}, on the trace's clock."
             if result.unit
             else f"Scale: {scale or 1:g}. Samples a slot: {every}. Period: {result.period}.",

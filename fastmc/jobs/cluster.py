@@ -183,10 +183,8 @@ def _dispatch(
                 yield from zip(flying.pop(future), outcome, strict=True)
             control().check()
             if time.monotonic() - counted > RECOUNT_SECONDS:
-                workers, counted = (
-                    max(len(client.nthreads(callback_timeout=CONNECT_SECONDS)), 1),
-                    time.monotonic(),
-                )
+                workers = max(len(client.nthreads(callback_timeout=CONNECT_SECONDS)), 1)
+                counted = time.monotonic()
     finally:
         if flying:
             with suppress(Exception):

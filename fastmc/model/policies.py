@@ -68,7 +68,7 @@ def _tabulated(name: str, model: Model, policy: Callable[[State], Any]) -> list[
 def on_shape(scenario: Scenario) -> tuple[int, ...]:
     """The shape of the states in which the node is on: its shape if it never turned off."""
     own = on_stages(scenario)
-    return *scenario.shape[:3], *[own] * (own > 1), scenario.capacity + 1
+    return *scenario.shape[:3], *([own] if own > 1 else []), scenario.capacity + 1
 
 
 def while_on(scenario: Scenario, actions: NDArray[Any]) -> NDArray[Any]:
@@ -104,7 +104,8 @@ def checked(name: str, model: Model, policy: PolicyLike, lenient: bool = False) 
         has = f"has shape {actions.shape}" if actions.dtype.kind in "biuf" else "is not an array of numbers"
         raise InputError(
             f"Policy {name!r} {has}. Give one action a state, in shape {scenario.shape} (harvest, packet, "
-            f"channel, {'stage, ' * (scenario.stages > 1)}battery) or ({scenario.states},), or a function of the state."
+            f"channel, {'stage, ' if scenario.stages > 1 else ''}battery) or ({scenario.states},), "
+            "or a function of the state."
         )
     actions = actions.reshape(-1, scenario.capacity + 1)
 

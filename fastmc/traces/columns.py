@@ -101,7 +101,7 @@ class Columns(ABC):
             same = numerals.loose_numbers(present) == numerals.loose_numbers([wanted])[0]
             alike = present.filter(same) if same.any() else alike
         if not len(alike):
-            listed = ", ".join(map(cells.shown, present[:10].to_pylist())) + ", ..." * (len(present) > 10)
+            listed = ", ".join(map(cells.shown, present[:10].to_pylist())) + (", ..." if len(present) > 10 else "")
             raise InputError(f"no row meets --where {condition}. That column holds {listed}.")
         before = self.rows
         self.kept[self.kept.copy()] = as_numpy(pc.is_in(column, alike))

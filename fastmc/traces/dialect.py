@@ -34,7 +34,7 @@ def guess_delimiter(lines: Lines, options: ReadOptions, notes: list[str]) -> str
         return ""
     if best in (",", " ") and not readings[best].headed:
         # Times in an unusual spelling are text to the right mark, and yield numbers to a wrong one.
-        for mark in "\t;|" + "," * (best == " "):
+        for mark in "\t;|" + ("," if best == " " else ""):
             if readings[mark].headed and len(readings[mark].rows) >= len(readings[best].rows):
                 return mark
     if best in (",", " ", "") and (single := readings[""].score):

@@ -187,7 +187,7 @@ class TableFinder:
         if self.survey.role[line] in (BLANK, CONTINUED):
             return None
         names = names_in(self.lines[line], self.delimiter, self.kinds)
-        return names if names and "text" in self._kinds(names) + ["text"] * (not names[0]) else None
+        return names if names and (not names[0] or "text" in self._kinds(names)) else None
 
     def _stack(self, first: int) -> dict[int, list[str]]:
         """The header rows directly above a line."""

@@ -118,7 +118,7 @@ def _zeroed(
 def _column(trace: Trace) -> Floats:
     if trace.values is None:
         names = ", ".join(f"{number} {name}".strip() for number, name in enumerate(trace.columns[:12], 1))
-        more = ", ..." * (len(trace.columns) > 12)
+        more = ", ..." if len(trace.columns) > 12 else ""
         raise InputError(f"{trace.path} has {len(trace.columns)} columns ({names}{more}). Choose one with --column.")
     if not trace.valid:
         raise InputError(f"{trace.path}: column {trace.column} has no valid value. Choose another --column.")
@@ -159,9 +159,9 @@ def _regular(found: Reading, options: ReadOptions, notes: list[str]) -> tuple[Fl
 
 def _account(line: Timeline, start: int, length: int) -> str:
     times = line.summary
-    done = ["the rows were sorted"] * bool(times.backward_steps)
-    done += [f"{times.absent_rows:,} {'has' if times.absent_rows == 1 else 'have'} no row"] * bool(times.absent_rows)
-    since = f" from {written(start, line.offset, line.dated)}" * (line.dated or abs(start) < DAY)
+    done = ["the rows were sorted"] if times.backward_steps else []
+    done += [f"{times.absent_rows:,} {'has' if times.absent_rows == 1 else 'have'} no row"] if times.absent_rows else []
+    since = f" from {written(start, line.offset, line.dated)}" if line.dated or abs(start) < DAY else ""
     return (
         f"By the times in column {' and '.join(map(repr, times.columns))}, there are {length:,} samples of "
         f"{duration(line.grid.step)}{since}{''.join(f'; {d}' for d in done)}. "

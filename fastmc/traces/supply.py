@@ -188,7 +188,7 @@ def supply_of(
     readings = to_slots(samples, "harvest", 1.0 if scale is None else scale, 1, db)
     notes += [
         *readings.notes,
-        *[f"--scale {scale} multiplied the readings, which were then taken as {one.unit}."] * bool(scale),
+        *([f"--scale {scale} multiplied the readings, which were then taken as {one.unit}."] if scale else []),
     ]
     size, rate = _rate(one, seconds)
     rates = readings.amounts * size

@@ -32,7 +32,7 @@ def stated_unit(name: str, others: list[str], legend: list[str]) -> str | None:
     # A lone letter after a space or an underscore is as often a label: panel_a, Sensor A. And ghi_fc is a forecast.
     endings = [bare[found.end() :] for found in re.finditer("[ _]", bare)]
     candidates += [ending for ending in endings if re.fullmatch("(?!fc$|FC$)..+|[WVJ]", ending)]
-    candidates += [bare] * (bare.lower() in ("lux", "watts", "volts"))
+    candidates += [bare] if bare.lower() in ("lux", "watts", "volts") else []
     opening = re.compile(rf"[\W\d]*{re.escape(name)}(?:[.:=,;\t]| [ (\[=-]| [A-Z])")
     for text in (*others, *(line[:500] for line in legend if name and opening.match(line))):
         candidates += _bracketed(text)

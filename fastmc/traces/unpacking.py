@@ -37,7 +37,7 @@ def unpacked(path: Path, start: bytes, limit: int, notes: list[str]) -> bytes | 
         # Desktops add hidden files of their own.
         names = [name for name in names if not PurePosixPath(name).name.startswith(".")]
         if len(names) != 1:
-            listed = ", ".join(map(repr, names[:5])) + ", ..." * (len(names) > 5)
+            listed = ", ".join(map(repr, names[:5])) + (", ..." if len(names) > 5 else "")
             raise InputError(f"this archive holds {len(names):,} files ({listed}). Unpack it, and give one of them.")
         if archive.getinfo(names[0]).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             # zipfile unpacks the other methods with no bound on the memory taken.

@@ -153,7 +153,7 @@ def year_figure(result: Result) -> Figure:
             Patch(color=STORE, alpha=0.2, linewidth=0, label="Lowest to highest"),
             Patch(color=RATE, label="Rate") if rated else Patch(color=MISSED, label="Packets missed"),
             Patch(color=DOWN, label="Down at times" if rated else "Time down"),
-            *[Patch(color="0.45", label="Longest silence")] * (dated and not years),
+            *([Patch(color="0.45", label="Longest silence")] if dated and not years else []),
         ]
         title = f"{len(rows)} of the {len(result.rows):,} rows" if len(rows) < len(kept) else None
         figure.legend(handles=marks, loc="outside upper center", ncols=4, handlelength=1.5, title=title)

@@ -59,7 +59,7 @@ def written(at: int, offset: int | None, dated: bool) -> str:
     if dated:
         return moment(at, offset).isoformat(" ")
     hours, rest = divmod(abs(int(at)), HOUR)
-    return f"{'-' * bool(at < 0)}{hours:02}{moment(rest, None).time().isoformat()[2:]}"
+    return f"{'-' if at < 0 else ''}{hours:02}{moment(rest, None).time().isoformat()[2:]}"
 
 
 def duration(step: float) -> str:
