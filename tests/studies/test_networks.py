@@ -55,12 +55,12 @@ def test_a_short_run_says_that_it_can_pass_the_bound_and_what_to_do():
 
 
 def test_an_age_limit_that_shapes_the_answer_is_named():
-    for run in (partial(sweep, horizon=2000), partial(fastmc.solve, NETWORK)):
+    for run, nodes in ((partial(sweep, horizon=2000), 25), (partial(fastmc.solve, NETWORK), 50)):
         with pytest.warns(fastmc.FastmcWarning, match="age.limit = 30 shapes") as told:
-            run(set={"network.nodes": 50})
+            run(set={"network.nodes": nodes})
         enough = int(re.search(r"Set age.limit to (\d+)", str(told[0].message))[1])
         with warnings.catch_warnings(action="error"):
-            run(set={"network.nodes": 50, "age.limit": enough})
+            run(set={"network.nodes": nodes, "age.limit": enough})
 
 
 def test_a_precision_is_met_and_the_bound_stays_exact():

@@ -26,6 +26,7 @@ from .study import Study
 NOTICED, SLIGHT = 3e-3, 1e-3  # shares of the bound: what is worth a note, and what its advice leaves
 LOOKED_AT = 8  # points
 TRIAL_NODES, TRIAL_SLOTS, TRIAL_STATES, DOUBLINGS = 100, 2_000, 200_000, 6
+SOLVING_WORK = 2e6  # states times the age's limit, up to which a trial may need the bound
 
 
 def _excess(rows: Sequence[Row], sign: int) -> float | None:
@@ -67,24 +68,34 @@ def _trial(scenario: Scenario, method: str, limit: int, horizon: int) -> float:
     return float(totals.mean() / model.per_slot(setup.horizon))
 
 
+def _age_evidence(scenario: Scenario, name: str, limit: int, horizon: int) -> str | None:
+    """The figure is tried at ever larger limits. Greedy stands in for a user's own, and for too long a solve."""
+    nodes, channels = scheduling.size_of(scenario)
+    if (wait := math.ceil(nodes / channels)) > limit:
+        work = scenario.states / limit * (4 * wait) ** 2
+        slow = " `bound` and `index` are then slow to work out." if work > 4 * SOLVING_WORK else ""
+        return f"a node's turn comes once in {wait:,} slots. Set age.limit to {4 * wait} or more.{slow}"
+    if name not in scheduling.METHODS or 4 * scenario.states * limit > SOLVING_WORK:
+        name = name if name == "round-robin" else "greedy"
+    largest = math.sqrt(SOLVING_WORK / scenario.states / limit) if name in ("bound", "index") else 2**DOUBLINGS
+    found, settled = list[float](), False
+    with suppress(InputError, RunError):  # The larger model is past a limit, or past the solver.
+        while not settled and 2 ** len(found) <= min(largest, TRIAL_STATES / scenario.states):
+            found.append(_trial(scenario, name, limit << len(found), horizon))
+            settled = len(found) > 1 and found[-1] <= (1 + SHAPED / 2) * found[-2]
+    if len(found) < 2 or found[-1] <= (1 + SHAPED) * found[0]:
+        return None
+    last = limit << len(found) - 1
+    advice = f"Set age.limit to {last // 2} or more." if settled else "Raise age.limit until this warning goes."
+    return f"with a limit of {last}, the age of {name} is about {found[-1] / found[0] - 1:,.0%} higher. {advice}"
+
+
 def warn_of_ages(grid: Grid, rows: Sequence[Sequence[Row]], horizon: int) -> None:
-    """The figure that comes nearest to its limit is tried at ever larger ones. Greedy stands in for a user's own."""
+    """About the figure that comes nearest to its limit."""
     ages = {index: age.limit for index in range(len(grid)) if (age := grid.at(index)[0].age)}
     if not ages:
         return
     _, index, name = max((row.mean / limit, index, row.method) for index, limit in ages.items() for row in rows[index])
-    scenario, name, limit = grid.at(index)[0], name if name in scheduling.METHODS else "greedy", ages[index]
-    found, settled = list[float](), False
-    with suppress(InputError, RunError):  # The larger model is past a limit, or past the solver.
-        while not settled and len(found) <= DOUBLINGS and scenario.states << len(found) <= TRIAL_STATES:
-            found.append(_trial(scenario, name, limit << len(found), horizon))
-            settled = len(found) > 1 and found[-1] <= (1 + SHAPED / 2) * found[-2]
-    if len(found) > 1 and found[-1] > (1 + SHAPED) * found[0]:
-        last = limit << len(found) - 1
-        advice = f"Set age.limit to {last // 2} or more." if settled else "Raise age.limit until this warning goes."
-        warnings.warn(
-            f"age.limit = {limit} shapes the answer, as any older age counts as that: with a limit of {last}, the age "
-            f"of {name} is about {found[-1] / found[0] - 1:,.0%} higher. {advice}{grid.where([index])}",
-            FastmcWarning,
-            stacklevel=1,
-        )
+    if evidence := _age_evidence(grid.at(index)[0], name, ages[index], horizon):
+        start = f"age.limit = {ages[index]} shapes the answer, as any older age counts as that"
+        warnings.warn(f"{start}: {evidence}{grid.where([index])}", FastmcWarning, stacklevel=1)
