@@ -46,7 +46,9 @@ def scenarios_of(given: Any) -> tuple[Scenario, dict[str, Scenario]]:
     else:
         return files.load(given), {}
     if len({kind_of(each).sign for each in named.values()}) > 1:
-        raise InputError("The scenarios mix ages, where lower is better, with rewards. Run the two kinds apart.")
+        raise InputError(
+            "The scenarios mix ages or costs, where lower is better, with rewards. Run the two kinds apart."
+        )
     return next(iter(named.values())), named
 
 

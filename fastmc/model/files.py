@@ -113,6 +113,8 @@ def format_of(scenario: Scenario) -> int:
     """The first format that can hold it."""
     if scenario.restart or any(getattr(scenario, name) for name in SECTIONS):
         return 3
+    if scenario.node and scenario.node.better == "lower":
+        return 3
     if scenario.physical and any(formats.is_new(*entry) for entry in scenario.physical.stated):
         return 3
     return 1 if is_paper(scenario) and all(c.scale is None and not c.stated for c in chains_of(scenario)) else 2
@@ -121,7 +123,7 @@ def format_of(scenario: Scenario) -> int:
 def format_of_varied(vary: Mapping[str, Iterable[Any]]) -> int:
     """3 if a key of --vary or one of its values needs that, and otherwise 1."""
     given = ((key.strip(), parsed(key, value)) for key, values in vary.items() for value in values)
-    return 3 if any(formats.is_new(*entry) for entry in given) else 1
+    return 3 if any(formats.is_new(key, value) or key.startswith("node.") for key, value in given) else 1
 
 
 def _data(value: Any) -> Any:

@@ -31,6 +31,7 @@ INDICES = r"((?:\.[0-9]{1,9})*)"
 MODE = re.compile(rf"mode\.(.+)\.(cost|success|amount){INDICES}", re.DOTALL)
 LIST = re.compile(rf"((?:{'|'.join(CHAINS)})\.(?:values|transition|probabilities)|radio\.cost){INDICES}")
 PARAMETER = re.compile(r"policy\.([^\W\d]\w*)")  # of a user's policy or learner
+NODE_PARAMETER = re.compile(r"node\.([^\W\d]\w*)")
 SCENARIO = "scenario"  # the axis of several scenarios
 OUTSIDE_BRACKETS = re.compile(r"\[(?:[^][]|\[[^][]*\])*\]|\{[^{}]*\}|(,)")
 GROUPED_BY_COMMA = re.compile(r"[0-9],0[0-9]{2}(?![0-9.e])")
@@ -152,6 +153,8 @@ def canonical(key: str, scenario: Scenario) -> str:
         return f"{stay[1]}.stay.{int(stay[2])}"
     if last in KEYS.get(section, ()) and section in ("radio", "node"):
         raise InputError(f"{key} cannot be set here. Edit the scenario's [{section}] instead.")
+    if scenario.node and NODE_PARAMETER.fullmatch(name):
+        return name
     usable = _usable(scenario)
     endings = [known for known in usable if known.endswith(f".{name}")]
     remedy = f"Did you mean '{endings[0]}'?" if len(endings) == 1 else suggestion(name, usable)
@@ -181,6 +184,9 @@ def apply(scenario: Scenario, learning: Learning, changes: Mapping[str, Any]) ->
                 else each
                 for each in modes
             ]
+        elif NODE_PARAMETER.fullmatch(name):
+            node: Any = parts.get("node", scenario.node)
+            parts["node"] = replace(node, parameters={**node.parameters, rest: value})
         elif name in TABLE_KEYS:
             parts[section] = {**(parts.get(section, getattr(scenario, section)) or {}), rest: value}
         elif name in FIELDS:

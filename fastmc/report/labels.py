@@ -188,8 +188,8 @@ def key_label(key: str, scenario: Scenario | None) -> Label:
         return Label("Cost of a packet" + _entry(cost[1]), ENERGY)
     if section == "limits" and rest in FIELDS:  # A limit on a share is given as one, and not in percent.
         return Label(f"Limit on {lowered(FIELDS[rest].words)}", FIELDS[rest].unit.replace("%", "share"))
-    if section == "policy":
-        return Label(f"The policy's {rest.replace('_', ' ')}")
+    if section == "policy" or (section == "node" and rest not in ("moves", "actions", "stages", "better")):
+        return Label(f"The {section}'s {rest.replace('_', ' ')}")
     return (_of_chain(section, rest, scenario) if section in CHAINS else None) or Label(_spoken(key))
 
 

@@ -44,7 +44,7 @@ class Kind:
     record: ClassVar[Any]  # the section's dataclass
     builds_on: ClassVar[str | None] = None  # the field whose actions it takes, if it has none of its own
     words: Words
-    sign: ClassVar[int] = 1  # -1 if figures are shown as costs
+    sign: int = 1  # -1 if figures are shown as costs
     sends_on_ties: ClassVar[bool] = False  # Otherwise ties go to the most reward now, and then to the cheapest.
 
     def __init__(self, scenario: Any) -> None:

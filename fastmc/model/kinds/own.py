@@ -1,13 +1,15 @@
 """A node of the user's own: a function that is tabulated, or that table."""
 
+import inspect
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple
 
 from .. import checks
-from ..errors import InputError
+from ..errors import InputError, suggestion
 from ..limits import MAX_ACTIONS, MAX_BITS, MAX_OWN_MOVES, MAX_UNITS
 from .kind import NOT_ALLOWED, Kind, MoveTable, Words
 from .modes import action_names
@@ -44,11 +46,17 @@ class Node:
 
     `actions` are their names. Action 0 waits: it is always allowed, and costs nothing. The node starts in stage 0.
     A `Scenario` calls the function for each case, and again when a chain's values change. Files keep only the table.
+
+    With `better` "lower", each reward is a cost. `parameters` go to the function by name, and `set` and `vary` reach
+    each as node.NAME.
     """
 
-    moves: Callable[[ChainState, int, int], Move | None] | Sequence[Any] = field(repr=False)
+    moves: Callable[..., Move | None] | Sequence[Any] = field(repr=False)
     actions: Sequence[str]
     stages: int = 1
+    _: KW_ONLY
+    better: str = "higher"
+    parameters: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
 
 def _checked_move(where: str, given: Any, action: int, stages: int) -> tuple[Any, ...]:
@@ -81,6 +89,7 @@ class _Case(NamedTuple):
     channel: tuple[float, ...]
     stages: int
     actions: int
+    parameters: tuple[tuple[str, Any], ...]
 
 
 class _Checked(tuple[Any, ...]):
@@ -108,11 +117,12 @@ def _tabulated(moves: Any, case: _Case) -> _Checked:
             f"node.moves has {count:,} moves, and these chains, stages and actions need {each * shape[0]:,}, or "
             f"{each:,} if the harvest does not matter. Build the scenario again from the node's function."
         )
-    table, distinct = [], dict[Any, Any]()
+    table, distinct, named = [], dict[Any, Any](), dict(case.parameters)
     for index, (h, p, c, stage, action) in zip(range(count), product(*map(range, shape)), strict=False):
         where = f"Action {action} in stage {stage}, at harvest_state {h}, packet_state {p}, channel_state {c}"
         chains = ChainState(case.harvest[h], case.packet[p], case.channel[c], h, p, c)
-        move = _checked_move(where, moves(chains, stage, action) if rows is None else rows[index], action, case.stages)
+        given = moves(chains, stage, action, **named) if rows is None else rows[index]
+        move = _checked_move(where, given, action, case.stages)
         table.append(distinct.setdefault(move, move))  # A grid keeps a table for each point, so equal moves are shared.
     # A table that does not depend on the harvest is kept once, so that a trace can replace that chain.
     checked = _Checked(table[:each] if table == table[:each] * (count // each) else table)
@@ -149,7 +159,28 @@ class _Source:
 
 
 def _case(scenario: Any, stages: int, actions: int) -> _Case:
-    return _Case(scenario.harvest.amounts, scenario.packet.amounts, scenario.channel.amounts, stages, actions)
+    amounts = scenario.harvest.amounts, scenario.packet.amounts, scenario.channel.amounts
+    return _Case(*amounts, stages, actions, tuple(sorted(scenario.node.parameters.items())))
+
+
+def _checked_parameters(node: Node) -> dict[str, Any]:
+    if not isinstance(node.parameters, Mapping):
+        raise InputError(f"node.parameters is {checks.shown(node.parameters)}. Map a name to each value.")
+    for name, value in node.parameters.items():
+        if not isinstance(value, numbers.Real | str) or value != value:
+            raise InputError(f"node.{name} is {checks.shown(value)}. Use a number or a word.")
+    tabled = isinstance(node.moves, _Checked)
+    function = node.moves.source.function if isinstance(node.moves, _Checked) else node.moves
+    if node.parameters and callable(function):
+        every = list(inspect.signature(function).parameters.values())
+        further = every[3:]
+        if not any(each.kind is each.VAR_KEYWORD for each in every):
+            for name in node.parameters.keys() - (names := [each.name for each in further]):
+                remedy = suggestion(name, names) if names else f"Add it: def moves(chains, stage, action, {name}=1)."
+                raise InputError(f"node.{name} is no parameter of the node's function. {remedy}")
+    elif node.parameters and not tabled:
+        raise InputError("node.parameters are for a function, and node.moves is a table. Leave them out.")
+    return dict(node.parameters)
 
 
 def require_fresh(scenario: Any) -> None:
@@ -169,6 +200,19 @@ class OwnKind(Kind):
     record = Node
     words = Words("Discounted reward", "Reward a slot")
 
+    def __init__(self, scenario: Any) -> None:
+        super().__init__(scenario)
+        if getattr(scenario.node, "better", None) == "lower":
+            self.sign, self.words = -1, Words("Discounted cost, lower is better", "Cost a slot, lower is better")
+
+    @classmethod
+    def key_names(cls) -> tuple[str, ...]:
+        return "moves", "actions", "stages", "better"
+
+    @classmethod
+    def to_table(cls, section: Any) -> Any:
+        return {key: value for key, value in super().to_table(section).items() if (key, value) != ("better", "higher")}
+
     def checked(self) -> Node:
         node, scenario = self.given(), self.scenario
         names = action_names("node.actions[{}]", checks.sequence("node.actions", node.actions, "names"))
@@ -177,16 +221,18 @@ class OwnKind(Kind):
                 f'node.actions has {len(names):,} names. Give from 2 to {MAX_ACTIONS:,}, as in ["wait", "send"].'
             )
         stages = checks.whole("node.stages", node.stages, 1, MAX_OWN_MOVES)
+        checks.choice("node.better", node.better, ("higher", "lower"))
+        node = replace(node, actions=names, stages=stages, parameters=_checked_parameters(node))
         case = _case(scenario, stages, len(names))
         if not isinstance(node.moves, _Checked):
-            return Node(_Source(node.moves, case).first, names, stages)
+            return replace(node, moves=_Source(node.moves, case).first)
         source = node.moves.source
         if table := source.table(case):
-            return Node(table, names, stages)
+            return replace(node, moves=table)
         changed = [name for name, old, new in zip(case._fields, source.case, case, strict=True) if old != new]
         if changed == ["harvest"] and source.first.shape[0] == 1:  # as a trace takes that chain's place
-            return Node(source.first, names, stages)
-        raise source.stale(changed[-1] if changed[-1] in ("stages", "actions") else f"{changed[-1]} values")
+            return replace(node, moves=source.first)
+        raise source.stale(changed[-1] if changed[-1] in _Case._fields[3:] else f"{changed[-1]} values")
 
     @property
     def stages(self) -> int:
@@ -205,4 +251,5 @@ class OwnKind(Kind):
 
         moves = self.scenario.node.moves
         table = np.array([move or (NOT_ALLOWED, 0, 0, 1, 0, 0) for move in moves], float).T.reshape(-1, *moves.shape)
+        table[[1, 4]] = self.sign * table[[1, 4]] + 0.0
         return MoveTable(table[0].astype(np.int64), *table[1:])
