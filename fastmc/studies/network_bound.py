@@ -27,7 +27,8 @@ def bounds(study: Study, description: Mapping[str, Any], place: Place, fitted: b
             done[index] = [kind_of(grid.scenario).sign * best.value + 0.0, best.prices[0], best.gap]
             if place.checkpoint:
                 place.checkpoint.append("bounds", [index, done[index]])
-        rows.append(Row(FrozenDict(grid.point(index)), "bound", done[index][0], *[None] * 7))
+        point, value = FrozenDict(grid.point(index)), done[index][0]
+        rows.append(Row(point, "bound", value, None, None, None, None, None, None, None))
     place.listener.close()
     warn_of_ages(grid, [[row] for row in rows], MAX_HORIZON)
     (nodes, channels), (_, price, gap) = size_of(grid.at(0)[0]), done[0]
