@@ -20,13 +20,17 @@ def policy_footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> 
     return Footprint(1e-9 * horizon, fixed=2 * scenario.states)
 
 
+def undrawn(first: int, size: int) -> Batch:
+    """For a node with no chains, or a kernel that draws on the way. A path's last slot stands for all later ones."""
+    none = np.zeros((blocks(size), 1, LANES), np.int32)
+    return Batch(first, size, Paths(none, none, none[:, 0]))
+
+
 def draw(setup: Setup, first: int, size: int) -> Batch:
     from fastmc_kernels import chains
 
-    # The one has no chains, and the other draws on the way. A path's last slot stands for all later ones.
-    if setup.model.scenario.rate or setup.model.scenario.network:
-        none = np.zeros((blocks(size), 1, LANES), np.int32)
-        return Batch(first, size, Paths(none, none, none[:, 0]))
+    if setup.model.scenario.rate:
+        return undrawn(first, size)
     states, harvest = aligned((2, blocks(size), setup.horizon + 1, LANES), np.int32, zero=False)
     paths = Paths(states, harvest, np.empty((blocks(size), LANES), np.int32))
     launch(chains.draw, setup.scoring, np.uint64(setup.seed), first, paths)

@@ -79,6 +79,13 @@ def test_solve_gives_the_bound(cli, tmp_path):
     assert [row.mean for row in curve.rows] == pytest.approx([fastmc.solve(AGE).value, solved.value])
 
 
+@pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
+def test_a_chain_can_be_fitted_for_a_network(tmp_path):
+    (trace := tmp_path / "trace.csv").write_text("0\n1\n1\n0\n0\n" * 90)
+    fitted, alone = (fastmc.fit(trace, base=base, scale=1, levels=2) for base in (NETWORK, AGE))
+    assert fitted.scenario.network == NETWORK.network and fitted.greedy_on_chain == alone.greedy_on_chain
+
+
 def test_a_scheduler_has_parameters_and_may_choose_the_action_or_wait():
     schedulers = {"oldest": oldest, "pair": lambda s: (s.stage, 1), "never": lambda s: None}
     result = sweep(methods=[], schedulers=schedulers, vary={"policy.power": [0, 1, 2]}, unaffordable="wait")
@@ -95,8 +102,8 @@ def test_a_scheduler_has_parameters_and_may_choose_the_action_or_wait():
         ({"set": {"network.nodes": 2.5}}, "network.nodes is 2.5"),
         ({"set": {"network.nodes": 100_001}}, "network.nodes is .* 100,000"),
         ({"set": {"objective.discount": 0.99}}, r"\[network\].*objective.discount is 0.99"),
-        ({"set": {"limits.power": 0.1}}, "limits"),
-        ({"methods": "offline"}, r"offline is not for a scenario with \[network\]"),
+        ({"set": {"limits.power": 0.1}}, r"\[network\] keeps limits.power"),
+        ({"methods": "offline"}, r"offline is not for a node with \[network\]"),
         ({"milp": 1}, r"--milp.*\[network\]"),
         ({"policies": {"mine": oldest}}, r"--policy.*\[network\].*schedulers="),
         ({"assume": {"battery.capacity": 3}}, r"--assume.*\[network\]"),

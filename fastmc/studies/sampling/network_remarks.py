@@ -64,7 +64,7 @@ def _trial(scenario: Scenario, method: str, limit: int, horizon: int) -> float:
     setup = Setup(
         model, Learning(), min(horizon, max(TRIAL_SLOTS, 10 * scenario.stages)), 0, model.chains, model.chains
     )
-    paths.score(scheduling.METHODS[method], setup, paths.draw(setup, 0, LANES), totals)
+    paths.score(scheduling.METHODS[method], setup, paths.undrawn(0, LANES), totals)
     return float(totals.mean() / model.per_slot(setup.horizon))
 
 

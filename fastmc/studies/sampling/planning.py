@@ -70,7 +70,7 @@ def _plan(
     built_in = FAMILIES[family := family_of(scenario, replayed)]
     for name in set(names).difference(built_in):
         section = "network" if scenario.network or name in FAMILIES["network"] else "rate"
-        need = f"is not for a scenario with [{section}]" if family == section else f"needs a scenario with [{section}]"
+        need = f"is not for a node with [{section}]" if family == section else f"needs a scenario with [{section}]"
         raise InputError(f"{name} {need}. Use some of: {', '.join(built_in)}.")
     if goes_on and not any(method.deploy for method in (*map(built_in.__getitem__, names), *own.values())):
         raise InputError("--live is for learners, and --methods has none. Add one, such as post-decision.")

@@ -165,7 +165,7 @@ class Study:
         size = min(chunk.size, self.realizations(chunk.point) - chunk.first)
         if plan.live:
             return scoring.lived(setup, plan, chunk.first, size)
-        batch = paths.draw(setup, chunk.first, size)
+        batch = paths.undrawn(chunk.first, size) if plan.family == "network" else paths.draw(setup, chunk.first, size)
         checked = min(settings.solved_by_cbc - batch.first, batch.size)
         check = checking.begin(setup, batch, checked, pool, settings.milp_seconds) if checked > 0 else None
         scores = scoring.score(setup, plan, batch)
