@@ -276,6 +276,7 @@ class Node(twins.Node):
     def long_run(self, policy):
         """The figures that apply, each counted from what happens in a slot."""
         total = dict.fromkeys(("empty", "power", "down", "spilt", "stored", "sent", "offered", "stage", "full"), 0.0)
+        updates = peaks = 0.0
         for share, s, action in zip(self.start() @ self.limit(policy), self.states, policy, strict=True):
             move, packet = self.move(s[:3], s[3], action), self.amounts[1][s[1]]
             total["empty"] += share * (s[4] == 0)
@@ -285,6 +286,8 @@ class Node(twins.Node):
                 level = self.uncut(s[4] - move.cost, harvest)
                 total["down"] += share * chance * (level < 0)
                 total["spilt"] += share * chance * max(level - self.capacity, 0)
+            updates += share * move.success * (action > 0)
+            peaks += share * move.success * (action > 0) * (s[3] + 1)
             total["stage"] += share * sum(chance * stage for chance, _, stage in move.outcomes)
             amount = self.scenario["mode"][action - 1].get("amount", 1) if action and "mode" in self.scenario else 0
             if "queue" in self.scenario:
@@ -300,6 +303,7 @@ class Node(twins.Node):
         figures["lost"] = total["spilt"] / total["stored"] if total["stored"] > 1e-9 else None
         if "age" in self.scenario:
             figures["age"] = total["stage"] + 1
+            figures["peak_age"] = peaks / updates if updates > 1e-6 else None
         elif self.scenario.keys() & {"radio", "mode"} and total["offered"] > 1e-9:
             figures["sent"] = total["sent"] / total["offered"]
         if "queue" in self.scenario:
