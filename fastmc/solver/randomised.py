@@ -7,6 +7,7 @@ levels of their own, no stationary policy may do, and the node picks one of them
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -38,30 +39,30 @@ def _differing(policies: Array) -> Array:
 
 def _narrowed(best: Optimum, policies: Array) -> tuple[Array, Array]:
     """Two policies that differ in one state. At the optimal prices, any blend of the given two is as good as they."""
-    judge, model, weights, ends = best.judge, best.judge.model, best.weights, best.excesses
+    judge, model, ends = best.judge, best.judge.model, best.excesses
 
     def excess(policy: Array, number: int) -> float:
         return judge.excess(number, *judge.figure(model, policy, number))
 
-    if len(states := _differing(policies)) < 2:
-        return policies, weights
+    states, slopes = _differing(policies), best.prices * judge.scales
     if policies is not best.policies:
         ends = np.array([[excess(policy, number) for number in range(len(judge.caps))] for policy in policies])
-    number = int(np.where(ends.prod(axis=0) < 0, weights @ ends, -np.inf).argmax())
+    # The limit that binds is the one that takes the most of the safer policy.
+    needed = ends.max(axis=0) / np.ptp(ends, axis=0).clip(1e-100)
+    number = int(np.where(ends.prod(axis=0) < 0, needed, -np.inf).argmax())
     (safe, bold), (under, over) = policies[ends[:, number].argsort()], np.sort(ends[:, number])
     if not under < 0 < over:
-        return policies, weights
+        return safe[None], np.ones(1)
     # The dearer action takes over from the fullest battery and the last stage down, so that blends have thresholds.
     line, level = np.divmod(states, model.scenario.capacity + 1)
     costs = model.cost.reshape(-1, model.scenario.actions)
     sign = np.where(costs[line, bold[states]] >= costs[line, safe[states]], -1, 1)
     states = states[np.lexsort((sign * (line % model.scenario.stages), sign * level))]
-    price = best.prices[number] * judge.scales[number]
     while len(states) > 1:
         (first, second), blend = np.array_split(states, 2), safe.copy()
         blend[first] = bold[first]
         found = excess(blend, number)
-        if found <= 0 and -found * price <= judge.tolerance * abs(best.value) / 2:  # A coin would add nothing.
+        if found <= 0 and -found * slopes[number] <= judge.tolerance * abs(best.value) / 2:  # A coin would add nothing.
             return blend[None], np.ones(1)
         if found < 0:
             safe, under, states = blend, found, second
@@ -111,8 +112,10 @@ def _mixtures(best: Optimum) -> Iterator[tuple[Array, Array]]:
 
     if len(best.policies) == 2:
         yield _narrowed(best, best.policies)
-        yield _narrowed(best, mended())
-    yield mended(), best.weights
+    else:
+        yield mended(), best.weights
+    for pair in combinations(mended(), 2):  # Where policies tie, two of them may do.
+        yield _narrowed(best, np.array(pair))
     yield best.policies, best.weights
 
 

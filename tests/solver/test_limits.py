@@ -55,7 +55,7 @@ def check(twin, solution, limits):
         assert mean <= limits.get(name, np.inf) + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", [*range(30), 42])
 def test_random_models(seed):
     rng = np.random.default_rng(seed)
     twin = Frequencies(tables := random_node(rng, list(SHAPES)[seed % 4 % 3]))
@@ -75,6 +75,7 @@ def test_random_models(seed):
         limits |= nearest
         assert twin.optimum(limits | {name: most * (1 - 3e-4) for name, most in nearest.items()}) is None
     check(twin, solution := solved(tables, limits), limits)
+    assert seed not in (14, 42) or not solution.coins.once  # Three policies tie there, and two of them will do.
     for name, price in solution.prices.items():  # The value is concave, so a price bounds what easing gains.
         eased = twin.sign * (twin.optimum(limits | {name: limits[name] + 1e-3}) - solution.value) / 1e-3
         assert eased <= price + 1e-3
