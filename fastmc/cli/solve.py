@@ -8,9 +8,10 @@ import fastmc
 
 from . import options
 from .output import show
+from .sections import Sectioned
 
 
-@click.command("solve")
+@click.command("solve", cls=Sectioned, first="--set --vary --out")
 @options.scenarios
 @options.varying
 @options.assuming

@@ -8,7 +8,7 @@ import pytest
 from fastmc.cli.main import commands
 from fastmc.cli.sections import FIRST, REST, SECTIONS
 
-LONG = [command for command in commands.commands.values() if len(command.params) > 16]
+LONG = [command for command in commands.commands.values() if len(command.params) > 12]
 
 
 @pytest.mark.parametrize("command", LONG, ids=lambda command: command.name)
