@@ -42,6 +42,8 @@ CHECKS = {
     "age": agrees(3, 4, 0.005),
     "queue": agrees(3, 4, 1e-6),
     "leakage": agrees(3, 4, 1e-6),
+    "limited": agrees(1, 2, 1e-6),
+    "network": lambda rows: figures(rows, 4)[-1] < figures(rows, 2)[-1] < 101,  # Index beats turns, but not the bound.
     "change": lambda rows: figures(rows, 3)[0] > figures(rows, 3)[1],  # Forgetting pays.
     "lora": lambda rows: figures(rows, 1)[0] > figures(rows, 1)[1],
     "year": lambda rows: figures(rows, 4)[0] == 0 < figures(rows, 4)[1],  # Only the fixed rate goes down.
@@ -65,6 +67,7 @@ def test_the_gallery_has_the_words_and_commands_of_its_sources():
 
 
 def test_the_gallerys_formulas_give_the_reference_values():
+    assert [outside.limited_age(most, 0.5) for most in (0.5, 0.45, 0.4)] == pytest.approx([2.75, 2.975, 3.2])
     found = outside.refill_optimum(0.1, 10), outside.water_filling(4), outside.water_filling(8)
     assert found == pytest.approx((0.346643442, 3.5849625, 3.6671773), rel=2e-8)
 

@@ -23,7 +23,8 @@ FRONT = {"modes": (9, 2.8), "year": (9, 3.6)}  # The README draws these entries 
 
 
 def commands(entry: Entry, small: bool = False) -> list[str]:
-    return [*entry.before, f"{entry.command.format(*entry.small if small else entry.full)} --out out/{entry.name}"]
+    command = entry.command.format(*entry.small if small else entry.full)
+    return [*entry.before, f"{command} --out out/{entry.name}", *entry.after]
 
 
 def run(entry: Entry, folder: Path, small: bool = False) -> Path:

@@ -20,6 +20,7 @@ class Entry(NamedTuple):
     full: tuple[Any, ...] = ()
     small: tuple[Any, ...] = ()
     before: tuple[str, ...] = ()
+    after: tuple[str, ...] = ()
     figure: str = "figure"
 
 
@@ -83,6 +84,22 @@ def exact_curve(example: str, key: str, checked: float, habit: str, form: str) -
     return table
 
 
+def limited(result: fastmc.Result) -> Table:
+    yield "share of slots that update", "mean age", "closed form"
+    for most in values_of(result, "limits.power"):
+        ours = result.row("online", {"limits.power": most}).mean
+        yield str(most), f"{ours:.4f}", f"{outside.limited_age(most, 0.5):.4f}"
+
+
+def network(result: fastmc.Result) -> Table:
+    names = "index", "greedy", "round-robin"
+    yield "nodes", "`bound`", *(f"`{name}`" for name in names)
+    for nodes in values_of(result, "network.nodes"):
+        point = {"network.nodes": nodes}
+        shares = (result.ratio(name, "bound", point).value for name in names)
+        yield str(nodes), f"{result.row('bound', point).mean:.4f}", *(f"{share:.1%}" for share in shares)
+
+
 def change(result: fastmc.Result) -> Table:
     marks, at = values_of(result, "steps"), result.settings["at"]
     places = marks.index(at), marks.index(at) + 1, len(marks) - 1
@@ -118,7 +135,7 @@ def init(example: str) -> str:
     return f"fastmc init {example}.toml --example {example}"
 
 
-STATION = ("python examples/synthetic_year.py 4", init("station"))
+YEARS = "python examples/synthetic_year.py 4"
 ENTRIES = (
     Entry("paper", "fastmc sweep --realizations {} --milp 0", paper, (2000,), (64,)),
     Entry("modes", "fastmc solve modes.toml", modes, before=(init("modes"),)),
@@ -160,6 +177,23 @@ ENTRIES = (
         (init("lossy"),),
     ),
     Entry(
+        "limited",
+        "fastmc solve examples/gallery/limited.toml --vary limits.power={} --methods online",
+        limited,
+        ("0.1:0.5:0.05",),
+        ("0.4,0.45",),
+    ),
+    Entry(
+        "network",
+        "fastmc sweep network.toml --set network.channels=1 --vary network.nodes={} \\\n  --realizations {}",
+        network,
+        ("8,10,12,16,24,32", 128),
+        ("8,16", 16),
+        ("fastmc init network.toml --example queue",),
+        after=("fastmc plot out/network --ratio-to bound",),
+        figure="figure-ratio",
+    ),
+    Entry(
         "change",
         "fastmc learn examples/scarce.toml --live --set objective.discount=1 --set p_h=0.98 \\\n"
         "  --then examples/scarce.toml --at 2000 --steps 250:4000:250 --vary memory=200,1e9 \\\n"
@@ -180,16 +214,16 @@ ENTRIES = (
         "year",
         "fastmc replay station.toml sun.csv --column irradiance --methods online,fixed",
         year,
-        before=STATION,
+        before=(YEARS, init("station")),
         figure="year",
     ),
     Entry(
         "panel",
-        "fastmc size station.toml sun.csv --column irradiance --target 1 --find harvest.rated \\\n"
+        "fastmc size panel.toml sun.csv --column irradiance --target 1 --find harvest.rated \\\n"
         "  --methods fixed --vary rate.interval={}",
         panel,
         ("1min,2min,5min,10min,30min,60min",),
         ("2min,10min",),
-        STATION,
+        (YEARS, "fastmc init panel.toml --example station"),
     ),
 )

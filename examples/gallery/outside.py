@@ -41,3 +41,15 @@ def water_filling(capacity: float) -> float:
     """The total of water.toml. Energy flows past the second arrival until the levels meet or the battery is full."""
     carried = min(capacity - 4, 4 / 3)
     return 2 * rate((4 - carried) / 2) + 4 * rate((4 + carried) / 4)
+
+
+def limited_age(most: float, p: float) -> float:
+    """Ceran, Gündüz and György: a mixture of the two thresholds whose rates of updating lie either side of `most`."""
+
+    def figures(threshold: int) -> tuple[float, float]:
+        cycle = threshold - 1 + 1 / p
+        return 1 / (p * cycle), (cycle + 1 + (1 - p) / p**2 / cycle) / 2
+
+    lower = int((1 / most - 1) / p) + 1
+    (rate, age), (next_rate, next_age) = figures(lower), figures(lower + 1)
+    return age + (next_age - age) * (rate - most) / (rate - next_rate)
