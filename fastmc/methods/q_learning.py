@@ -56,15 +56,13 @@ def _two_actions(model: Model, started: Any, policies: Array, earning: bool) -> 
     """The shortcut along training paths. Each stretch also freezes the learners into `policies`."""
     from fastmc_kernels import drop_or_send as kernels
 
-    threads, levels = workers(len(started.learners.q)), np.arange(model.scenario.capacity + 1)[:, None]
-    left = (2 * (levels - model.cost).clip(0)).astype(np.int32)
-    rewards, cut = np.broadcast_to(model.reward, left.shape).flatten(), np.arange(4 * len(levels), dtype=np.int32)
-    scratch = aligned((threads, kernels.SCRATCH), np.int32)
-    cells = kernels.Cells(
-        rewards, left.ravel(), cut.clip(max=2 * model.scenario.capacity), kernels.MARGINS, scratch, earning
-    )
+    offers = np.stack(np.broadcast_arrays(kernels.MARGINS, model.reward[:, 0, 1:]), axis=2)
+    costs = np.resize(model.cost[:, 0, 1], max(len(offers), LANES)).astype(np.int32)
+    rows = workers(len(started.learners.q)), kernels.IN_FLIGHT
+    scratch = aligned((*rows, kernels.INTEGERS * LANES), np.int32), aligned((*rows, kernels.FLOATS * LANES), np.float64)
+    shortcut = kernels.Shortcut(offers.ravel(), costs, *scratch, earning)
     return lambda node, path, log, stretch: launch(
-        kernels.learn, node, *path, stretch, *started[:2], cells, log, policies
+        kernels.learn, node, *path, stretch, *started[:2], shortcut, log, policies
     )
 
 

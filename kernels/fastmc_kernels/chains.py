@@ -4,6 +4,8 @@ A start takes four words of a stream (harvest, packet, channel, battery) and eve
 three, whatever the chains are. So a change to one chain leaves the paths of the others as they were.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import prange
 
@@ -49,19 +51,31 @@ def start_walk(chains: Chains, stream: Stream) -> tuple[Walk, Vector]:
 
 
 @inline
-def step_walk(chains: Chains, walk: Walk, slot: int) -> Walk:
-    """The walk at `slot`, from the walk one slot before. A trace that runs out starts again."""
+def held(chains: Chains) -> Chains:
+    """With its shifts and sizes as tuples: a loop reads an array again after each of its stores."""
+    shifts: Any = chains.shifts[0], chains.shifts[1], chains.shifts[2]
+    sizes: Any = chains.sizes[0], chains.sizes[1], chains.sizes[2]
+    return Chains(*chains[:3], shifts, sizes, *chains[5:])
+
+
+@inline
+def moved(chains: Chains, walk: Walk, words: tuple[Vector, Vector, Vector], slot: int) -> Walk:
+    """The chains at `slot`, from those one slot before. A trace that runs out starts again."""
     stream, harvest, packet, channel = walk
-    stream, word = next_word(stream)
     if len(chains.trace):
         harvest = spread(chains.trace[slot % len(chains.trace), 0], np.uint32)
     else:
-        harvest = alias_draw(chains.harvest_alias, chains.shifts[0], harvest, word)
-    stream, word = next_word(stream)
-    packet = alias_draw(chains.packet_alias, chains.shifts[1], packet, word)
-    stream, word = next_word(stream)
-    channel = alias_draw(chains.channel_alias, chains.shifts[2], channel, word)
-    return stream, harvest, packet, channel
+        harvest = alias_draw(chains.harvest_alias, chains.shifts[0], harvest, words[0])
+    packet = alias_draw(chains.packet_alias, chains.shifts[1], packet, words[1])
+    return stream, harvest, packet, alias_draw(chains.channel_alias, chains.shifts[2], channel, words[2])
+
+
+@inline
+def step_walk(chains: Chains, walk: Walk, slot: int) -> Walk:
+    stream, first = next_word(walk[0])
+    stream, second = next_word(stream)
+    stream, third = next_word(stream)
+    return moved(chains, (stream, walk[1], walk[2], walk[3]), (first, second, third), slot)
 
 
 @inline
@@ -80,13 +94,13 @@ def resume_training(chains: Chains, training: Training, walks: Array, block: int
     stream = open_streams(training.seed, as_int(TRAINING), training.first + block * LANES)
     walk, battery = start_walk(chains, stream)
     if training.done:
-        walk = (
-            load_stream(walks, block),
-            load(walks, (block, 4)),
-            load(walks, (block, 5)),
-            load(walks, (block, 6)),
-        )
+        walk = load_walk(walks, block)
     return walk, battery
+
+
+@inline
+def load_walk(walks: Array, block: int) -> Walk:
+    return load_stream(walks, block), load(walks, (block, 4)), load(walks, (block, 5)), load(walks, (block, 6))
 
 
 @inline

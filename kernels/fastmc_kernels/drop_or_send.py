@@ -1,10 +1,9 @@
 """The engine's shortcut for Q-learning on the paper's node with two actions.
 
-No action moves the chains, so drawing and learning need not share a loop. One pass draws a few slots in vectors, and
-another updates Q one learner at a time. That pass has no branch and no shuffle, and a learner's next slot comes only
-after the other lanes' turns, by when its loads and stores have long finished.
+No action moves the chains, so drawing and learning need not share a loop. One pass draws a few slots, and another
+learns from them without a branch. A worker has two blocks in flight, so that each hides the other's waits for Q.
 
-A slot takes one word of the exploration stream, whose lowest bit is the coin. A *cell* is 2 * state + action.
+A slot takes one word of the exploration stream, whose lowest bit is the coin. A *cell* is a place in a block's Q.
 """
 
 from typing import NamedTuple
@@ -12,114 +11,205 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from .chains import observe, resume_training, save_walk, step_walk
+from .chains import held, load_walk, moved, observe, resume_training, save_walk
 from .engine import Standing
-from .jit import as_int, inner, parallel
-from .lanes import align_stack, at, convert, load, maximum, store, where
+from .jit import as_int, inline, inner, parallel
+from .lanes import (
+    Vector,
+    align_stack,
+    convert,
+    gather_pairs,
+    lane_numbers,
+    load,
+    maximum,
+    minimum,
+    scatter,
+    spread,
+    store,
+    take,
+    where,
+)
 from .layout import LANES, Array, Chains, Tables, Training
 from .logs import Earned
-from .q_learning import ANY_AFFORDABLE, Learners, Rates, bar_unaffordable, exploring, freeze_block, updated_q
+from .q_learning import (
+    ANY_AFFORDABLE,
+    Learners,
+    Rates,
+    bar_unaffordable,
+    decayed_alpha,
+    exploring,
+    freeze_block,
+    updated_q,
+    updated_rho,
+)
 from .sharing import claimed, stopped
-from .streams import next_word, save_stream
+from .streams import load_stream, next_word, save_stream
 
-AHEAD = 32  # slots drawn at a time, which stay in the first cache beside Q
-# Where a worker's scratch has [slot, lane] of each state's first cell, of twice the harvest, and of the toss. Drawing
-# puts a state's chain part there, and the slot before it adds the battery.
-STATE, HARVEST, TOSS, SCRATCH = (part * (AHEAD + 1) * LANES for part in range(4))
+IN_FLIGHT, AHEAD = 2, 16  # blocks, and the slots drawn at a time, which stay in the first cache beside Q
+# The rows of a block's integers: the battery, the state's first cell and the cell taken. Then come, for each slot
+# that is drawn, the first cell of the next chain state, the harvest, the cost, and the place in `offers`; and last
+# the chains' random words.
+BATTERY, FIRST, CELL, LINE, HARVEST, COST, OFFER, WORDS = (0, 1, 2, *range(3, 4 + 4 * AHEAD, AHEAD))
+INTEGERS = WORDS + 3 * AHEAD
+DROP, SEND, TAKEN, REWARD, FLOATS = range(5)  # the rows of its floats: Q at the state, Q of the action, and its bits
 # A learner sends if Q[send] - Q[drop] is above the margin for its toss, 2 * explores + coin. So a tie goes to the
 # coin, and a send that it cannot afford, whose Q is -inf, is never chosen.
 MARGINS = np.array([0.0, -5e-324, np.inf, ANY_AFFORDABLE])
 
 
-class Cells(NamedTuple):
-    rewards: Array  # float64 [cell]
-    left: Array  # int32 [cell]: twice the battery that the action leaves
-    cut: Array  # int32 [twice a level]: the same, at most twice the capacity. LLVM makes a minimum a branch.
-    margins: Array  # MARGINS
-    scratch: Array  # int32 [worker, SCRATCH]
+class Shortcut(NamedTuple):
+    offers: Array  # float64 [x, toss, 2]: the margin, and the bits of a send
+    costs: Array  # int32 [x], with at least LANES entries
+    integers: Array  # int32 [worker, IN_FLIGHT, INTEGERS * LANES]
+    floats: Array  # float64 [worker, IN_FLIGHT, FLOATS * LANES]
     earning: bool  # whether the log is wanted
+
+
+@inline
+def _line(tables: Tables, x: Vector) -> Vector:
+    return (lane_numbers() * tables.chain_states + x) * (2 * tables.capacity + 2)
+
+
+@inline
+def _word(drawn: Array, number: int) -> Vector:
+    return convert(load(drawn, (WORDS + number) * LANES), np.uint32)
+
+
+@inline
+def _choose(tables: Tables, offers: Array, integers: Array, floats: Array, side: int, slot: int) -> None:
+    drop, send = load(floats, (side, DROP * LANES)), load(floats, (side, SEND * LANES))
+    margin, bits = gather_pairs(offers, 0, load(integers, (side, (OFFER + slot) * LANES)))
+    sends = send - drop > margin
+    store(floats, (side, TAKEN * LANES), where(sends, send, drop))
+    store(floats, (side, REWARD * LANES), where(sends, bits, 0.0))
+    store(integers, (side, CELL * LANES), load(integers, (side, FIRST * LANES)) + convert(sends, np.int32))
+    left = load(integers, (side, BATTERY * LANES)) - where(sends, load(integers, (side, (COST + slot) * LANES)), 0)
+    battery = minimum(left + load(integers, (side, (HARVEST + slot) * LANES)), tables.capacity)
+    store(integers, (side, BATTERY * LANES), battery)
+    store(integers, (side, FIRST * LANES), load(integers, (side, (LINE + slot) * LANES)) + battery * 2)
 
 
 @inner
 def _learn_slots(
-    cells: Cells,
+    tables: Tables,
+    training: Training,
     rates: Rates,
     learners: Learners,
+    shortcut: Shortcut,
     log: Earned,
-    discount: float,
-    block: int,
-    drawn: Array,
-    slots: int,
+    blocks: range,
+    worker: int,
+    slots: range,
     plain: bool,
 ) -> None:
     """`plain` is known when compiling, and leaves out the gain and the log."""
-    q, size, rhos, totals = learners.q[block], len(cells.left), learners.rho[block], log.totals[block * LANES :]
-    for slot in range(slots):
-        for lane in range(LANES):
-            own, i = lane * size, slot * LANES + lane
-            first = as_int(at(drawn, STATE + i))
-            drop, send = at(q, own + first), at(q, own + first + 1)
-            cell = first + (send - drop > at(cells.margins, at(drawn, TOSS + i)))
-            level = at(cells.cut, np.uint32(at(cells.left, cell) + at(drawn, HARVEST + i)))
-            following = drawn[np.uint64(STATE + LANES + i)] = np.uint32(at(drawn, STATE + LANES + i) + level)
-            taken, reward = at(q, own + cell), at(cells.rewards, cell)
-            best_next = maximum(at(q, own + following), at(q, own + following + 1))
-            alpha, rho = rates.alpha, 0.0 if plain else at(rhos, lane)
+    integers, floats = shortcut.integers[worker], shortcut.floats[worker]
+    for slot in range(slots.stop - slots.start):
+        for side in range(blocks.stop - blocks.start):
+            _choose(tables, shortcut.offers, integers, floats, side, slot)
+        for side in range(blocks.stop - blocks.start):
+            block = blocks.start + side
+            cell, first = load(integers, (side, CELL * LANES)), load(integers, (side, FIRST * LANES))
+            taken, reward = load(floats, (side, TAKEN * LANES)), load(floats, (side, REWARD * LANES))
+            drop, send = gather_pairs(learners.q, block, first)
+            alpha, rho = (
+                spread(rates.alpha, np.float64),
+                spread(0.0, np.float64) if plain else load(learners.rho, block),
+            )
             if learners.visits.ndim == 2:
-                place = np.uint64(block * LANES * size + own + cell)
-                visits = learners.visits.flat[place] = learners.visits.flat[place] + 1
-                alpha = at(rates.decayed, visits - 1) if visits <= len(rates.decayed) else visits**-rates.decay
-            q[np.uint64(own + cell)] = updated_q(taken, reward, rho, best_next, alpha, discount)
+                alpha = decayed_alpha(rates, learners.visits, block, cell, slots.start + slot + 1)
+            learnt = updated_q(taken, reward, rho, maximum(drop, send), alpha, training.discount)
+            scatter(learners.q, block, cell, learnt)
             if not plain:
-                best = maximum(drop, send)
-                rhos[lane] = rho + (rates.beta if taken == best else 0.0) * (reward + best_next - best - rho)
-                totals[lane] += reward
+                best = maximum(load(floats, (side, DROP * LANES)), load(floats, (side, SEND * LANES)))
+                store(learners.rho, block, updated_rho(rho, taken, reward, best, maximum(drop, send), rates.beta))
+                store(log.totals, block * LANES, load(log.totals, block * LANES) + reward)
+            # A learner that stays in its state has just changed what was fetched.
+            store(floats, (side, DROP * LANES), where(cell == first, learnt, drop))
+            store(floats, (side, SEND * LANES), where(cell == first + 1, learnt, send))
+
+
+@inline
+def _draw_slots(
+    tables: Tables,
+    chains: Chains,
+    walks: Array,
+    rates: Rates,
+    learners: Learners,
+    costs: Array,
+    drawn: Array,
+    block: int,
+    slots: range,
+) -> None:
+    """Each stream has a loop to itself, in which it stays in registers."""
+    walk, count = load_walk(walks, block), slots.stop - slots.start
+    stream = walk[0]
+    for row in range(WORDS, WORDS + 3 * count):
+        stream, word = next_word(stream)
+        store(drawn, row * LANES, convert(word, np.int32))
+    save_stream(walks, block, stream)
+    x, harvest = observe(chains, walk, slots.start)
+    for slot in range(count):
+        store(drawn, (HARVEST + slot) * LANES, harvest)
+        store(drawn, (COST + slot) * LANES, take(costs, x))
+        store(drawn, (OFFER + slot) * LANES, x * 8)
+        words = _word(drawn, 3 * slot), _word(drawn, 3 * slot + 1), _word(drawn, 3 * slot + 2)
+        walk = moved(chains, walk, words, slots.start + slot + 1)
+        x, harvest = observe(chains, walk, slots.start + slot + 1)
+        store(drawn, (LINE + slot) * LANES, _line(tables, x))
+    save_walk(walks, block, (load_stream(walks, block), walk[1], walk[2], walk[3]))
+    stream = load_stream(learners.streams, block)
+    for slot in range(count):
+        stream, word = next_word(stream)
+        offer = load(drawn, (OFFER + slot) * LANES) + convert(word & 1, np.int32) * 2
+        store(drawn, (OFFER + slot) * LANES, where((word >> 1) < rates.explore_below, offer + 4, offer))
+    save_stream(learners.streams, block, stream)
 
 
 @inner
-def _learn_block(
+def _learn_blocks(
     tables: Tables,
     chains: Chains,
     standing: Standing,
     training: Training,
     rates: Rates,
     learners: Learners,
-    cells: Cells,
+    shortcut: Shortcut,
     log: Earned,
-    block: int,
+    blocks: range,
     worker: int,
     signals: Array,
 ) -> None:
     align_stack()
-    walk, battery = resume_training(chains, training, standing.walks, block)
-    if training.done:
-        battery = load(standing.battery, block)
-    else:
-        bar_unaffordable(tables, learners.q, block)
-    stream, line, drawn = exploring(training, learners, block), 2 * (tables.capacity + 1), cells.scratch[worker]
-    x, harvest = observe(chains, walk, training.done)
-    store(drawn, STATE, x * line + battery * 2)
+    integers, floats = shortcut.integers[worker], shortcut.floats[worker]
+    for side, block in enumerate(blocks):
+        walk, battery = resume_training(chains, training, standing.walks, block)
+        if training.done:
+            battery = load(standing.battery, block)
+        else:
+            bar_unaffordable(tables, learners.q, block)
+        save_walk(standing.walks, block, walk)
+        save_stream(learners.streams, block, exploring(training, learners, block))
+        first = _line(tables, observe(chains, walk, training.done)[0]) + battery * 2
+        drop, send = gather_pairs(learners.q, block, first)
+        store(integers, (side, BATTERY * LANES), battery)
+        store(integers, (side, FIRST * LANES), first)
+        store(floats, (side, DROP * LANES), drop)
+        store(floats, (side, SEND * LANES), send)
     for done in range(training.done, training.until, AHEAD):
         if stopped(signals):
             return
-        slots = min(AHEAD, training.until - done)
-        for slot in range(slots):
-            store(drawn, HARVEST + slot * LANES, harvest * 2)
-            walk = step_walk(chains, walk, done + slot + 1)
-            x, harvest = observe(chains, walk, done + slot + 1)
-            store(drawn, STATE + (slot + 1) * LANES, x * line)
-        for slot in range(slots):  # A loop apart, so that each stream stays in registers.
-            stream, word = next_word(stream)
-            coin = convert(word & 1, np.int32)
-            store(drawn, TOSS + slot * LANES, where((word >> 1) < rates.explore_below, coin + 2, coin))
-        if rates.beta or cells.earning:
-            _learn_slots(cells, rates, learners, log, training.discount, block, drawn, slots, False)
+        slots = range(done, min(done + AHEAD, training.until))
+        for side, block in enumerate(blocks):
+            _draw_slots(
+                tables, held(chains), standing.walks, rates, learners, shortcut.costs, integers[side], block, slots
+            )
+        if rates.beta or shortcut.earning:
+            _learn_slots(tables, training, rates, learners, shortcut, log, blocks, worker, slots, False)
         else:
-            _learn_slots(cells, rates, learners, log, training.discount, block, drawn, slots, True)
-        store(drawn, STATE, load(drawn, STATE + slots * LANES))
-    save_walk(standing.walks, block, walk)
-    save_stream(learners.streams, block, stream)
-    store(standing.battery, block, (load(drawn, STATE) - x * line) >> 1)
+            _learn_slots(tables, training, rates, learners, shortcut, log, blocks, worker, slots, True)
+    for side, block in enumerate(blocks):
+        store(standing.battery, block, load(integers, (side, BATTERY * LANES)))
 
 
 @parallel
@@ -130,15 +220,17 @@ def learn(
     training: Training,
     rates: Rates,
     learners: Learners,
-    cells: Cells,
+    shortcut: Shortcut,
     log: Earned,
     policies: Array,
     signals: Array,
 ) -> None:
     """Train the learners on, and freeze them into `policies`: int16 [learner, state]."""
-    for worker in prange(len(cells.scratch)):
-        for block in claimed(signals, len(learners.q)):
-            _learn_block(
-                tables, chains, standing, training, rates, learners, cells, log, block, as_int(worker), signals
+    for worker in prange(len(shortcut.floats)):
+        for pair in claimed(signals, (len(learners.q) + IN_FLIGHT - 1) // IN_FLIGHT):
+            blocks = range(pair * IN_FLIGHT, min((pair + 1) * IN_FLIGHT, len(learners.q)))
+            _learn_blocks(
+                tables, chains, standing, training, rates, learners, shortcut, log, blocks, as_int(worker), signals
             )
-            freeze_block(tables, training, learners, policies, block)
+            for block in blocks:
+                freeze_block(tables, training, learners, policies, block)

@@ -69,7 +69,7 @@ def updated_rho(rho: Vector, q: Vector, bits: Vector, best: Vector, best_next: V
 
 
 @inline
-def _decayed_alpha(rates: Rates, visits: Array, block: int, cells: Vector, slot: int) -> Vector:
+def decayed_alpha(rates: Rates, visits: Array, block: int, cells: Vector, slot: int) -> Vector:
     """Count a visit to each lane's cell, and return visits ** -decay."""
     before = gather(visits, block, cells)
     scatter(visits, block, cells, before + 1)
@@ -192,7 +192,7 @@ class Controller(NamedTuple):
         next_cell, alpha = _cell(node, x, own), spread(rates.alpha, np.float64)
         best_next = _fetch(learners, block, next_cell)
         if learners.visits.ndim == 2:
-            alpha = _decayed_alpha(rates, learners.visits, block, cell + action, turn.clock + 1)
+            alpha = decayed_alpha(rates, learners.visits, block, cell + action, turn.clock + 1)
         learnt = updated_q(taken, outcome.reward, rho, best_next, alpha, self.discount)
         scatter(learners.q, block, cell + action, learnt)
         if rates.beta:
