@@ -153,7 +153,7 @@ def planned(
             replace(recording, source=described | ({"live": True} if live else {})),
         )
         if base.physical:
-            study = PhysicalStudy.of(study, years)
+            study = PhysicalStudy.of(study, years=years)
         elif any(node.restart for node in nodes):
             study = BootStudy.of(study)
         notes = tuple(_notes(study, parts, supply.notes, years, largest))

@@ -22,7 +22,7 @@ from fastmc_kernels.layout import LANES, Array, Training, aligned, blocks
 
 from .greedy import greedy_policy
 from .live import as_moves
-from .method import Batch, Footprint, Method, Setup
+from .method import Batch, Footprint, Method, Setup, once_a_point
 
 NODE_SECONDS, NODE_BYTES = 4e-9, 32 * LANES  # a slot, and a thread
 SOLVED_DIGITS, GIVEN_DIGITS = 8, 13  # of the largest gain, past which two gains are a tie
@@ -49,10 +49,8 @@ def relaxed(
     return constrained.optimum(model, [constrained.Cap(channels / nodes, acts)], tolerance, strategy)
 
 
-def _relaxed(setup: Setup) -> constrained.Optimum:
-    if "bound" not in setup.kept:
-        setup.kept["bound"] = relaxed(setup.model)
-    return setup.kept["bound"]
+_relaxed = once_a_point(lambda setup: relaxed(setup.model))
+_moves = once_a_point(lambda setup: as_moves(setup.model))
 
 
 def bound(setup: Setup) -> float:
@@ -104,18 +102,16 @@ def _index_footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> 
 
 @dataclass(frozen=True, eq=False)
 class Scheduling:
-    name: str
     bids: Bids | Callable[[Setup], Bids]
     in_turns: bool = False
 
+    @once_a_point
     def _ranked(self, setup: Setup) -> tuple[Array, int]:
         """The kernel's table, and the bits of its highest rank."""
-        if self.name not in setup.kept:
-            priorities, actions = self.bids(setup) if callable(self.bids) else self.bids
-            ranks = np.unique(np.where(actions > 0, priorities, -np.inf), return_inverse=True)[1]
-            bits = 0 if self.in_turns else int(ranks.max()).bit_length()
-            setup.kept[self.name] = np.column_stack([ranks, actions]).astype(np.int32), bits
-        return setup.kept[self.name]
+        priorities, actions = self.bids(setup) if callable(self.bids) else self.bids
+        ranks = np.unique(np.where(actions > 0, priorities, -np.inf), return_inverse=True)[1]
+        bits = 0 if self.in_turns else int(ranks.max()).bit_length()
+        return np.column_stack([ranks, actions]).astype(np.int32), bits
 
     def score(self, setup: Setup, batch: Batch, totals: Array) -> None:
         from fastmc_kernels import network
@@ -125,12 +121,8 @@ class Scheduling:
         # An odd count of nodes spreads the rows over the cache's sets.
         rows = aligned((workers(count), network.ROWS, nodes | 1, LANES), np.int32, zero=False)
         streams = aligned((len(rows), network.STREAMS, 4, LANES), np.uint32, zero=False)
-        if "moves" not in setup.kept:
-            setup.kept["moves"] = as_moves(setup.model)
         run = Training(np.uint64(setup.seed), batch.first, 0, setup.horizon + 1, 1.0)
-        launch(
-            network.schedule, setup.kept["moves"], setup.scoring, scheduler, rows, streams, run, totals[: count * LANES]
-        )
+        launch(network.schedule, _moves(setup), setup.scoring, scheduler, rows, streams, run, totals[: count * LANES])
 
     def method(self, footprint: Callable[[Scenario, int, Sequence[int]], Footprint] = _footprint) -> Method:
         return Method(footprint, bound=self.score)
@@ -142,7 +134,7 @@ def _fill(setup: Setup, batch: Batch, totals: Array) -> None:
 
 METHODS = {
     "bound": Method(_bound_footprint, bound=_fill, exact=bound),
-    "index": Scheduling("index", _index).method(_index_footprint),
-    "greedy": Scheduling("greedy", _greedy).method(),
-    "round-robin": Scheduling("round-robin", _greedy, in_turns=True).method(),
+    "index": Scheduling(_index).method(_index_footprint),
+    "greedy": Scheduling(_greedy).method(),
+    "round-robin": Scheduling(_greedy, in_turns=True).method(),
 }

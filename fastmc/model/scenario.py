@@ -116,7 +116,7 @@ class Scenario(Displayed):
     @cached_property
     def shape(self) -> tuple[int, ...]:
         """The sizes of the state's axes: harvest, packet, channel, the stage if there are several, and battery."""
-        stage = (self.stages,) * (self.stages > 1)
+        stage = (self.stages,) if self.stages > 1 else ()
         return len(self.harvest), len(self.packet), len(self.channel), *stage, self.capacity + 1
 
     @cached_property

@@ -251,7 +251,7 @@ class Result(Tabular):
         if len(found) != 1:
             methods = ", ".join(dict.fromkeys(row.method for row in self.rows))
             raise InputError(
-                f"{len(found)} rows are of {method}{' at ' * bool(wanted)}{label(wanted)}. Name one of the methods "
+                f"{len(found)} rows are of {method}{' at ' if wanted else ''}{label(wanted)}. Name one of the methods "
                 f"({methods}) and a point such as {dict(self.rows[0].point)}."
             )
         return found[0]

@@ -1,7 +1,7 @@
 """A replay in energy units of a node that turns off: its boots, beside the scores."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,10 +28,6 @@ def _counted(setup: Setup, batch: Batch, drive: Drive, totals: Array) -> Array:
 
 @dataclass(eq=False)
 class BootStudy(Study):
-    @classmethod
-    def of(cls, study: Study) -> "BootStudy":
-        return cls(**{field.name: getattr(study, field.name) for field in fields(study) if field.init})
-
     def _begin_batch(self, chunk: Chunk, pool: Pool) -> Begun:
         setup, plan = self.setup(chunk.point), self.plans[chunk.point]
         if not setup.model.scenario.restart:

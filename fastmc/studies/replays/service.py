@@ -5,7 +5,7 @@ With other years of weather, each year has one block of realizations, and the se
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,11 +67,9 @@ class PhysicalStudy(Study):
     recording: Measured
     years: int = 0
 
-    @classmethod
-    def of(cls, study: Study, years: int) -> "PhysicalStudy":
-        if study.settings.solved_by_cbc:
+    def __post_init__(self) -> None:
+        if self.settings.solved_by_cbc:
             raise InputError("--milp counts in whole energy units, and a physical replay does not. Use --milp 0.")
-        return cls(**{field.name: getattr(study, field.name) for field in fields(study) if field.init}, years=years)
 
     def realizations(self, point: int) -> int:
         return self.years * LANES or self.settings.realizations

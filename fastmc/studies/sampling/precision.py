@@ -150,7 +150,9 @@ class _Point:
         start = f"--precision is not met{where}: after {self.done:,} realizations, {name}"
         if vague:
             return f"{start}'s mean of {mean:.2g} cannot be told from 0, and no interval is narrow beside that."
-        remedy = "Loosen --precision" + ", or raise --realizations" * (needed > self.study.settings.realizations)
+        remedy = "Loosen --precision" + (
+            ", or raise --realizations" if needed > self.study.settings.realizations else ""
+        )
         return f"{start} would need about {needed:.1e}. {remedy}."
 
     def rows(self) -> list[Row]:
@@ -181,7 +183,7 @@ def to_precision(study: Study, run: Callable[[Job, str], list[Summary]]) -> tupl
         ):
             point.take(summary)
     if short := [point.shortfall for point in points if point.shortfall]:
-        others = f" {len(short) - 1:,} more points fall short." * (len(short) > 1)
+        others = f" {len(short) - 1:,} more points fall short." if len(short) > 1 else ""
         warnings.warn(f"{short[0]}{others} The rows have the intervals that were reached.", FastmcWarning, stacklevel=1)
     summaries = [
         replace(p.summary, few={i: few for i, few in p.summary.few.items() if i not in p.known and not p.is_valued(i)})

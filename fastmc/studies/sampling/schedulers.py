@@ -76,7 +76,7 @@ class Schedulers(Entrants):
             bids = tabulated(name, model, function, taken[name], self._lenient)
             digest = self._digests.setdefault(name, hashlib.sha256())
             digest.update(bids.priorities.astype("<f8").tobytes() + bids.actions.astype("<i2").tobytes())
-            found[name] = Scheduling(f"\0{name}", bids).method()
+            found[name] = Scheduling(bids).method()
         return found
 
     def description(self) -> dict[str, Any]:

@@ -1,9 +1,9 @@
 """A study as a job: how a chunk of realizations becomes a summary."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from fastmc.cbc.pool import Pool
 from fastmc.jobs.job import Chunk
@@ -62,7 +62,12 @@ class Study:
     then: Scenario | None = None  # whose chains take over in a live study
     ends: Mapping[int, int] = field(default_factory=dict)  # where a point's realizations end, if not as set
     _latest: dict[int, Setup] = field(default_factory=dict, init=False, repr=False)
-    _models: dict[int, tuple[Model, dict[str, Any]]] = field(default_factory=dict, init=False, repr=False)
+    _models: dict[int, tuple[Model, dict[Any, Any]]] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(cls, study: "Study", **more: Any) -> Self:
+        """The same study as one of this class."""
+        return cls(**{each.name: getattr(study, each.name) for each in fields(study) if each.init}, **more)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_latest": {}, "_models": {}, "description": {}}
@@ -94,7 +99,7 @@ class Study:
         with_cbc = first < self.settings.solved_by_cbc
         return self.plans[point].seconds + with_cbc * CBC_SECONDS_A_SLOT * (self.settings.horizon + 20)
 
-    def _shared(self, point: int, scenario: Scenario) -> tuple[Model, dict[str, Any]]:
+    def _shared(self, point: int, scenario: Scenario) -> tuple[Model, dict[Any, Any]]:
         """The tables and what methods have worked out, which points that differ only in learning have in common."""
         if self.plans[point].own or scenario.states * (self.settings.horizon + 1) > SHARED_CELLS:
             return Model(scenario), {}
