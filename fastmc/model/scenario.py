@@ -211,7 +211,7 @@ def has_chance(scenario: Scenario, replayed: bool = False) -> bool:
     return (
         (scenario.capacity > 0 and (scenario.battery_start is None or rounded))
         or any(chain.start is None or any(row.count(0) < len(row) - 1 for row in chain.matrix) for chain in drawn)
-        or kind_of(scenario).has_luck()
+        or kind_of(scenario).has_noise()
     )
 
 

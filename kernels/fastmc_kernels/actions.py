@@ -1,6 +1,6 @@
 """One slot forwards, with a realization in each lane: what an action earns, and where it leaves the node.
 
-Success and rounding are the node's noise, or luck. A slot takes two words of its stream, one for each, whatever the
+Success and rounding are the node's noise. A slot takes two words of its stream, one for each, whatever the
 action is, so that all policies have common random numbers. A node of another type has these functions as methods.
 """
 
@@ -15,7 +15,7 @@ from .layout import LANES, SLACK, Array, Moves, Node, Paths, Tables, Training
 from .streams import load_stream, next_word, open_streams, save_stream
 
 Slot = tuple[Vector, Vector, Vector, int]  # the chain state, its harvest, the next chain state, the slot's number
-Own = tuple[Vector, Vector, Any]  # the battery, the stage, and the stream of luck
+Own = tuple[Vector, Vector, Any]  # the battery, the stage, and the stream of noise
 
 
 class Outcome(NamedTuple):
@@ -32,15 +32,15 @@ class Outcome(NamedTuple):
 
 
 @inline
-def attempt(moves: Moves, entry: Vector, luck: Any) -> tuple[Vector, Vector, Vector, Vector, Any, Vector]:
+def attempt(moves: Moves, entry: Vector, noise: Any) -> tuple[Vector, Vector, Vector, Vector, Any, Vector]:
     """A move's reward, whether it failed, its cost and the next stage; the stream, and its word for rounding."""
-    luck, word = next_word(luck)
-    luck, rounding = next_word(luck)
+    noise, word = next_word(noise)
+    noise, rounding = next_word(noise)
     first, stages = gather_pairs(moves.steps, 0, entry << 1)
     failed = (word >> 1) >= convert(first, np.uint32)
     stage = where(failed, convert(stages >> 32, np.int32), convert(stages, np.int32))
     reward = gather(moves.rewards, 0, (entry << 1) + convert(failed, np.int32))
-    return reward, failed, convert(first >> 32, np.int32), stage, luck, rounding
+    return reward, failed, convert(first >> 32, np.int32), stage, noise, rounding
 
 
 @inline
@@ -50,11 +50,11 @@ def fees(moves: Moves, stage: Vector, empty: Vector, short: Vector) -> Vector:
     return where(empty & (stage >= moves.stages - moves.on_stages), fee + moves.empty_price, fee)
 
 
-def _paper_luck(tables: Tables, seed: np.uint64, purpose: int, first: int) -> Any:
+def _paper_noise(tables: Tables, seed: np.uint64, purpose: int, first: int) -> Any:
     return first
 
 
-def _wide_luck(moves: Moves, seed: np.uint64, purpose: int, first: int) -> Any:
+def _wide_noise(moves: Moves, seed: np.uint64, purpose: int, first: int) -> Any:
     return open_streams(seed, as_int(purpose), first)
 
 
@@ -84,7 +84,7 @@ def _paper_action(tables: Tables, slot: Slot, own: Own, action: Vector) -> tuple
 
 def _wide_action(moves: Moves, slot: Slot, own: Own, action: Vector) -> tuple[Outcome, Own]:
     """The outcome, and the node in the next slot."""
-    (x, _, following, number), (battery, stage, luck) = slot, own
+    (x, _, following, number), (battery, stage, noise) = slot, own
     if len(moves.trace):
         gain = spread(at(moves.trace, (number + moves.arrived) % len(moves.trace)), np.float64)
     else:
@@ -94,7 +94,7 @@ def _wide_action(moves: Moves, slot: Slot, own: Own, action: Vector) -> tuple[Ou
         gain = where(off, at(moves.trace_off, (number + moves.arrived) % len(moves.trace)), gain)
     elif moves.restart:
         gain = where(off, take(moves.gain_off, following if moves.arrived else x), gain)
-    reward, failed, cost, reached, luck, rounding = attempt(moves, entry, luck)
+    reward, failed, cost, reached, noise, rounding = attempt(moves, entry, noise)
     left, nothing = battery - cost, spread(0.0, np.float64)
     if moves.empty_price or moves.short_price:
         reward -= fees(
@@ -104,7 +104,7 @@ def _wide_action(moves: Moves, slot: Slot, own: Own, action: Vector) -> tuple[Ou
     battery, stage = drawn_battery(moves, left, gain, rounding), reached
     if moves.restart:
         battery, stage = switched(battery, reached, moves.on_stages, moves.restart, moves.boot)
-    return Outcome(action, reward, failed, nothing, nothing, down, stage < reached, nothing), (battery, stage, luck)
+    return Outcome(action, reward, failed, nothing, nothing, down, stage < reached, nothing), (battery, stage, noise)
 
 
 def _paper_start(tables: Tables, battery: Vector) -> Vector:
@@ -116,26 +116,26 @@ def _wide_start(moves: Moves, battery: Vector) -> Vector:
     return where(battery == 0, spread(moves.stages - moves.on_stages, np.int32), 0)
 
 
-def _paper_pause(tables: Tables, saved: Array, block: int, luck: Any, resume: bool) -> Any:
-    return luck
+def _paper_pause(tables: Tables, saved: Array, block: int, noise: Any, resume: bool) -> Any:
+    return noise
 
 
-def _wide_pause(moves: Moves, saved: Array, block: int, luck: Any, resume: bool) -> Any:
-    """Save the stream of luck or, with `resume`, return the saved one."""
+def _wide_pause(moves: Moves, saved: Array, block: int, noise: Any, resume: bool) -> Any:
+    """Save the stream of noise or, with `resume`, return the saved one."""
     if not resume:
-        save_stream(saved, block, luck)
+        save_stream(saved, block, noise)
     return load_stream(saved, block)
 
 
 def _starting(node: Node, paths: Paths, stretch: Training, purpose: int, block: int) -> Own:
-    luck = open_luck(node, stretch.seed, purpose, stretch.first + block * LANES)
+    noise = open_noise(node, stretch.seed, purpose, stretch.first + block * LANES)
     battery = load(paths.battery, block)
-    return battery, first_stage(node, battery), luck
+    return battery, first_stage(node, battery), noise
 
 
 first_stage = specialised(_paper_start, _wide_start)
-kept_luck = specialised(_paper_pause, _wide_pause)
-open_luck = specialised(_paper_luck, _wide_luck)
+kept_noise = specialised(_paper_pause, _wide_pause)
+open_noise = specialised(_paper_noise, _wide_noise)
 cost_of = specialised(_paper_cost, _wide_cost)
 state_of = specialised(_paper_state, _wide_state, "state_of")
 take_action = specialised(_paper_action, _wide_action, "take_action")

@@ -1,7 +1,7 @@
-"""The factored Bellman sweep.
+"""The factored Bellman backup.
 
 The values are post-decision: W[x, b] is the value of leaving a slot of chain state x with the node at b, which
-stands for its stage and its battery. With B the step of `backups`, one sweep computes
+stands for its stage and its battery. With B the step of `backups`, one backup computes
 
     (T W)[x, b] = sum over x' of P[x, x'] * (B W[x'])[b]
 
@@ -142,7 +142,7 @@ _tile, _rows = specialised(_paper_tile, _wide_tile), specialised(_paper_rows, _w
 
 
 @inner
-def _sweep_share(
+def _back_up_share(
     node: Node,
     matrices: Matrices,
     rule: Rule,
@@ -153,13 +153,12 @@ def _sweep_share(
     shares: int,
     signals: Array,
 ) -> None:
-    """One share of one step of the sweeps: new = old + damping * (T old - old). An empty policy maximises."""
+    """One share of one step of the backups: new = old + damping * (T old - old). An empty policy maximises."""
     align_stack()
     parts, phases = 1 + (len(space.rows) > 2), len(matrices.phases) - 1
-    sweep, phase = divmod(step // parts, phases)
-    old, new = (
-        (space.values[sweep % 2], space.values[1 - sweep % 2]) if phases == 1 else (space.values[0], space.values[0])
-    )
+    done, phase = divmod(step // parts, phases)
+    before, after = (done % 2, 1 - done % 2) if phases == 1 else (0, 0)
+    old, new = space.values[before], space.values[after]
     if step % parts < parts - 1:
         _rows(node, matrices, rule, policy, old, space.rows, Share(phase, number, shares))
         return
@@ -209,50 +208,50 @@ def own_space(spaces: Space, worker: int) -> Space:
 
 
 @inner
-def sweep_alone(
+def back_up_alone(
     node: Node, matrices: Matrices, rule: Rule, policy: Array, space: Space, first: int, end: int, signals: Array
 ) -> None:
-    """Sweeps `first` to `end` - 1. An even one goes from values[0] to values[1], and an odd one back.
+    """Backups `first` to `end` - 1. An even one goes from values[0] to values[1], and an odd one back.
 
-    With several phases, a sweep is one undamped pass over them, within values[0].
+    With several phases, a backup is one undamped pass over them, within values[0].
     """
     steps = (len(matrices.phases) - 1) * (1 + (len(space.rows) > 2))
     for step in range(first * steps, end * steps):
         if not stopped(signals):
-            _sweep_share(node, matrices, rule, policy, space, step, as_int(0), as_int(1), signals)
+            _back_up_share(node, matrices, rule, policy, space, step, as_int(0), as_int(1), signals)
 
 
 @inner
-def _sweep_with_others(
+def _back_up_with_others(
     node: Node,
     matrices: Matrices,
     rule: Rule,
     policy: Array,
     space: Space,
-    sweeps: int,
+    backups: int,
     turns: Array,
     worker: int,
     signals: Array,
 ) -> None:
     """A step lasts microseconds, so threads stay in the kernel and wait for each other by spinning.
 
-    One that waits long does the share itself. So the sweeps end even if the threads never run at the same time.
+    One that waits long does the share itself. So the backups end even if the threads never run at the same time.
     """
     shares = len(turns)
-    for step in range(sweeps * (len(matrices.phases) - 1) * (1 + (len(space.rows) > 2))):
+    for step in range(backups * (len(matrices.phases) - 1) * (1 + (len(space.rows) > 2))):
         looks = 0
         for offset in range(shares):
             number = (worker + offset) % shares
             while turns_ended(turns, number) <= step:
                 looks += 1
                 if (offset == 0 or looks > PATIENCE) and take_turn(turns, number, step):
-                    _sweep_share(node, matrices, rule, policy, space, step, number, shares, signals)
+                    _back_up_share(node, matrices, rule, policy, space, step, number, shares, signals)
                     end_turn(turns, number, step)
 
 
 @inner
-def bracket(capacity: int, stages: int, rule: Rule, values: Array, bounds: Array) -> tuple[float, float, float]:
-    """After a sweep from values[1] to values[0], put each row's low and high in `bounds`.
+def span_bound(capacity: int, stages: int, rule: Rule, values: Array, bounds: Array) -> tuple[float, float, float]:
+    """After a backup from values[1] to values[0], put each row's low and high in `bounds`.
 
     Rows of values[0] are then shifted to start at 0, which keeps the numbers small. Returns the widest
     high - low, a ceiling on (1 - discount) times the values' magnitude, and the largest magnitude met.
@@ -279,25 +278,25 @@ def bracket(capacity: int, stages: int, rule: Rule, values: Array, bounds: Array
 
 @serial
 def iterate(
-    node: Node, matrices: Matrices, rule: Rule, policy: Array, space: Space, sweeps: int, signals: Array
+    node: Node, matrices: Matrices, rule: Rule, policy: Array, space: Space, backups: int, signals: Array
 ) -> None:
-    sweep_alone(node, matrices, rule, policy, space, as_int(0), sweeps, signals)
+    back_up_alone(node, matrices, rule, policy, space, as_int(0), backups, signals)
 
 
 @parallel
 def iterate_together(
-    node: Node, matrices: Matrices, rule: Rule, policy: Array, space: Space, sweeps: int, turns: Array, signals: Array
+    node: Node, matrices: Matrices, rule: Rule, policy: Array, space: Space, backups: int, turns: Array, signals: Array
 ) -> None:
     """As `iterate`, shared among threads, with the same bits. `turns` is zeros: int32 [worker, TURN_CELLS]."""
     for worker in prange(len(turns)):
-        _sweep_with_others(node, matrices, rule, policy, space, sweeps, turns, as_int(worker), signals)
+        _back_up_with_others(node, matrices, rule, policy, space, backups, turns, as_int(worker), signals)
 
 
 @serial
 def measure(
     capacity: int, stages: int, rule: Rule, values: Array, bounds: Array, signals: Array
 ) -> tuple[float, float, float]:
-    return bracket(capacity, stages, rule, values, bounds)
+    return span_bound(capacity, stages, rule, values, bounds)
 
 
 @serial

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from .actions import Own, first_stage, kept_luck, leave, open_luck, starting, state_of, take_action
+from .actions import Own, first_stage, kept_noise, leave, open_noise, starting, state_of, take_action
 from .chains import Walk, observe, resume_training, save_walk, step_walk
 from .jit import as_int, by_type, inner, parallel, serial
 from .lanes import Vector, align_stack, convert, gather, lane_numbers, load, minimum, store
-from .layout import LANES, LUCK, THREADS, TRAINING_LUCK, Array, Chains, Paths, Training
+from .layout import LANES, NOISE, THREADS, TRAINING_NOISE, Array, Chains, Paths, Training
 from .sharing import claimed, stopped
 
 
@@ -34,7 +34,7 @@ class Standing(NamedTuple):
     walks: Array  # uint32 [block, WALK_ROWS, lane]
     battery: Array  # int32 [block, lane]
     stage: Array  # int32 [block, lane]
-    luck: Array  # uint32 [block, 4, lane]
+    noise: Array  # uint32 [block, 4, lane]
 
 
 class Walks(NamedTuple):
@@ -49,9 +49,9 @@ class Walks(NamedTuple):
         stage = first_stage(node, battery)
         if stretch.done:
             battery, stage = load(self.standing.battery, block), load(self.standing.stage, block)
-        luck = open_luck(node, stretch.seed, TRAINING_LUCK, stretch.first + block * LANES)
-        luck = kept_luck(node, self.standing.luck, block, luck, stretch.done > 0)
-        return walk, as_int(0), (battery, stage, luck)
+        noise = open_noise(node, stretch.seed, TRAINING_NOISE, stretch.first + block * LANES)
+        noise = kept_noise(node, self.standing.noise, block, noise, stretch.done > 0)
+        return walk, as_int(0), (battery, stage, noise)
 
     def look(self, walk: Walk, slot: int) -> tuple[Vector, Vector]:
         """The chain state, and the energy harvested."""
@@ -64,11 +64,11 @@ class Walks(NamedTuple):
         save_walk(self.standing.walks, block, walk)
         store(self.standing.battery, block, own[0])
         store(self.standing.stage, block, own[1])
-        kept_luck(node, self.standing.luck, block, own[2], block < 0)
+        kept_noise(node, self.standing.noise, block, own[2], block < 0)
 
 
 def _begin_drawn(paths: Paths, node: Any, stretch: Training, block: int) -> tuple[int, int, Own]:
-    return block, stretch.done, starting(node, paths, stretch, as_int(LUCK), block)
+    return block, stretch.done, starting(node, paths, stretch, as_int(NOISE), block)
 
 
 def _look_up(paths: Paths, block: int, slot: int) -> tuple[Vector, Vector]:

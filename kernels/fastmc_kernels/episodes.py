@@ -1,6 +1,6 @@
 """Episodes that an agent outside the kernels steps through, with an environment in each lane.
 
-An episode is a realization: it has the very path and luck that a sweep with the same seed gives that number.
+An episode is a realization: it has the very path and noise that a sweep with the same seed gives that number.
 
 These kernels take microseconds and use no threads, so they are called directly. `launch` would cost as much
 again, and would set the thread count of the agent's own Numba code.
@@ -14,7 +14,7 @@ from .actions import take_action
 from .chains import Walk, observe, save_walk, start_walk, step_walk
 from .jit import as_int, inline, serial
 from .lanes import Vector, align_stack, any_lane, at, convert, gather, lane_numbers, load, spread, store, where
-from .layout import LANES, LUCK, REALIZATION, WALK_ROWS, Array, Chains, Moves
+from .layout import LANES, NOISE, REALIZATION, WALK_ROWS, Array, Chains, Moves
 from .streams import load_stream, open_streams, save_stream
 
 BATTERY, STAGE, SLOT, OWN_ROWS = range(4)
@@ -30,7 +30,7 @@ class Episodes(NamedTuple):
     costs: Array  # int32 [(x * stages + stage) * actions + action], and LANES more
     origins: Array  # uint64 [block, (seed, the next episode's realization, the step to the one after), lane]
     walks: Array  # uint32 [block, WALK_ROWS, lane]
-    luck: Array  # uint32 [block, word of the stream, lane]
+    noise: Array  # uint32 [block, word of the stream, lane]
     own: Array  # int32 [block, (battery, stage, slot), lane]
 
 
@@ -56,11 +56,11 @@ def restart(chains: Chains, episodes: Episodes, which: Array) -> None:
         _renew(episodes.origins, block, as_int(NUMBER), chosen, numbers + load(episodes.origins, (block, STRIDE)))
         first = numbers - convert(lane_numbers(), np.uint64)  # `open_streams` adds each lane's own number.
         walk, battery = start_walk(chains, open_streams(seeds, as_int(REALIZATION), first))
-        luck, rows = open_streams(seeds, as_int(LUCK), first), walk[0] + walk[1:]
+        noise, rows = open_streams(seeds, as_int(NOISE), first), walk[0] + walk[1:]
         for row in range(WALK_ROWS):
             _renew(episodes.walks, block, row, chosen, rows[row])
-        for row in range(len(luck)):
-            _renew(episodes.luck, block, row, chosen, luck[row])
+        for row in range(len(noise)):
+            _renew(episodes.noise, block, row, chosen, noise[row])
         zero = spread(0, np.int32)
         own = battery, where(battery == 0, episodes.empty_stage, zero), zero
         for row in range(OWN_ROWS):
@@ -87,11 +87,11 @@ def step(moves: Moves, chains: Chains, episodes: Episodes, actions: Array, rewar
         action = convert(load(actions, block * LANES), np.int32)
         cost = gather(episodes.costs, 0, (x * moves.stages + stage) * moves.actions + action)
         slot = x, harvest, observe(chains, walk, unused)[0], unused
-        own = battery, stage, load_stream(episodes.luck, block)
+        own = battery, stage, load_stream(episodes.noise, block)
         outcome, own = take_action(moves, slot, own, where(cost <= battery, action, 0))
         slots = load(episodes.own, (block, SLOT)) + 1
         save_walk(episodes.walks, block, walk)
-        save_stream(episodes.luck, block, own[2])
+        save_stream(episodes.noise, block, own[2])
         store(episodes.own, (block, BATTERY), own[0])
         store(episodes.own, (block, STAGE), own[1])
         store(episodes.own, (block, SLOT), slots)

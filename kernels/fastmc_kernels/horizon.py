@@ -3,7 +3,7 @@
 from numba import prange
 
 from .backups import choose_actions
-from .bellman import own_space, state_values, sweep_alone
+from .bellman import back_up_alone, own_space, state_values
 from .jit import as_int, inner, parallel, serial
 from .layout import Array, Matrices, Node, Rule, Space
 from .sharing import claimed, stopped
@@ -22,7 +22,7 @@ def _expect(
     signals: Array,
 ) -> float:
     space.values[0] = 0.0
-    sweep_alone(node, matrices, rule, policy, space, as_int(0), horizon, signals)
+    back_up_alone(node, matrices, rule, policy, space, as_int(0), horizon, signals)
     state_values(node, matrices.homes, rule, policy, space.values[horizon % 2], space.rows, values)
     mean = 0.0
     for state in range(len(starts)):
@@ -61,4 +61,4 @@ def plan(node: Node, matrices: Matrices, rule: Rule, space: Space, policies: Arr
             return
         later, policy = space.values[done % 2], policies[len(policies) - 1 - done]
         choose_actions(node, matrices.homes, rule.discount, 0.0, later, space.rows, policy)
-        sweep_alone(node, matrices, rule, policy[:0], space, done, done + 1, signals)
+        back_up_alone(node, matrices, rule, policy[:0], space, done, done + 1, signals)

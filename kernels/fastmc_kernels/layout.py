@@ -21,19 +21,19 @@ CACHE_LINE = 64
 SLACK = 1e-9  # A store that is short by this share of a cost, or of a unit, is short only by rounding.
 
 # What a random stream is for.
-REALIZATION, TRAINING, EXPLORATION, FREEZING, LUCK, TRAINING_LUCK = range(6)
+REALIZATION, TRAINING, EXPLORATION, FREEZING, NOISE, TRAINING_NOISE = range(6)
 COINS = 7
-NETWORK = 8  # A network's start. The five after it are its chains, its luck and its ties.
+NETWORK = 8  # A network's start. The five after it are its chains, its noise and its ties.
 # Places in `signals`, the int32 array that is every kernel's last argument. The one that threads write
 # is two cache lines from those that they read.
 STOP, THREADS, CLAIMED, SIGNALS = 0, 1, 32, 64
 # The figures of a span of slots, in a log of service.
 DELIVERED, OFFERED, DOWN, BOOTS, BACKUP, LOWEST, HIGHEST, SPAN_FIGURES = range(8)
-TURN_CELLS = 32  # int32 cells for the turns of one share of a sweep, which keep other shares off its cache lines
+TURN_CELLS = 32  # int32 cells for the turns of one share of a backup, which keep other shares off its cache lines
 
 
 class Tables(NamedTuple):
-    """The moves of the paper's node: no luck, one stage, a lossless battery. Arrays have at least LANES entries."""
+    """The moves of the paper's node: no noise, one stage, a lossless battery. Arrays have at least LANES entries."""
 
     chain_states: int
     actions: int
@@ -111,7 +111,7 @@ class Matrices(NamedTuple):
     homes: Array  # int64 [x]: its row of values
     sources: Array  # int64: the harvest states that can be entered
     # int64 [phase + 1, (first place in `sources`, first harvest row)]. A phase's rows lead to its sources
-    # alone, whose homes are the rows of the phase before. A plain sweep has one phase, which holds all.
+    # alone, whose homes are the rows of the phase before. A plain backup has one phase, which holds all.
     phases: Array
 
 
@@ -124,15 +124,15 @@ class Paths(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """What a Bellman sweep computes."""
+    """What a Bellman backup computes."""
 
     discount: float
-    damping: float  # the share of the way to the new values that one sweep goes
+    damping: float  # the share of the way to the new values that one backup goes
     empty_reward: float  # earned in each slot that starts with an empty battery
 
 
 class Space(NamedTuple):
-    """The arrays of a Bellman sweep. All start finite."""
+    """The arrays of a Bellman backup. All start finite."""
 
     values: Array  # float64 [2, row of values, row width]
     rows: Array  # float64 [x and then worker, with two to spare; row width]; the paper's node has only those two
@@ -162,7 +162,7 @@ def row_width(capacity: int, stages: int = 1) -> int:
 
 
 def tile_rows(shape: tuple[int, ...]) -> int:
-    """Vectors in a thread's scratch space for a Bellman sweep, for a scenario of this shape."""
+    """Vectors in a thread's scratch space for a Bellman backup, for a scenario of this shape."""
     return (shape[0] + 1) * (shape[1] * shape[2] + 1)
 
 

@@ -1,6 +1,6 @@
 """The post-decision and the model-based learner, as agents that act on what they have learnt so far.
 
-Neither needs to explore, as no action moves the chains. The model-based learner takes one Bellman sweep a slot,
+Neither needs to explore, as the chains are exogenous. The model-based learner takes one Bellman backup a slot,
 from its last values, on its latest estimate. With a memory N its counts fade by 1/N a slot, and the post-decision
 learner's step falls no lower than after N visits.
 """
@@ -12,7 +12,7 @@ import numpy as np
 
 from .acting import BATTERY, NEXT_X, STAGE, X
 from .battery import next_level, pitch, switched
-from .bellman import sweep_alone
+from .bellman import back_up_alone
 from .engine import Turn
 from .jit import as_int, inline, inner
 from .lanes import at
@@ -117,4 +117,4 @@ class ModelBased(NamedTuple):
             x, following = x // size, following // size
         model = estimate(self.dense, self.prior, self, learner, turn.worker)
         space = Space(self.values[learner], self.rows[turn.worker], self.tiles[turn.worker])
-        sweep_alone(self.moves, model, self.rule, self.maximise, space, turn.clock, turn.clock + 1, signals)
+        back_up_alone(self.moves, model, self.rule, self.maximise, space, turn.clock, turn.clock + 1, signals)

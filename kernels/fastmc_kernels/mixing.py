@@ -1,8 +1,8 @@
-"""Anderson mixing: a better start for the next burst of sweeps, from the last few.
+"""Anderson mixing: a better start for the next burst of backups, from the last few.
 
 A burst takes values x to g. With f = g - x, less each row's mean, and D the changes from burst to burst, the next
-start is g - Dg c, where c minimises |f - Df c|. Nothing rests on this guess: the next bracket judges it. A guess that
-makes the bracket much wider clears the history. Bursts that get nowhere are made longer, and so more like plain sweeps.
+start is g - Dg c, where c minimises |f - Df c|. Nothing rests on it: the next span bound judges it. A start that
+makes the span much wider clears the history. Bursts that get nowhere are made longer, and so more like plain backups.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from .layout import LANES, Array
 
 BURST, KNOWN, BEST, MARK, STALLED = range(5)  # places in `Mixing.state`
 SETBACK = 10.0
-PATIENCE = 3  # histories in which the bracket does not halve, before bursts get longer
+PATIENCE = 3  # histories in which the span does not halve, before bursts get longer
 LONGEST_BURST = 1024
 RIDGE = 1e-11
 
@@ -25,7 +25,7 @@ class Mixing(NamedTuple):
     last: Array  # float64 [(x, f, g), row, cell]
     real: Array  # float64 [cell]: 1 where a row holds a value, and 0 in its padding
     gram: Array  # float64 [(Df.Df, its factor), depth + 1, depth]; the last row is for Df.f, and for c
-    state: Array  # float64: the burst's sweeps, the bursts known, and what `_review` keeps
+    state: Array  # float64: the burst's backups, the bursts known, and what `_review` keeps
 
 
 @inner
@@ -106,7 +106,7 @@ def _weigh(gram: Array, used: int) -> None:
 def mix_into(mixing: Mixing, values: Array, width: float) -> int:
     """Replace the values after a burst by the next start, and return the next burst's length.
 
-    `width` is the burst's bracket. To begin, `state` is zeros but for the first burst's length.
+    `width` is the burst's span. To begin, `state` is zeros but for the first burst's length.
     """
     align_stack()
     state, depth = mixing.state, mixing.changes.shape[1]

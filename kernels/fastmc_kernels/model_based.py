@@ -2,8 +2,8 @@
 
     estimate[i, j] = (count[i, j] + prior / size) / (sum over j of count[i, j] + prior)
 
-The estimated model is solved by the sweeps of `bellman`, from zero and to the same proved bound. Where plain
-sweeps are slow, they go on with the guesses of `mixing`.
+The estimated model is solved by the backups of `bellman`, from zero and to the same proved bound. Where plain
+backups are slow, `mixing` accelerates them.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from numba import prange
 
 from .backups import choose_actions
-from .bellman import bracket, own_space, sweep_alone
+from .bellman import back_up_alone, own_space, span_bound
 from .chains import resume_training, save_walk, step_walk
 from .jit import as_int, inline, inner, parallel
 from .lanes import Vector, convert, gather, lane_numbers, scatter
@@ -28,8 +28,8 @@ class Planning(NamedTuple):
     prior: float
     damping: float
     tolerance: float
-    max_sweeps: int
-    mixed_from: int  # the first sweep that is mixed
+    max_backups: int
+    mixed_from: int  # the first backup that is mixed
     mixed_until: int  # and the one at which mixing is given up
 
 
@@ -62,11 +62,7 @@ def _count(counts: Array, block: int, first_entry: int, size: int, before: Vecto
 
 @inner
 def _observe_block(chains: Chains, training: Training, learners: Learners, block: int, signals: Array) -> None:
-    harvests, packets, channels = (
-        as_int(chains.sizes[0]),
-        as_int(chains.sizes[1]),
-        as_int(chains.sizes[2]),
-    )
+    harvests, packets, channels = as_int(chains.sizes[0]), as_int(chains.sizes[1]), as_int(chains.sizes[2])
     walk, _ = resume_training(chains, training, learners.walks, block)
     for slot in range(training.done + 1, training.until + 1):
         if stopped(signals):
@@ -113,17 +109,13 @@ def _plan(
     space = own_space(Space(learners.values, learners.rows, learners.tiles), worker)
     values = space.values
     values[0] = 0.0
-    changes, last, real, gram = (
-        learners.changes[worker],
-        learners.last[worker],
-        learners.real[worker],
-        learners.gram[worker],
-    )
+    changes, last = learners.changes[worker], learners.last[worker]
+    real, gram = learners.real[worker], learners.gram[worker]
     mixing, done, burst = Mixing(changes, last, real, gram, learners.state[worker]), 0, as_int(BURST)
     restart(mixing, burst)
-    while done < planning.max_sweeps:
-        sweep_alone(node, model, rule, policy[:0], space, as_int(0), burst, signals)
-        widest, ceiling, largest = bracket(node.capacity, node.stages, rule, values, learners.bounds[worker])
+    while done < planning.max_backups:
+        back_up_alone(node, model, rule, policy[:0], space, as_int(0), burst, signals)
+        widest, ceiling, largest = span_bound(node.capacity, node.stages, rule, values, learners.bounds[worker])
         if widest <= planning.tolerance * ceiling + 1e-12 * largest or stopped(signals):
             choose_actions(node, dense.homes, discount, widest, values[0], space.rows, policy)
             return True

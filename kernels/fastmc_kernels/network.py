@@ -4,7 +4,7 @@ A scheduler is a table of ranks over a node's states. In each slot the `channels
 last rank that gets a channel is found bit by bit, with one count over the nodes for each bit, so nothing is sorted.
 Nodes of that rank share what is left by selection sampling (Knuth's algorithm S), which is uniform.
 
-A realization has a stream for each chain, one for luck and one for ties. The nodes draw from them in turn, whatever
+A realization has a stream for each chain, one for noise and one for ties. The nodes draw from them in turn, whatever
 they do, so all schedulers have common random numbers. Each stream has its own pass over the nodes, and so stays in
 registers.
 """
@@ -23,7 +23,7 @@ from .sharing import claimed, stopped
 from .streams import below, load_stream, next_word, open_streams, save_stream
 
 HARVEST, PACKET, CHANNEL, X, BATTERY, STAGE, RANK, ACTION, ROWS = range(9)
-LUCK, TIES, STREAMS = range(3, 6)  # after those of the three chains
+NOISE, TIES, STREAMS = range(3, 6)  # after those of the three chains
 
 
 class Scheduler(NamedTuple):
@@ -87,16 +87,16 @@ def _walk(table: Array, shift: int, axis: int, rows: Array, streams: Array, node
 @inline
 def _act(moves: Moves, chains: Chains, scheduler: Scheduler, rows: Array, streams: Array) -> Vector:
     """The sum of the rewards, once the chains have walked on."""
-    luck, earned, unused = load_stream(streams, as_int(LUCK)), spread(0.0, np.float64), as_int(0)
+    noise, earned, unused = load_stream(streams, as_int(NOISE)), spread(0.0, np.float64), as_int(0)
     packets, channels = chains.sizes[1], chains.sizes[2]
     for i in range(scheduler.nodes):
-        x, own = load(rows, (X, i)), (load(rows, (BATTERY, i)), load(rows, (STAGE, i)), luck)
+        x, own = load(rows, (X, i)), (load(rows, (BATTERY, i)), load(rows, (STAGE, i)), noise)
         following = (load(rows, (HARVEST, i)) * packets + load(rows, (PACKET, i))) * channels + load(rows, (CHANNEL, i))
         # `Moves` has the harvest by x, and only a trace needs the slot's number.
         outcome, own = take_action(moves, (x, x, following, unused), own, load(rows, (ACTION, i)))
-        luck, earned = own[2], earned + outcome.reward
+        noise, earned = own[2], earned + outcome.reward
         _bid(moves, scheduler, rows, i, following, own)
-    save_stream(streams, as_int(LUCK), luck)
+    save_stream(streams, as_int(NOISE), noise)
     return earned
 
 

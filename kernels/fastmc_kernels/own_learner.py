@@ -98,10 +98,8 @@ def _own(typing: Any, memory: Any, learner: Any) -> Any:
                 view(context, builder, part, builder.extract_value(value, i), index) for i, part in enumerate(kind)
             ]
             return context.make_tuple(builder, one_learners(kind), parts)
-        whole, part = (
-            context.make_array(kind)(context, builder, value),
-            context.make_array(one_learners(kind))(context, builder),
-        )
+        whole = context.make_array(kind)(context, builder, value)
+        part = context.make_array(one_learners(kind))(context, builder)
         shape, strides = (
             [builder.extract_value(axes, i) for i in range(kind.ndim)] for axes in (whole.shape, whole.strides)
         )

@@ -62,14 +62,12 @@ def _step_back(
 ) -> None:
     """One weather's price for its decision, `asked`, and for its store, `before`."""
     levels, count, capacity = outlook.levels, len(outlook.levels), outlook.levels[-1]
-    left, price, paying, total, total_price, total_left = (
-        work[0][:count],
-        work[1][:count],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-    )
+    left = work[0][:count]
+    price = work[1][:count]
+    paying = work[2]
+    total = work[3]
+    total_price = work[4]
+    total_left = work[5]
     worst, best = np.inf, -np.inf
     for j in range(len(gains)):
         if chances[j] > 0:
@@ -89,18 +87,14 @@ def _step_back(
     i = k = 0
     for n in range(len(total)):
         if k == len(outlook.prices) or (i < count and price[i] >= outlook.prices[k]):
-            total_price[n], total_left[n], spent = (
-                price[i],
-                left[i],
-                _at_price(outlook.spends, outlook.prices, k, price[i]),
-            )
+            total_price[n] = price[i]
+            total_left[n] = left[i]
+            spent = _at_price(outlook.spends, outlook.prices, k, price[i])
             i += 1
         else:
-            total_price[n], total_left[n], spent = (
-                outlook.prices[k],
-                _at_price(left, price, i, outlook.prices[k]),
-                outlook.spends[k],
-            )
+            total_price[n] = outlook.prices[k]
+            total_left[n] = _at_price(left, price, i, outlook.prices[k])
+            spent = outlook.spends[k]
             k += 1
         total[n] = total_left[n] + spent
     passed = 0

@@ -1,6 +1,6 @@
 """A physical node along a measured harvest. Its store holds joules, and is never rounded.
 
-A policy sees the whole energy units in the store. Success has the same luck as in `actions`.
+A policy sees the whole energy units in the store. Success has the same noise as in `actions`.
 """
 
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from .actions import Outcome, Own, Slot, attempt, fees, level_of, open_luck, state_of
+from .actions import Outcome, Own, Slot, attempt, fees, level_of, open_noise, state_of
 from .battery import next_level, switched, uncut_level
 from .engine import Turn
 from .jit import as_int, inline, inner, parallel
@@ -47,11 +47,11 @@ class Store(NamedTuple):
     boot: float
 
     def starting(self, paths: Paths, stretch: Training, purpose: int, block: int) -> Own:
-        luck = open_luck(self.moves, stretch.seed, purpose, stretch.first + block * LANES)
+        noise = open_noise(self.moves, stretch.seed, purpose, stretch.first + block * LANES)
         stored, stage = load(self.stored, block), load(self.stage, block)
         if self.moves.restart:
             stored, stage = _switched(self, stored, stage)
-        return stored, stage, luck
+        return stored, stage, noise
 
     def leave(self, block: int, own: Own) -> None:
         store(self.stored, block, own[0])
@@ -67,11 +67,11 @@ class Store(NamedTuple):
         return state_of(self.moves, x, (level_of(self, own), own[1], own[2]))
 
     def take_action(self, slot: Slot, own: Own, action: Vector) -> tuple[Outcome, Own]:
-        moves, (x, _, _, number), (stored, stage, luck) = self.moves, slot, own
+        moves, (x, _, _, number), (stored, stage, noise) = self.moves, slot, own
         line, nothing = (x * moves.stages + stage) * moves.actions, spread(0.0, np.float64)
         # A policy knows the cost only to the nearest unit.
         action = where(pays(self, line + action, stored) & (stage < moves.on_stages), action, 0)
-        reward, failed, _, reached, luck, _ = attempt(moves, line + action, luck)
+        reward, failed, _, reached, noise, _ = attempt(moves, line + action, noise)
         left, off = maximum(stored - gather(self.costs, 0, line + action), 0.0), stage >= moves.on_stages
         gain = where(off, nothing + self.idle, 0.0) + at(self.gains, number)
         sent, offered = where(failed, nothing, gather(self.delivers, 0, line + action)), gather(self.offers, 0, x)
@@ -82,7 +82,7 @@ class Store(NamedTuple):
         if moves.restart and number + 1 < len(self.gains):
             stored, stage = _switched(self, stored, reached)
         outcome = Outcome(action, reward, failed, sent, offered, off | short, stage < reached, nothing)
-        return outcome, (stored, stage, luck)
+        return outcome, (stored, stage, noise)
 
 
 class Greedy(NamedTuple):

@@ -30,10 +30,8 @@ class Tossing(NamedTuple):
         action = gather(self.policy, 0, state_of(node, x, own))
         if any_lane(action < 0):
             word = split_mix(carried + spread(turn.clock * self.pace, np.uint64) * GOLDEN)
-            toss, place = (
-                convert(convert(word >> 33, np.int32), np.float64) * 2.0**-31,
-                where(action < 0, -1 - action, 0),
-            )
+            toss = convert(convert(word >> 33, np.int32), np.float64) * 2.0**-31
+            place = where(action < 0, -1 - action, 0)
             for _ in range(self.sides - 1):
                 place = where(toss >= gather(self.bounds, 0, place), place + 1, place)
             action = where(action < 0, gather(self.actions, 0, place), action)

@@ -117,7 +117,7 @@ class Kind:
         table = self.moves()
         return float(max(np.abs(table.reward).max(), np.abs(table.failure_reward).max()))
 
-    def has_luck(self) -> bool:
+    def has_noise(self) -> bool:
         import numpy as np
 
         success = np.asarray(self.moves().success)

@@ -54,7 +54,7 @@ class PowerKind(Kind):
         rate = math.log2(1 + max(scenario.channel.amounts) * (self.actions - 1))
         return scenario.power.scale * max(scenario.packet.amounts) * rate
 
-    def has_luck(self) -> bool:
+    def has_noise(self) -> bool:
         return False
 
     def costs(self) -> list[int]:

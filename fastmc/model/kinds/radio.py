@@ -132,7 +132,7 @@ class RadioKind(Kind):
     def largest_reward(self) -> float:
         return max(self.scenario.packet.amounts)
 
-    def has_luck(self) -> bool:
+    def has_noise(self) -> bool:
         return False
 
     def costs(self) -> list[int]:

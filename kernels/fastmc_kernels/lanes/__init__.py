@@ -5,6 +5,7 @@ stretches to every lane, and a comparison gives a mask for `where`. They compile
 vector type, so the same source gives the same bits with AVX-512, AVX2, NEON or no vector unit at all.
 """
 
+# ruff: noqa: F401
 from .arithmetic import (
     Vector,
     any_lane,
@@ -21,32 +22,4 @@ from .arithmetic import (
     total,
     where,
 )
-from .memory import align_stack, at, gather, gather_pairs, load, prefetch, scatter, scatter_pairs, store, take, take_few
-
-__all__ = [
-    "Vector",
-    "align_stack",
-    "any_lane",
-    "at",
-    "convert",
-    "gather",
-    "gather_pairs",
-    "lane_numbers",
-    "lane_of",
-    "largest",
-    "load",
-    "maximum",
-    "minimum",
-    "prefetch",
-    "rotate_left",
-    "scatter",
-    "scatter_pairs",
-    "smallest",
-    "spread",
-    "square_root",
-    "store",
-    "take",
-    "take_few",
-    "total",
-    "where",
-]
+from .memory import align_stack, at, gather, gather_pairs, load, prefetch, scatter, store, take, take_few

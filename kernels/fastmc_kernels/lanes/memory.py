@@ -158,19 +158,6 @@ def gather_pairs(typing: Any, array: Any, place: Any, offsets: Any) -> Any:
     return types.UniTuple(Lanes(array.dtype), 2)(array, place, offsets), emit
 
 
-@primitive
-def scatter_pairs(typing: Any, array: Any, place: Any, offsets: Any, first: Any, second: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        memory = Memory(context, builder, signature, values)
-        picks = [lane // 2 * 2 + lane % 2 * LANES for lane in range(LANES)]
-        woven = [shuffle(builder, values[3], values[4], [pick + side for pick in picks]) for side in (0, 1)]
-        for lane, offset in enumerate(memory.offsets(values[2])):
-            pairs, start = woven[lane % 2], lane // 2 * 2
-            memory.write(offset, 2, shuffle(builder, pairs, pairs, [start, start + 1]))
-
-    return types.none(array, place, offsets, Lanes(array.dtype), Lanes(array.dtype)), emit
-
-
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
