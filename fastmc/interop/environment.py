@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from fastmc.model import caps
 from fastmc.model.errors import InputError
 from fastmc.model.kinds.kind import MoveTable
-from fastmc.model.scenario import Scenario, chains_of, is_paper, on_stages, prices_the_level
-from fastmc.model.tables import Model
+from fastmc.model.scenario import Scenario, chains_of, on_stages, prices_the_level
+from fastmc.model.tables import Model, tables_type
 from fastmc.model.transitions import next_states
+from fastmc_kernels.layout import Moves
 
 
 class HarvestEnv(gymnasium.Env[Any, Any]):
@@ -74,8 +75,8 @@ class HarvestEnv(gymnasium.Env[Any, Any]):
         # Scaled by the row's own sum, a draw can never land past the last state of positive chance.
         draws = self.np_random.random(3).tolist()
         self._state[:3] = (bisect_right(row, draw * row[-1]) for row, draw in zip(rows, draws, strict=True))
-        luck, rounding = (0.0, 0.0) if is_paper(scenario) else self.np_random.random(2).tolist()
-        reward, stage = (move.reward, move.stage) if luck < move.success else (move.failure_reward, move.failure_stage)
+        noise, rounding = self.np_random.random(2).tolist() if tables_type(scenario) is Moves else (0.0, 0.0)
+        reward, stage = (move.reward, move.stage) if noise < move.success else (move.failure_reward, move.failure_stage)
         left = self._state[-1] - move.cost
         below, above, chance = next_states(model, self._x if scenario.timing == "arrived" else x, stage, left)
         level, stage = map(int, above if rounding < chance else below)

@@ -11,10 +11,10 @@ import numpy as np
 
 from fastmc.model.kinds.kind import NOT_ALLOWED
 from fastmc.model.moves import curves_of, padded
-from fastmc.model.scenario import Scenario, is_lossless, is_paper, is_whole, kind_of, price, prices_the_level
-from fastmc.model.tables import Model
+from fastmc.model.scenario import Scenario, is_lossless, is_whole, kind_of, price, prices_the_level
+from fastmc.model.tables import Model, tables_type
 from fastmc_kernels.launch import launch, workers
-from fastmc_kernels.layout import Array, Moves
+from fastmc_kernels.layout import Array, Moves, Tables
 
 from . import offline
 from .method import Batch, Footprint, Method, Setup
@@ -83,7 +83,7 @@ def score(setup: Setup, batch: Batch, totals: Array) -> None:
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     if scenario.power:
         return Footprint(1e-7 * (horizon + 1), scratch=64 * (horizon + 2))
-    curves = 0 if is_paper(scenario) else 32 * scenario.chain_states * _most_spent(scenario)
+    curves = 0 if tables_type(scenario) is Tables else 32 * scenario.chain_states * _most_spent(scenario)
     return offline.footprint(scenario, horizon, marks)._replace(fixed=curves)
 
 

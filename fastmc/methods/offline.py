@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastmc.model.scenario import Scenario, is_paper
+from fastmc.model.scenario import Scenario
+from fastmc.model.tables import tables_type
 from fastmc.solver.equation import MAXIMISE
 from fastmc.solver.space import width_of
 from fastmc_kernels.launch import launch, workers
@@ -41,11 +42,12 @@ def scratch(capacity: int, size: int, rows: int) -> Array:
 def step_work(scenario: Scenario) -> float:
     """Roughly the vector operations of one step backwards, for one chain state."""
     actions = min(scenario.actions, 2 * LANES) if scenario.power else scenario.actions
-    return blocks(scenario.capacity + 1) * scenario.stages * (actions + 2 * (not is_paper(scenario)))
+    charging = 2 if tables_type(scenario) is Moves else 0
+    return blocks(scenario.capacity + 1) * scenario.stages * (actions + charging)
 
 
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
-    rows = 3 * turns(scenario.capacity) if is_paper(scenario) else 4
+    rows = 3 * turns(scenario.capacity) if tables_type(scenario) is Tables else 4
     return Footprint(2e-9 * step_work(scenario) * (horizon + 1), scratch=8 * rows * width_of(scenario))
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fastmc.model.scenario import Scenario, is_paper
-from fastmc.model.tables import Model
+from fastmc.model.scenario import Scenario
+from fastmc.model.tables import Model, tables_type
 from fastmc_kernels.launch import launch, workers
-from fastmc_kernels.layout import LANES, Array, aligned, blocks
+from fastmc_kernels.layout import LANES, Array, Tables, aligned, blocks
 
 from . import live, paths
 from .method import Drive, Footprint, Method, Setup
@@ -25,7 +25,7 @@ def _decayed(decay: float, count: int) -> Array:
 
 
 def _drops_or_sends(scenario: Scenario) -> bool:
-    return is_paper(scenario) and scenario.actions == 2
+    return tables_type(scenario) is Tables and scenario.actions == 2
 
 
 def _started(setup: Setup, size: int, slots: int) -> Any:

@@ -1,6 +1,6 @@
 """The methods by name. Their modules load no Numba until one is run."""
 
-from fastmc.model.scenario import Scenario, is_paper
+from fastmc.model.scenario import Scenario
 
 from . import (
     fixed_power,
@@ -62,4 +62,4 @@ def default_methods(scenario: Scenario) -> tuple[str, ...]:
     if scenario.rate:
         return tuple(name for name, method in RATE_METHODS.items() if not method.objection(scenario))
     names = "lp", "offline", "online", "r-learning" if scenario.discount == 1 else "q-learning", "greedy"
-    return names if is_paper(scenario) else tuple(name for name in names if not METHODS[name].objection(scenario))
+    return tuple(name for name in names if not METHODS[name].objection(scenario))

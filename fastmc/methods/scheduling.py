@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmc.model.moves import BYTES_A_MOVE
-from fastmc.model.scenario import Scenario, is_paper, kind_of
-from fastmc.model.tables import Model
+from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.tables import Model, tables_type
 from fastmc.solver import constrained, evaluation, iteration, structure
 from fastmc.solver.iterate import Accelerator
 from fastmc.solver.space import solver_memory
 from fastmc.solver.strategies import AUTOMATIC
 from fastmc_kernels.launch import launch, workers
-from fastmc_kernels.layout import LANES, Array, Training, aligned, blocks
+from fastmc_kernels.layout import LANES, Array, Tables, Training, aligned, blocks
 
 from .greedy import greedy_policy
 from .live import as_moves
@@ -86,7 +86,8 @@ def _greedy(setup: Setup) -> Bids:
 
 
 def _footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
-    nodes, moves = size_of(scenario)[0], scenario.chain_states * scenario.actions if is_paper(scenario) else 0
+    nodes = size_of(scenario)[0]
+    moves = scenario.chain_states * scenario.actions if tables_type(scenario) is Tables else 0
     tables = 40 * scenario.states + BYTES_A_MOVE * moves
     return Footprint(NODE_SECONDS * nodes * (horizon + 2), scratch=NODE_BYTES * nodes, fixed=tables)
 

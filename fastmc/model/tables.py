@@ -20,19 +20,17 @@ from .moves import padded, stretched
 from .scenario import Scenario, chains_of, is_paper, kind_of, on_stages, price
 
 NO_TRACE = np.zeros((0, 2), np.int32)
-UNPRICED = (
-    "harvest",
-    "gain",
-    "gain_off",
-    "chains",
-    "dense",
-    "matrices",
-    "_short_chances",
-)  # the arrays that no price moves
+# The arrays that no price moves.
+UNPRICED = ("harvest", "gain", "gain_off", "chains", "dense", "matrices", "_short_chances")
+
+
+def tables_type(scenario: Scenario) -> type[Node]:
+    """What it compiles to. The kernels are specialised for the paper's node, whose `Tables` are the smaller."""
+    return Tables if is_paper(scenario) else Moves
 
 
 def tables_memory(scenario: Scenario) -> int:
-    each = 40 if is_paper(scenario) else moves.BYTES_A_MOVE
+    each = 40 if tables_type(scenario) is Tables else moves.BYTES_A_MOVE
     return each * scenario.chain_states * scenario.stages * scenario.actions
 
 
@@ -69,7 +67,7 @@ class Model:
 
     def wide(self) -> "Model":
         """The same node, with tables that can hold prices and coins."""
-        return self.at_prices({"power": 0}) if is_paper(self.scenario) else self
+        return self.at_prices({"power": 0}) if tables_type(self.scenario) is Tables else self
 
     def tossing(self, coins: Coins | None) -> "Model":
         model = copy(wide := self.wide())
@@ -93,7 +91,7 @@ class Model:
 
     @cached_property
     def _outlook(self) -> tuple[Array, Array]:
-        if not is_paper(self.scenario):
+        if tables_type(self.scenario) is Moves:
             return self.moves.cost, moves.expected(self.moves)
         table = kind_of(self.scenario).moves()
         return stretched(self.scenario, table.cost, np.int64), stretched(self.scenario, table.reward)
@@ -153,7 +151,7 @@ class Model:
     @cached_property
     def tables(self) -> Node:
         scenario = self.scenario
-        if not is_paper(scenario):
+        if tables_type(scenario) is Moves:
             return moves.packed(scenario, self.moves, self.harvest)
         return Tables(
             scenario.chain_states,

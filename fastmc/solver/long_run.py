@@ -11,9 +11,9 @@ from fastmc.model import coins
 from fastmc.model.figures import foreseen, uncut_levels
 from fastmc.model.kinds.kind import Means
 from fastmc.model.moves import stretched
-from fastmc.model.scenario import is_paper, kind_of, on_stages
-from fastmc.model.tables import Model
-from fastmc_kernels.layout import Array
+from fastmc.model.scenario import kind_of, on_stages
+from fastmc.model.tables import Model, tables_type
+from fastmc_kernels.layout import Array, Tables
 
 from . import iteration
 from .equation import Equation, state_values
@@ -111,7 +111,7 @@ def long_run(model: Model, policy: Array, is_slow: bool = False) -> LongRun:
     figures: dict[str, Any] = {key: value and round(value, DIGITS) for key, value in own.items()}
     spend = np.minimum(model.cost, scenario.capacity).astype(np.float64)
     stored = scenario.efficiency * chain_mean(model, model.harvest)
-    if is_paper(scenario):  # The battery is bounded, so in the long run what is not spent is lost.
+    if tables_type(scenario) is Tables:  # The battery is bounded, so in the long run what is not spent is lost.
         figures["empty"] = share(1.0, rewards=np.zeros(model.cost.shape), empty_reward=1.0)
         return LongRun(**figures, lost=round(1 - share(stored, rewards=spend), DIGITS) if stored else None)
     figures |= {name: share(1.0, earning=partial(_earning, name)) for name in ("empty", "down")}

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fastmc.model.scenario import Scenario, is_paper
-from fastmc.model.tables import Model, tables_memory
-from fastmc_kernels.layout import LANES, MARGIN, Array, Space, aligned, blocks, row_width, tile_rows
+from fastmc.model.scenario import Scenario
+from fastmc.model.tables import Model, tables_memory, tables_type
+from fastmc_kernels.layout import LANES, MARGIN, Array, Space, Tables, aligned, blocks, row_width, tile_rows
 
 
 def width_of(scenario: Scenario) -> int:
@@ -12,10 +12,8 @@ def width_of(scenario: Scenario) -> int:
 
 
 def solver_memory(scenario: Scenario) -> int:
-    rows = 112 if is_paper(scenario) else 120  # with the history of `mixing`
-    return (
-        rows * scenario.chain_states * (width_of(scenario) + 2 * LANES) + 56 * scenario.states + tables_memory(scenario)
-    )
+    rows = 120 * scenario.chain_states * (width_of(scenario) + 2 * LANES)  # with the history of `mixing`
+    return rows + 56 * scenario.states + tables_memory(scenario)
 
 
 def spare_rows(model: Model) -> Array:
@@ -23,8 +21,9 @@ def spare_rows(model: Model) -> Array:
 
 
 def new_space(scenario: Scenario, rows: int, sharers: int = 1, apart: tuple[int, ...] = ()) -> Space:
-    """For `rows` rows of values, swept by `sharers` threads together. `apart` is a first axis, of separate spaces."""
-    width, spare = width_of(scenario), 2 if is_paper(scenario) else scenario.chain_states + sharers + 2
+    """For `rows` rows of values, which `sharers` threads back up. `apart` is a first axis, of separate spaces."""
+    width = width_of(scenario)
+    spare = 2 if tables_type(scenario) is Tables else scenario.chain_states + sharers + 2
     return Space(
         aligned((*apart, 2, rows, width), np.float64),
         aligned((*apart, spare, width), np.float64),

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from fastmc.methods.greedy import greedy_policy
-from fastmc.model.scenario import is_paper
 from fastmc.model.tables import Model
 from fastmc.report.coin_views import coin_lines
 from fastmc.report.ratios import has_shares
@@ -68,7 +67,7 @@ def solution_sheet(solution: Solution) -> Iterator[Block]:
     if not (solution.long_run and solution.greedy_long_run):
         if scenario.states > LONG_RUN_STATES:
             notes = [f"The long-run shares are left out above {LONG_RUN_STATES:,} states; --long-run adds them."]
-    elif is_paper(scenario) and not scenario.limits:
+    elif solution.long_run.power is None and not scenario.limits:
         for key, heading in PAPER_SHARES.items():
             columns[heading] = [share(getattr(each, key)) for each in (solution.long_run, solution.greedy_long_run)]
         notes = ["The last three columns are long-run shares."]

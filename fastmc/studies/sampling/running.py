@@ -10,8 +10,10 @@ from fastmc.cbc.pool import Pool
 from fastmc.jobs.run import Place, run
 from fastmc.methods import paths
 from fastmc.model.errors import FastmcWarning
-from fastmc.model.scenario import Scenario, is_paper
+from fastmc.model.scenario import Scenario
+from fastmc.model.tables import tables_type
 from fastmc_kernels.launch import control
+from fastmc_kernels.layout import Tables
 
 from .. import age_limit, breaches
 from ..results import Result, frozen, versions
@@ -29,7 +31,8 @@ CHUNKS_AHEAD = 4  # With CBC at work, so that one hard program does not leave th
 
 
 def _suits_cbc(scenario: Scenario, horizon: int) -> bool:
-    return is_paper(scenario) or (not checking.objection(scenario) and scenario.actions * horizon <= CHECKED_CHOICES)
+    small = tables_type(scenario) is Tables or scenario.actions * horizon <= CHECKED_CHOICES
+    return small and not checking.objection(scenario)
 
 
 def _checked_points(study: Study) -> list[int]:
