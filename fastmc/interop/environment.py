@@ -58,7 +58,7 @@ class HarvestEnv(gymnasium.Env[Any, Any]):
         super().reset(seed=seed)
         *chains, battery = (int(self.np_random.integers(first, first + count)) for first, count in self._model.starts)
         stage = 0 if battery else self.scenario.stages - on_stages(self.scenario)
-        self._state = [*chains, *[stage] * (self.scenario.stages > 1), battery]
+        self._state = [*chains, *([stage] if self.scenario.stages > 1 else []), battery]
         self._slot = 0
         return self._observe()
 
@@ -80,7 +80,7 @@ class HarvestEnv(gymnasium.Env[Any, Any]):
         left = self._state[-1] - move.cost
         below, above, chance = next_states(model, self._x if scenario.timing == "arrived" else x, stage, left)
         level, stage = map(int, above if rounding < chance else below)
-        self._state[3:] = [*[stage] * (scenario.stages > 1), level]
+        self._state[3:] = [*([stage] if scenario.stages > 1 else []), level]
         self._slot += 1
         observation, info = self._observe()
         return observation, reward - fee, False, self._slot > self.horizon, info

@@ -126,7 +126,7 @@ def _action(scenario: Scenario, table: MoveTable, action: int) -> str:
     guard += " & !off" if scenario.restart and action else ""
     chance = expression(_of_action(table.success, action))
     won, lost = (
-        paid + f"(stage'={expression(_of_action(field, action))}) & " * (on_stages(scenario) > 1) + "(step'=1)"
+        paid + (f"(stage'={expression(_of_action(field, action))}) & " if on_stages(scenario) > 1 else "") + "(step'=1)"
         for field in (table.stage, table.failure_stage)
     )
     if won == lost or chance in ("0", "1"):
@@ -154,7 +154,7 @@ def _rest_of_slot(scenario: Scenario) -> list[str]:
             for onward, following in then
         ]
         lines.append(f"  [{label}] step={step} -> " + "\n    + ".join(branches) + ";")
-    return lines + ["  [stop] step=5 -> true;"] * (scenario.discount < 1)
+    return lines + (["  [stop] step=5 -> true;"] if scenario.discount < 1 else [])
 
 
 def _node_module(scenario: Scenario, table: MoveTable, labels: list[tuple[str, str]]) -> list[str]:
@@ -168,7 +168,7 @@ def _node_module(scenario: Scenario, table: MoveTable, labels: list[tuple[str, s
         lines.append(f"  off : bool init {'false' if scenario.battery_start else 'true'}; // after this slot's boot")
     if on_stages(scenario) > 1:
         words = kind_of(scenario).words
-        meaning = f"the {words.stage}" + f" less {words.first_stage}" * bool(words.first_stage)
+        meaning = f"the {words.stage}" + (f" less {words.first_stage}" if words.first_stage else "")
         lines.append(f"  stage : [0..{on_stages(scenario) - 1}] init 0; // {meaning}")
     lines.append(f"  [start] step=3 -> (step'={4 if uniform else 0});")
     if uniform:
@@ -180,7 +180,7 @@ def _node_module(scenario: Scenario, table: MoveTable, labels: list[tuple[str, s
             "  [fill] step=4 & battery=capacity -> (step'=0);",
         ]
     for action, (label, comment) in enumerate(labels):
-        lines += [f" {comment}"] * bool(comment) + [f"  [{label}] {_action(scenario, table, action)}"]
+        lines += ([f" {comment}"] if comment else []) + [f"  [{label}] {_action(scenario, table, action)}"]
     return [*lines, *_rest_of_slot(scenario), "endmodule", ""]
 
 
@@ -234,13 +234,14 @@ def prism_text(scenario: Scenario) -> str:
         "mdp",
         "",
         f"const int capacity = {scenario.capacity};",
-        *[f"const int restart = {scenario.restart};", f"const int boot = {scenario.boot};"] * bool(scenario.restart),
-        *[f"const double discount = {scenario.discount!r}; // the chance of going on"] * (scenario.discount < 1),
-        f"formula gain = {gain}; // efficiency * harvest - idle, cut to what can matter",
-        f"formula level = max(0, min(capacity, {uncut}));",
-        *["formula part = level - floor(level); // the chance of rounding up"] * (not is_whole(scenario)),
-        "",
     ]
+    if scenario.restart:
+        lines += [f"const int restart = {scenario.restart};", f"const int boot = {scenario.boot};"]
+    if scenario.discount < 1:
+        lines.append(f"const double discount = {scenario.discount!r}; // the chance of going on")
+    lines.append(f"formula gain = {gain}; // efficiency * harvest - idle, cut to what can matter")
+    lines.append(f"formula level = max(0, min(capacity, {uncut}));")
+    lines += [""] if is_whole(scenario) else ["formula part = level - floor(level); // the chance of rounding up", ""]
     for name, chain in zip(CHAINS, chains_of(scenario), strict=True):
         lines += _chain_module(name, chain) if len(chain) > 1 else []
     lines += _node_module(scenario, table, labels)

@@ -35,4 +35,4 @@ def assuming(name: str, scenario: Scenario, believed: Scenario) -> Method:
             f"the scenario has {scenario.shape[:3]} and {scenario.actions}. Assume something that keeps those; "
             "for a Poisson chain, give it a max."
         )
-    return Following(name, partial(_misled, believed)).method()
+    return Following(partial(_misled, believed)).method()

@@ -59,9 +59,9 @@ def _never_spends(scenario: Scenario) -> str | None:
     )
 
 
-def _method(name: str, policy: Callable[[Model], Array]) -> Method:
-    return replace(Following(name, policy).method(_needs_power), caution=_never_spends)
+def _method(policy: Callable[[Model], Array]) -> Method:
+    return replace(Following(policy).method(_needs_power), caution=_never_spends)
 
 
-FIXED_FRACTION = _method("fixed-fraction", _fixed_fraction)
-CONSTANT = _method("constant", lambda model: _spending(model, 1.0))
+FIXED_FRACTION = _method(_fixed_fraction)
+CONSTANT = _method(lambda model: _spending(model, 1.0))

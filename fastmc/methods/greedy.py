@@ -42,4 +42,4 @@ class _Greedy(Following):
         return paths.driving(Greedy(live.as_moves(setup.model).order))
 
 
-METHOD = _Greedy("greedy", greedy_policy).method()
+METHOD = _Greedy(greedy_policy).method()

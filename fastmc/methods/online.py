@@ -13,7 +13,7 @@ from fastmc.solver.space import solver_memory
 from fastmc_kernels.layout import Array
 
 from . import first_release
-from .method import Footprint, Setup
+from .method import Footprint, Setup, once_a_point
 from .paths import policy_footprint
 from .stationary import Following
 
@@ -29,16 +29,8 @@ def best_policy(model: Model) -> Array:
     return _solve(model)[1].policy[None]
 
 
-def _solved(setup: Setup) -> tuple[Equation, FixedPoint]:
-    if "online" not in setup.kept:
-        setup.kept["online"] = _solve(setup.model)
-    return setup.kept["online"]
-
-
-def _limited(setup: Setup) -> limited.Limited:
-    if "online" not in setup.kept:
-        setup.kept["online"] = limited.solve(setup.model)
-    return setup.kept["online"]
+_solved = once_a_point(lambda setup: _solve(setup.model))
+_limited = once_a_point(lambda setup: limited.solve(setup.model))
 
 
 class _Online(Following):
@@ -62,5 +54,5 @@ def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footpri
     return policy_footprint(scenario, horizon, marks)._replace(fixed=solver_memory(scenario))
 
 
-FOLLOWING = _Online("online", best_policy, told=True)
+FOLLOWING = _Online(best_policy, told=True)
 METHOD = replace(FOLLOWING.method(), footprint=footprint)

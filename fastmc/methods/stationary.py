@@ -13,7 +13,7 @@ from fastmc.solver.evaluation import expected_score
 from fastmc_kernels.layout import Array
 
 from . import live, paths
-from .method import Drive, Method, Setup
+from .method import Drive, Method, Setup, once_a_point
 
 
 def _tossing(policy: Array, coins: Coins) -> Any:
@@ -27,14 +27,12 @@ def _tossing(policy: Array, coins: Coins) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Following:
-    name: str
     policy: Callable[[Model], Array]
     told: bool = False
 
+    @once_a_point
     def follows(self, setup: Setup) -> Array:
-        if self.name not in setup.kept:
-            setup.kept[self.name] = self.policy(setup.model)
-        return setup.kept[self.name]
+        return self.policy(setup.model)
 
     def tossing(self, setup: Setup) -> Model:
         """The model, with any coins that the policy tosses."""
@@ -44,10 +42,9 @@ class Following:
         coins = self.tossing(setup).coins
         return paths.driving(_tossing(self.follows(setup)[0], coins)) if coins else paths.table(self.follows(setup))
 
+    @once_a_point
     def exact(self, setup: Setup) -> float:
-        if (key := f"{self.name}\0exact") not in setup.kept:
-            setup.kept[key] = expected_score(self.tossing(setup), self.follows(setup)[0], setup.horizon)
-        return setup.kept[key]
+        return expected_score(self.tossing(setup), self.follows(setup)[0], setup.horizon)
 
     def method(self, objection: Callable[[Scenario], str | None] = lambda scenario: None) -> Method:
         return Method(

@@ -31,7 +31,7 @@ def stretched(scenario: Scenario, field: Any, dtype: DTypeLike = np.float64) -> 
 
 
 def tabulated(scenario: Scenario) -> MoveTable:
-    """Every field as [x, stage, action]. A move with no luck succeeds, and has its one outcome twice.
+    """Every field as [x, stage, action]. A move with no noise succeeds, and has its one outcome twice.
 
     The rewards have paid the prices that do not depend on the battery's level.
     """

@@ -25,7 +25,7 @@ SCIENTIFIC = re.compile(r"\+?[0-9](?:[.,][0-9]*)?[eE]\+?0*[0-8]")  # as numpy.sa
 
 
 def state_columns(axes: int) -> tuple[str, ...]:
-    return (*STATE_COLUMNS[:3], *["stage"] * (axes > 4), STATE_COLUMNS[3])
+    return (*STATE_COLUMNS[:3], *(["stage"] if axes > 4 else []), STATE_COLUMNS[3])
 
 
 def state_name(state: Sequence[Any]) -> str:

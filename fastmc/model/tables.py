@@ -218,7 +218,7 @@ class Model:
         if self.scenario.restart:  # A node that starts empty starts off.
             levels = np.arange(battery.start, battery.stop)
             return *chains, np.where(levels == 0, on_stages(self.scenario), 0), levels
-        return *chains, *[slice(0, 1)] * (self.scenario.stages > 1), battery
+        return *chains, *([slice(0, 1)] if self.scenario.stages > 1 else []), battery
 
     def at_start(self, values: Array) -> float:
         """The mean over the start of one value a state."""

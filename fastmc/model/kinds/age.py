@@ -49,7 +49,7 @@ class AgeKind(OnModes):
 
     def cautions(self) -> list[str]:
         unused = any(mode.amount != 1 for mode in self.scenario.modes)
-        return super().cautions() + ["A mode's amount has no effect with [age]."] * unused
+        return super().cautions() + (["A mode's amount has no effect with [age]."] if unused else [])
 
     def long_run(self, means: Means) -> dict[str, float | None]:
         import numpy as np

@@ -47,7 +47,7 @@ def _curves(cases: Cases, table: Array, battery: Battery, label: str) -> Figure:
         axes.set(xlabel=battery.label * (place >= len(grid) - across), ylabel=label * (place % across == 0))
         axes.set_xlim((-0.5 - 0.01 * levels) * battery.step, (1.01 * levels - 0.5) * battery.step)
         axes.grid(True)
-        whole_ticks(axes.yaxis, *[axes.xaxis] * battery.whole)
+        whole_ticks(axes.yaxis, *([axes.xaxis] if battery.whole else []))
     top = max(np.nanmax(table[(panels[:, None] * last + curves).ravel()], initial=1), 1)
     grid[0].set_ylim(-0.04 * top, 1.05 * top)
     if cases.chains:
@@ -71,7 +71,7 @@ def _paint(axes: Axes, actions: Array, palette: Array, first_row: int, battery: 
     if levels <= MAX_LABELS:
         axes.vlines((np.arange(1, levels) - 0.5) * battery.step, *edges[2:], color="white", linewidth=0.5)
     axes.spines[:].set_visible(True)
-    whole_ticks(axes.yaxis, *[axes.xaxis] * battery.whole)
+    whole_ticks(axes.yaxis, *([axes.xaxis] if battery.whole else []))
 
 
 def _maps(solution: Solution, cases: Cases, battery: Battery) -> Figure:

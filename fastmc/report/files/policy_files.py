@@ -73,15 +73,13 @@ def policy_csv(solution: Solution, *, values: bool) -> str:
         labels = [csv_text([label, name], []).removesuffix("\n") for label, name in zip(labels, names, strict=True)]
     header = ["format", *state_columns(len(on_shape(scenario))), "harvest", "packet", "channel", "cost", "action"]
     tossed = coin_columns(solution)
-    blocks = [",".join(header + ["name"] * bool(names) + ["value"] * values + list(tossed)) + "\n"]
+    blocks = [",".join(header + (["name"] if names else []) + (["value"] if values else []) + list(tossed)) + "\n"]
     own, arrays = on_stages(scenario), (solution.policy, solution.values)
     actions, worth = (while_on(scenario, array).reshape(-1, scenario.capacity + 1) for array in arrays)
     harvests, packets, gains = (chain.amounts for chain in chains_of(scenario))
     for line, (h, p, c, stage) in enumerate(product(*map(range, (*scenario.shape[:3], own)))):
-        start, facts = (
-            f"{version},{h},{p},{c}" + (f",{stage}" if own > 1 else ""),
-            f"{harvests[h]},{packets[p]},{gains[c]}",
-        )
+        start = f"{version},{h},{p},{c}" + (f",{stage}" if own > 1 else "")
+        facts = f"{harvests[h]},{packets[p]},{gains[c]}"
         costs, taken = model.cost[line // own, stage].tolist(), actions[line].tolist()
         ends = [f"{costs[-1 if scenario.radio else action]},{labels[action]}" for action in taken]
         if values:

@@ -197,10 +197,8 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
         Table(f"fastmc_online_by_{axis}", (factor + BYTE).astype(np.uint8).ravel())
         for axis, factor in zip(("date", "step", "weather", "store"), plan.factors, strict=True)
     ]
-    usual, scales = (
-        Table("fastmc_online_usual", plan.usual.ravel()),
-        Table.of_floats("fastmc_online_scales", [*plan.scales]),
-    )
+    usual = Table("fastmc_online_usual", plan.usual.ravel())
+    scales = Table.of_floats("fastmc_online_scales", [*plan.scales])
     edges, mean = Table.of_floats("fastmc_online_edges", [*plan.full.edges]), plan.seasons.usual.mean() / plan.peak
     rows = {"date": dates, "step": steps, "weather": weathers, "knot": knots}
     entries = {row: (table, row) for row, table in rows.items()}

@@ -128,7 +128,7 @@ class Entrants:
             met.append(believed)
         self._reworked |= {id(each.node.moves): each.node.moves for each in met if each.node and is_reworked(each)}
         for name, actions in self._tables(scenario, parameters).items():
-            found[name] = Following(f"\0{name}", partial(policies.as_batch, actions=actions)).method()
+            found[name] = Following(partial(policies.as_batch, actions=actions)).method()
         for name, learner in self._learners.items():
             taken = _taken_by(learner.start, parameters)
             found[name] = OwnLearner(name, learner, learning, taken, self._lenient, self._told).method()
