@@ -13,7 +13,7 @@ from . import tables
 from .runs import ROOT, Run, merged
 from .tables import Row, duration
 
-RACES = ("peers", "solvers", "threads", "commands", "scaling", "learners", "release")
+RACES = ("peers", "solvers", "constrained", "threads", "commands", "scaling", "learners", "release")
 HEADLINES = (  # The README's rows: how the work's name and the rival's begin.
     ("The headline sweep, process against", "NumPy"),
     ("The headline sweep, call against", "NumPy"),

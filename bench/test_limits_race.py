@@ -52,4 +52,4 @@ def test_one_limit(track, kind):
         Rival("HiGHS, on the frequencies", highs(scenario, most, solution.value), must=20, aim=100),
     )
     work = f"The {kind} node, with {scenario.states:,} states and a limit on power"
-    track.race("limits", work, ours, *rivals, rounds=1, pinned=True)
+    track.race("constrained", work, ours, *rivals, rounds=1, pinned=True)
