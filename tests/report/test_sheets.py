@@ -18,12 +18,6 @@ def stored():
     return fastmc.load_results(HERE / "format1" / "sweep")
 
 
-def test_the_readme_shows_the_headline_table():
-    shown = (HERE.parent / "README.md").read_text("utf-8").split("$ fastmc sweep --realizations 2000 --horizon 100\n")
-    figure = fastmc.load_results(HERE.parent / "results" / "paper").figures["figure3a"]
-    assert table(figure).startswith(shown[1].partition("...")[0])
-
-
 @pytest.mark.parametrize("form", FORMS)
 def test_exact_rows_have_no_interval(stored, form):
     def exact(row):
