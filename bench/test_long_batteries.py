@@ -3,16 +3,29 @@
 import warnings
 from functools import partial
 
+import pytest
+
 import fastmc
 
 from .long_batteries import KINDS, long_battery
-from .processes import TRIVIAL, run
+from .processes import FASTMC, TRIVIAL, run
 from .race import Rival, one_core, timed
+from .runs import ROOT
 
 
 def solved(scenario):
     with warnings.catch_warnings(action="ignore", category=fastmc.FastmcWarning):
         return fastmc.solve(scenario, threads=1)
+
+
+@pytest.mark.parametrize("kind", ["power", "modes", "queue", "age"])
+def test_a_long_battery(track, kind):
+    command = FASTMC, "solve", ROOT / "bench" / "scenarios" / f"{kind}.toml", "--threads", 1
+    ours = partial(run, *command, *track.size((), ("--set", "battery.capacity=100")))
+    states = fastmc.load_scenario(command[2]).states
+    run(*TRIVIAL), ours()
+    rival = Rival("a trivial Numba process", partial(run, *TRIVIAL), must=8, ceiling=True)
+    track.race("solvers", f"`fastmc solve` on a long battery: {kind}, with {states:,} states", ours, rival, rounds=1)
 
 
 def test_the_slowest_long_battery(track):
