@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fastmc
+from fastmc.methods.joules import DOWN_PRICE
 from fastmc.report import store
 from report.test_firmware import AVR, CHECKSUM, STRICT, run
 from twins_physical import sunlight, write
@@ -34,9 +35,15 @@ int main(void) {
     fastmc_online_memory memory = {0};
     double stored = START, harvest, last = 0, earned = 0, down = 0, slots = 0;
     unsigned seconds;
+    int on = 1;
     while (scanf("%u %lf", &seconds, &harvest) == 2) {
-        double asked = FASTMC_ONLINE_SLOT_SECONDS / CALL, have = KEEP * stored + EFFICIENCY * harvest - IDLE;
-        double reports = fmin(asked, fmax(have, 0) / COST);
+        if (!on && stored >= RESTART) {
+            const fastmc_online_memory lost = {0};
+            on = 1, stored -= BOOT, memory = lost, last = 0;
+        }
+        double asked = on ? FASTMC_ONLINE_SLOT_SECONDS / CALL : 0;
+        double have = KEEP * stored + EFFICIENCY * harvest - on * IDLE, reports = fmin(asked, fmax(have, 0) / COST);
+        on = on && !(RESTART > 0 && have <= 0);
         stored = fmin(fmax(have - reports * COST, 0), CAPACITY);
         earned += pow(reports * FASTEST / FASTMC_ONLINE_SLOT_SECONDS, EXPONENT);
         down += reports * SLOWEST < FASTMC_ONLINE_SLOT_SECONDS * (1 - 1e-6);
@@ -68,6 +75,7 @@ def looped(folder, node, slots, call):
     seconds = (slots.time - slots.time.astype("M8[Y]")).astype("m8[s]").astype(int)
     numbers = {"START": physical.start, "KEEP": 1 - node.leakage, "EFFICIENCY": node.efficiency, "IDLE": physical.idle}
     numbers |= {"CAPACITY": physical.capacity, "COST": rate.cost, "EXPONENT": rate.exponent}
+    numbers |= {"RESTART": physical.restart, "BOOT": physical.boot}
     lines = "\n".join(f"{second} {joules}" for second, joules in zip(seconds, slots.harvest[0], strict=True))
     return output(folder, LOOP, lines, CALL=call, FASTEST=rate.fastest, SLOWEST=rate.slowest, **numbers)
 
@@ -76,8 +84,11 @@ def check_the_loop(folder, node, trace, **reading):
     result = fastmc.replay(node, trace, methods="online,tuned,steps", out=folder, **reading)
     slots, full = fastmc.simulate(node, "greedy", trace=trace, **reading), result.row("online")
     (mean, down), text = looped(folder, node, slots, ONLINE), (folder / "online.h").read_text()
-    assert mean > 0.995 * full.mean and down < 1.1 * full.down + 5e-4
-    assert mean == pytest.approx(float(re.search(r"it earns (\S+)", text)[1]), rel=1e-3)
+    if node.physical.restart:  # It is wary after a boot, so it is judged as the plan is: with the price of being down.
+        assert mean - DOWN_PRICE * down > 0.995 * full.mean - DOWN_PRICE * full.down
+    else:
+        assert mean > 0.995 * full.mean and down < 1.1 * full.down + 5e-4
+        assert mean == pytest.approx(float(re.search(r"it earns (\S+)", text)[1]), rel=1e-3)
     assert int(re.search(r"take (\S+) bytes", text)[1].replace(",", "")) <= 4096
     for method in ("steps", "tuned"):
         found, row = looped(folder, node, slots, f"fastmc_{method}_interval_joules((float)stored)"), result.row(method)
@@ -97,6 +108,18 @@ def check_the_loop(folder, node, trace, **reading):
 def test_headers_earn_what_the_replay_does(changes, days, train, plan, tmp_path):
     node, trace = fastmc.load_scenario(NODE, set=changes), write(tmp_path / "sun.csv", sunlight(1, days))
     assert check_the_loop(tmp_path / "out", node, trace, column=2, train=train).row("online").plan == plan
+
+
+def test_headers_on_a_node_that_turns_off_and_loses_its_memory(tmp_path):
+    changes = {
+        **CAPACITOR,
+        "slot": "10 min",
+        "battery.restart": "3 V",
+        "battery.boot": "0.5 J",
+        "battery.idle": "0.15 mW",
+    }
+    node, trace = fastmc.load_scenario(NODE, set=changes), write(tmp_path / "sun.csv", sunlight(1, 60))
+    assert all(row.boots for row in check_the_loop(tmp_path / "out", node, trace, column=2, train=0).rows)
 
 
 @pytest.mark.skipif("FASTMC_YEARS" not in os.environ, reason="FASTMC_YEARS names a folder of measured years")

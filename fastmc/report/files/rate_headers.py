@@ -100,8 +100,10 @@ static inline float fastmc_online_interval({parameters}float share)
     if (sums[2] > 0) {{
         sums[0] += {weight} * ((harvested > 0 ? harvested / {peak} : 0) - sums[0]);
         sums[1] += {weight} * (sums[2] - sums[1]);
-    }} else
-        sums[0] = sums[1] = {mean};
+    }} else {{
+        sums[0] = {first};
+        sums[1] = {mean};
+    }}
     while (weather != {last_weather}u && (sums[0] + {dark}) / (sums[1] + {dark}) > {edge})
         weather++;
     usual = (1 - late) * (float){usual};
@@ -204,6 +206,8 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
     entries = {row: (table, row) for row, table in rows.items()}
     entries |= {"next_date": (dates, "next"), "next_knot": (knots, "(knot + 1u)")}
     numbers = {"weight": plan.full.weight, "peak": plan.peak, "mean": mean, "dark": 1e-6 * mean}
+    # A node that has just booted ran out in a dull spell. Taking the weather to be usual would empty it again.
+    numbers["first"] = 0 if physical_of(scenario).restart else mean
     code = PLAN.format(
         parameters=PLAN_PARAMETERS,
         power=POWER,
@@ -224,6 +228,7 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
     )
     since = "midnight" if calendar.days == 1 else "New Year's midnight"
     since = f"{since} on the trace's clock" if dated else "the moment that the trace's first sample stands for"
+    since += ",\n *              from a clock that runs while the node is off" if physical_of(scenario).restart else ""
     usage = PLAN_USAGE.format(since=since, short=short, full=full, gain=short.mean / full.mean - 1 if full.mean else 0)
     title = f"The plan of `online`, by the {'day' if calendar.days == 1 else 'year'}."
     tables = [usual, edges, scales, *factors]
