@@ -8,6 +8,7 @@ import pytest
 import fastmc
 from cases import HERE
 from twins_physical import LORA, sunlight, write
+from twins_rate import STATION
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
 
@@ -64,6 +65,21 @@ def test_it_does_what_a_plain_loop_does(trace, train):
     )
     for row in replayed(trace, train=train, vary={"policy.weight": [0.02, 0.5]}).rows:
         assert row.mean == pytest.approx(np.sqrt(plain_loop(begin, row.point["policy.weight"]) / 240).mean())
+
+
+def by_the_store(memory, node, seconds, stored, harvested):
+    return 6.0 if stored >= 240 else 1.5 if stored >= 80 else 0.5
+
+
+@pytest.mark.parametrize("weather", [0, 3])
+@pytest.mark.parametrize("changes", [{}, {"battery.restart": "25 %", "battery.boot": "30 J"}])
+def test_one_that_copies_the_steps_has_their_row_with_restarts_and_in_other_years(tmp_path, changes, weather):
+    trace = write(tmp_path / "month.csv", sunlight(1, 30))
+    copy, dim = fastmc.Manager(start, by_the_store), {"harvest.rated": "8 mW", **changes}
+    steps, mine = replayed(trace, copy, STATION, methods="steps", set=dim, weather=weather, train=0).rows
+    assert steps.down > 0 and bool(steps.boots) == bool(changes)
+    for field in ("mean", "ci_low", "down", "boots", "reports_a_day", "longest_silence", "final"):
+        assert getattr(mine, field) == pytest.approx(getattr(steps, field))
 
 
 def test_a_changed_manager_does_not_resume(trace, tmp_path, monkeypatch):
