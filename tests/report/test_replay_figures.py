@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.patches import StepPatch
+from matplotlib.text import Text
 
 import fastmc
 from twins_physical import LORA, sunlight, write
@@ -65,3 +66,26 @@ def test_a_grid_leaves_out_what_never_changes(tmp_path):
     result = replayed(tmp_path, methods="fixed", vary={"rate.interval": ["1 h", "30 min"]})
     names = [axes.get_ylabel() for axes in fastmc.plot(result).axes]
     assert "Reports a day" in names and "Slots down (%)" not in names
+
+
+def test_a_slow_rule_fills_its_strip_beside_greedy(tmp_path):
+    result = replayed(tmp_path, set={"rate.interval": "2 h"})
+    assert fastmc.plot(result, "year").axes[1].get_ylim()[1] < 2 * 12
+
+
+def test_an_hour_of_night_at_the_end_is_no_day_without_reports(tmp_path):
+    trace = write(tmp_path / "sun.csv", np.append(sunlight(1, 365), 0))
+    result = fastmc.replay(NODE, trace, 2, train=0, methods="greedy")
+    assert np.nanmin(drawn(fastmc.plot(result, "year").axes[1], 1)) > 0
+
+
+@pytest.mark.parametrize(("node", "methods"), [(NODE, "fixed,greedy"), (LORA, "greedy")])
+def test_in_the_users_axes_no_legend_covers_a_panel_or_a_title(tmp_path, node, methods):
+    figure = Figure((8, 7), layout="constrained")
+    fastmc.plot(replayed(tmp_path, node, methods=methods), "year", ax=figure.add_subplot())
+    figure.draw_without_rendering()
+    legends = [axes.get_legend() for axes in figure.axes if axes.get_legend()]
+    assert len(legends) == (1 if node is NODE else 2)
+    titles = [text for axes in figure.axes for text in axes.findobj(Text) if "longest silence" in text.get_text()]
+    for box in (legend.get_window_extent() for legend in legends):
+        assert not any(box.overlaps(each.get_window_extent()) for each in (*figure.axes, *titles))

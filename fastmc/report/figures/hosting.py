@@ -17,6 +17,7 @@ from .style import HOST, SETTINGS
 
 TITLE_WIDTH = 32
 LABEL_INCHES = 0.45  # what the ticks and the label of an axis take
+TITLE_INCHES = 0.25  # and a line of a title
 
 
 class Host:
@@ -43,7 +44,11 @@ class Host:
     def legend(self, *entries: Any, loc: str, **options: Any) -> None:
         axes = self._axes[-1]
         options = {"fontsize": "small", "handlelength": SETTINGS["legend.handlelength"], **options}
-        if axes.images:  # A map has no empty corner.
+        if loc.startswith("outside upper"):  # The panels are stacked and full, and the last may have its own legend.
+            axes = self._axes[0]
+            above = axes.transAxes + ScaledTranslation(0, TITLE_INCHES, axes.figure.dpi_scale_trans)
+            options |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "bbox_transform": above, "frameon": False}
+        elif axes.images:  # A map has no empty corner.
             below = axes.transAxes + ScaledTranslation(0, -LABEL_INCHES, axes.figure.dpi_scale_trans)
             options |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below, "frameon": False}
             options["ncols"] = 2 if self._panels == 1 else 1

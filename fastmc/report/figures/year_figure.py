@@ -39,7 +39,12 @@ def _store_at(scenario: Scenario, point: Mapping[str, Any]) -> Store:
 
 def _merged(course: Mapping[str, Any]) -> dict[str, Any]:
     """With neighbouring spans joined. The rate also gets its `fewest` and `most`."""
-    spans = len(course["lowest"])
+    spans, lengths = len(course["lowest"]), np.diff(course["seconds"])
+    if "reports" in course and np.median(lengths) >= DAY:
+        # A few hours of night at either end of the trace would read as a day with no reports.
+        reports = np.array(course["reports"], float)
+        reports[[end for end in (0, -1) if lengths[end] < 0.9 * DAY]] = np.nan
+        course = {**course, "reports": reports}
     firsts = np.arange(0, spans, math.ceil(spans / MOST_SPANS))
     sizes, found = np.diff(firsts, append=spans), {"seconds": np.array(course["seconds"])[[*firsts, spans]]}
     found |= {
@@ -71,10 +76,11 @@ def _ribbon(axes: Axes, x: Any, shares: Any, colour: str) -> None:
     axes.stairs(tops, x, baseline=0.94, fill=True, color=colour, linewidth=0, transform=axes.get_xaxis_transform())
 
 
-def _rate(strip: Axes, x: Any, course: Mapping[str, Any], top: float) -> None:
+def _rate(strip: Axes, x: Any, course: Mapping[str, Any]) -> None:
+    """On a scale of its own: one that held the bursts of `greedy` would flatten the other rules."""
     strip.stairs(course["most"], x, baseline=course["fewest"], fill=True, color=RATE, alpha=0.25, linewidth=0)
     strip.stairs(course["reports"], x, baseline=None, color=RATE, linewidth=0.8)
-    strip.set(ylabel="Reports\na day", ylim=(0, 1.08 * top or 1))
+    strip.set(ylabel="Reports\na day", ylim=(0, 1.08 * np.nanmax(course["most"]) or 1))
     strip.yaxis.set_major_locator(MaxNLocator(3))
     strip.yaxis.set_major_formatter(FuncFormatter(lambda reports, _: count(reports)))
 
@@ -93,14 +99,14 @@ def _title(row: Row) -> str:
     return f"{_name(row)}:{gap}{served}, longest silence {span(row.longest_silence)}"
 
 
-def _course(axes: Axes, strip: Axes, row: Row, scenario: Scenario, measured: bool, top: float) -> None:
+def _course(axes: Axes, strip: Axes, row: Row, scenario: Scenario, measured: bool) -> None:
     """`measured` says that the row's figures are those of the course, and not of other years."""
     assert row.course is not None
     first, course = row.course["first"] and dates.date2num(np.datetime64(row.course["first"][:19])), _merged(row.course)
     x = (first or 0) + course["seconds"] / DAY
     _level(axes, x, course, _store_at(scenario, row.point))
     if scenario.rate:
-        _rate(strip, x, course, top)
+        _rate(strip, x, course)
         _ribbon(axes, x, course["down"], DOWN)
     else:
         _lost(strip, x, course)
@@ -137,7 +143,6 @@ def year_figure(result: Result) -> Figure:
     rows = [kept[int(i)] for i in np.unique(np.linspace(0, len(kept) - 1, MAX_PANELS).round())] if kept else []
     dated, rated = any(row.months for row in rows), bool(result.scenario.rate)
     monthly = dated and not rated
-    top = max((max(row.course["reports"]) for row in rows if row.course and rated), default=0)
     with styled():
         figure = new_figure(7.5, 0.6 + (2.1 if rated else 1.9) * max(len(rows), 1) + (2 if monthly else 0))
         if not rows:
@@ -146,7 +151,7 @@ def year_figure(result: Result) -> Figure:
         heights = [*(3, 2 if rated else 1) * len(rows), *([3] if monthly else [])]
         panels = figure.subplots(len(heights), height_ratios=heights)
         for row, axes, strip in zip(rows, panels[::2], panels[1::2], strict=False):
-            _course(axes, strip, row, result.scenario, not years, top)
+            _course(axes, strip, row, result.scenario, not years)
         if monthly:
             _months(panels[-1], rows, years)
         marks = [
