@@ -10,6 +10,7 @@ import numpy as np
 
 from fastmc.jobs.folder import holds
 from fastmc.methods.managers import planned as planner
+from fastmc.methods.managers.rules import seeks_interval
 from fastmc.methods.managers.seasons import has_seasons
 from fastmc.methods.method import Setup
 from fastmc.methods.registry import RATE_METHODS
@@ -76,7 +77,8 @@ def _to_run(plan: Callable[[bool], Replay], out: PathLike | None) -> Replay:
 def _notes(study: Study, parts: Split, about_file: Sequence[str], years: int, largest: int) -> Iterator[str]:
     """In their order of importance."""
     scenario, plan, trained = study.grid.scenario, study.plans[largest], study.description["settings"]["trace"]["train"]
-    given = {"greedy", "offline", "lp", "steps", *(["fixed"] if scenario.rate and scenario.rate.interval else [])}
+    given = {"greedy", "offline", "lp", "steps"}
+    given |= {"fixed"} if scenario.rate and not seeks_interval(scenario.rate) else set()
     plans = bool(set(plan.methods) - given)
     if "online" in plan.methods and scenario.physical and planner.uses_plan(study.grid.at(largest)[0]):
         harvests = study.setup(largest).harvests

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from fastmc.methods.managers.rules import seeks_interval
 from fastmc.methods.registry import FAMILIES, family_of
 from fastmc.model import caps, checks, delivery, files, keys, limits
 from fastmc.model.errors import InputError
@@ -61,9 +62,8 @@ def _methods(given: tuple[str, ...] | None, scenario: Scenario, key: str) -> tup
     rate = scenario.rate
     known = sizing.METHODS if rate is None else ("fixed",) if key == "rate.interval" else sizing.RATE_METHODS
     if given is None and rate and len(known) > 1:
-        return tuple(name for name, stated in (("steps", rate.steps), ("fixed", rate.interval)) if stated) or (
-            "greedy",
-        )
+        stated = {"steps": rate.steps, "fixed": not seeks_interval(rate)}
+        return tuple(filter(stated.get, stated)) or ("greedy",)
     if given is not None and not (given and {*given} <= {*known}):
         listed = " and ".join(filter(None, [", ".join(known[:0:-1]), known[0]]))
         raise InputError(f"size takes {listed} here, and --methods has {', '.join(given) or 'none'}. Use those.")
@@ -152,7 +152,8 @@ def size(
     if physical_of(base).backup:
         notes.insert(0, "battery.backup is left out, so this is what the node needs to live on its harvest alone.")
     if not years:
-        notes.append("The trace is one sample of the weather. --weather 100 shows the stores that other years need.")
+        sought = "the stores that" if key == CAPACITY else "what"
+        notes.append(f"The trace is one sample of the weather. --weather 100 shows {sought} other years need.")
     notes += supplies[0].notes
     options = RunOptions(threads=threads, force=force, progress=progress)
     found = run_job(

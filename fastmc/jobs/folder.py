@@ -47,7 +47,8 @@ def locked(out: PathLike) -> Iterator[Path]:
 def _difference(theirs: Any, ours: Any, name: str = "") -> str | None:
     if isinstance(theirs, dict) and isinstance(ours, dict):
         inside = "" if name in ("", "scenario", "settings") else f"{name}."
-        found = (_difference(theirs.get(key), ours.get(key), inside + key) for key in {**ours, **theirs})
+        keys = sorted({**ours, **theirs}, key=lambda key: key != "trace")  # A replay's horizon follows from its trace.
+        found = (_difference(theirs.get(key), ours.get(key), inside + key) for key in keys)
         order = None if name != "vary" or list(theirs) == list(ours) else "the order of --vary differs"
         return next(filter(None, found), order)
     if theirs == ours:

@@ -59,6 +59,8 @@ def family_of(scenario: Scenario, replayed: bool) -> str:
 def default_methods(scenario: Scenario) -> tuple[str, ...]:
     if scenario.network:
         return tuple(scheduling.METHODS)
+    if scenario.rate and scenario.rate.fastest == scenario.rate.slowest:
+        return ("fixed",)  # Every rule is held to the one rate.
     if scenario.rate:
         return tuple(name for name, method in RATE_METHODS.items() if not method.objection(scenario))
     names = "lp", "offline", "online", "r-learning" if scenario.discount == 1 else "q-learning", "greedy"

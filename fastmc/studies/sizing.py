@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from fastmc.jobs.run import Place
+from fastmc.methods.managers.rules import seeks_interval
 from fastmc.model import checks, files
 from fastmc.model.display import Tabular
 from fastmc.model.errors import InputError
@@ -137,8 +138,8 @@ def _searched(trials: Trials, method: str, settings: Mapping[str, Any]) -> list[
     """On the trace and then, with other years of weather, at the ends of their interval."""
     years, rate = settings["weather"], trials.scenario.rate
     ranks = _ranks(years, settings["confidence"]) if years else ()
-    seeks_interval = rate and method == "fixed" and not rate.interval and trials.key != "rate.interval"
-    if method in ("online", "tuned") or seeks_interval:
+    is_open = rate and method == "fixed" and seeks_interval(rate) and trials.key != "rate.interval"
+    if method in ("online", "tuned") or is_open:
         starts = zip(_searched(trials, "greedy", settings), (None, *ranks), strict=True)
         return [trials.ranked(method, start.value, rank) for start, rank in starts]
     by_year = sorted((trials.in_year(method, year) for year in range(years)), key=lambda found: found.value or 1e300)

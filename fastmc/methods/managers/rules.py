@@ -53,9 +53,16 @@ def shortest_interval(setup: Setup) -> float:
     return float(high)
 
 
+def seeks_interval(rate: Rate) -> bool:
+    """Whether the scenario leaves the interval of `fixed` open."""
+    return not rate.interval and rate.fastest < rate.slowest
+
+
 def _interval(setup: Setup) -> float:
     rate = rate_of(setup)
-    return min(max(rate.interval, rate.fastest), rate.slowest) if rate.interval else shortest_interval(setup)
+    return (
+        shortest_interval(setup) if seeks_interval(rate) else min(max(rate.interval or 0, rate.fastest), rate.slowest)
+    )
 
 
 def _needs_steps(scenario: Scenario) -> str | None:

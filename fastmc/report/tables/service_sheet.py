@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
+from fastmc.methods.managers.rules import seeks_interval
 from fastmc.model.physical.rates import interval_text
 from fastmc.model.physical.stated import DAY
 from fastmc.report import words
@@ -64,18 +65,21 @@ def _counts_packets(result: Result) -> bool:
     return all(row.delivered is not None and abs(row.mean - row.delivered) < 1e-9 for row in result.rows)
 
 
-def _chosen(rows: Sequence[Row]) -> Iterator[Block]:
-    """At one point: what each step up in complexity buys, and the rules as the scenario would state them."""
+def _gain(less: Row, more: Row) -> Iterator[str]:
+    """The reward takes no account of an outage, so it alone would favour the rule that runs flat."""
+    yield f"{more.method} needs {NEEDS[more.method]}, and earns {more.mean / less.mean - 1:+.1%} on {less.method}."
+    if (down := percent(more.down)) != percent(less.down):
+        yield f"It is down {down}% of the time, and {less.method} {percent(less.down)}%."
+
+
+def _chosen(rows: Sequence[Row], stated: bool) -> Iterator[Block]:
+    """At one point: what each step up in complexity buys, and the rules that the scenario does not state."""
     here, by_name = label(rows[0].point), {row.method: row for row in rows}
     ladder = [by_name[name] for name in NEEDS if name in by_name]
-    gains = [
-        f"{more.method} needs {NEEDS[more.method]}, and earns {more.mean / less.mean - 1:+.1%} on {less.method}."
-        for less, more in pairwise(ladder)
-        if less.mean > 0
-    ]
+    gains = [said for less, more in pairwise(ladder) if less.mean > 0 for said in _gain(less, more)]
     if gains and not here:
         yield Prose(gains)
-    lines = [f'interval = "{interval_text(row.interval)}"  # fixed' for row in ladder if row.interval]
+    lines = [f'interval = "{interval_text(row.interval)}"  # fixed' for row in ladder if row.interval and not stated]
     lines += [f"steps = {words.steps(row)}  # tuned" for row in ladder if row.steps]
     if lines:
         yield Listing(f"To paste under [rate]{f', at {here}' if here else ''}", lines)
@@ -101,8 +105,10 @@ def service_sheet(result: Result) -> Iterator[Block]:
         ends = [f"{percent(row.delivered_low)} to {percent(row.delivered_high)}" for row in rows]
         delivered[f"{words.confidence(result)} interval"] = ends
     silence, since = {"longest silence": [span(row.longest_silence) for row in rows]}, {}
-    if any(row.longest_silence_start for row in rows):
-        since["from"] = [(row.longest_silence_start or "-")[: 16 if physical.slot >= 60 else 19] for row in rows]
+    # The longest silence of a rate's node that is never down is only its longest interval.
+    starts = [row.longest_silence_start if row.down or not rated else None for row in rows]
+    if any(starts):
+        since["from"] = [(start or "-")[: 16 if physical.slot >= 60 else 19] for start in starts]
     down, lowest = shares("down", "Down"), shares("lowest", "Lowest charge")
     store = shares("final", "Final charge") | shares("settled", "Delivered once settled")
     if any(row.boots is not None for row in rows):
@@ -122,5 +128,7 @@ def service_sheet(result: Result) -> Iterator[Block]:
             yield fitting_table("The store's charge, and what is delivered once it has settled", keys, lowest | store)
         yield from _months(rows, keys)
     yield from further_figures(result) if _counts_packets(result) and not rated else scores(result)
+    rate = result.scenario.rate
+    stated = "rate.interval" in settings["vary"] or not (rate and seeks_interval(rate))
     for point in list(dict.fromkeys(tuple(row.point.items()) for row in rows))[: MOST_LISTED if rated else 0]:
-        yield from _chosen([row for row in rows if tuple(row.point.items()) == point])
+        yield from _chosen([row for row in rows if tuple(row.point.items()) == point], stated)

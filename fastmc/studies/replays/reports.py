@@ -5,6 +5,8 @@ import numpy as np
 from fastmc.model.physical.stated import DAY
 from fastmc_kernels.layout import Array
 
+WHOLE = 0.97  # of a day's slots. A logger that drops a sample now and then must not hide its days.
+
 
 def longest_silence(reports: Array) -> tuple[float, int]:
     """The most slots that the running count took to grow by 1, and the slot in which that began.
@@ -26,8 +28,8 @@ def longest_silence(reports: Array) -> tuple[float, int]:
 
 
 def worst_day(reports: Array, seconds: Array, slot: float) -> float:
-    """The fewest reports in a calendar day that has all its slots, or -1 if none has. `seconds` are from midnight."""
+    """The fewest reports in a calendar day that has nearly all its slots, or -1. `seconds` are from midnight."""
     days = (seconds // DAY).astype(np.int64)
     slots, sums = np.bincount(days), np.bincount(days, reports)
-    whole = slots >= max(int(DAY / slot + 1e-9), 1)
+    whole = slots >= max(WHOLE * int(DAY / slot + 1e-9), 1)
     return float((sums[whole] / slots[whole]).min() * (DAY / slot)) if whole.any() else -1.0

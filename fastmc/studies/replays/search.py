@@ -23,7 +23,7 @@ from fastmc.model.learning import Learning
 from fastmc.model.moves import preference
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.physical.unknowns import CAPACITY, with_value
-from fastmc.model.scenario import Scenario, has_chance
+from fastmc.model.scenario import Scenario, has_chance, on_stages
 from fastmc.model.tables import Model
 from fastmc.traces import weather
 from fastmc.traces.supply import Supply
@@ -90,7 +90,7 @@ class Trials:
 
     def __init__(self, scenario: Scenario, supply: Supply, key: str, seed: int, settings: Any) -> None:
         self.scenario, self.supply, self.key, self.seed, self.settings = scenario, supply, key, seed, settings
-        self.is_steady = scenario.chain_states * scenario.stages == 1 and not has_chance(scenario, replayed=True)
+        self.is_steady = scenario.chain_states * on_stages(scenario) == 1 and not has_chance(scenario, replayed=True)
         self.realizations = 1 if self.is_steady else settings["realizations"]
         self._outcomes: dict[tuple[str, float, int | None], Outcome] = {}
         self._years: dict[tuple[str, int | None], Found] = {}
@@ -190,7 +190,7 @@ class Trials:
 
     def _sought(self, method: str, year: int | None) -> Found:
         target = self.settings["target"]
-        if self.is_steady and self.key == CAPACITY and self.scenario.modes:
+        if self.is_steady and self.key == CAPACITY and self.scenario.modes and not physical_of(self.scenario).restart:
             ends = self._store_ends(gains := self._gains(year))
             return smallest(lambda tried: self._steady(tried, gains), target, (ends[0] * LADDER).tolist(), ends, LANES)
         shares = np.vectorize(lambda value: self.outcome(method, float(value), year).delivered, otypes=[float])

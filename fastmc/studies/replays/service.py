@@ -29,6 +29,7 @@ from ..sampling.study import Begun, Study
 from ..sampling.summary import Summary
 from . import reports
 from .measured import Measured
+from .unscored import hidden_outage
 
 COURSES = 48  # Only this many of a grid's points keep the store's course.
 # A realization's figures: delivered, offered and down; these; and from SETTLED on, those of the settled pass.
@@ -128,12 +129,15 @@ class PhysicalStudy(Study):
         return self.compute(Chunk(point, 0, power_of_two(self.realizations(point))))
 
     def warnings(self, summaries: Sequence[Summary]) -> list[str]:
-        """Of the row that its start charge flatters most, and of a backup cell that is spent within the trace."""
-        carried, spent, days = [], [], len(self.recording.slots) * self.recording.supply.slot / DAY
+        """Of the row that its start charge flatters most, a backup cell that is spent, and an outage left unscored."""
+        unbroken, carried, spent = [], [], []
+        days = len(self.recording.slots) * self.recording.supply.slot / DAY
         for index, summary in enumerate(summaries):
             for column, (name, _) in enumerate(self.plans[index].layout.columns):
                 if "settled" not in (row := self.row_fields(index, summary, column)):
                     continue
+                if not row["down"]:
+                    unbroken.append((index, name))
                 now, later = np.mean(summary.service[column], axis=0)[[DELIVERED, SETTLED + DELIVERED]] / days
                 if 1e-4 < (gain := row["delivered"] - row["settled"]) > min(CARRIED, 1 - row["delivered"]):
                     said = f"delivers {row['delivered']:.2%}", f"delivers {row['settled']:.2%}"
@@ -146,15 +150,16 @@ class PhysicalStudy(Study):
                         f"The backup cell is spent within the trace, and {name} counts on it throughout. The node "
                         f"would be down after about {row['backup_life'] / DAY:.3g} days.{self.grid.where([index])}"
                     )
+        others = spent[:1] + hidden_outage(self, self.recording, unbroken)
         if not carried:
-            return spent[:1]
+            return others
         _, index, name, final, said = max(carried, key=lambda each: each[0])
         physical, points = physical_of(self.grid.at(index)[0]), dict.fromkeys([index, *(each[1] for each in carried)])
         return [
             f"The start charge carries this result: {name} {said[0]} while its store goes from "
             f"{physical.start / physical.capacity:.1%} to {final:.1%}. Once the store has settled, it {said[1]}. "
             f"Go by that, or find what lasts with `fastmc size`.{self.grid.where([*points])}",
-            *spent[:1],
+            *others,
         ]
 
     def _draws(self, served: _Served) -> Array:

@@ -16,6 +16,8 @@ from fastmc_kernels.layout import LANES, Moves, blocks
 
 
 def objection(scenario: Scenario) -> str | None:
+    if scenario.rate:
+        return "needs a node without [rate]"
     if key := "battery.restart" if scenario.restart else prices_the_level(scenario):
         return f"needs a node without {key}"
     if scenario.stages > 1 or not is_whole(scenario):
