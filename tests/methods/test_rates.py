@@ -124,12 +124,8 @@ def test_tuned_can_be_pasted_and_half_a_year_has_no_season(trace, cli):
 def test_a_grid_with_weather_is_stored_and_has_the_same_bits_on_any_threads(trace, tmp_path):
     options = {"vary": {"rate.cost": "2J,3J"}, "weather": 3}
     result = replayed(trace, out=tmp_path, threads=2, **options)
-    assert (
-        result
-        == fastmc.load_results(tmp_path)
-        == replayed(trace, threads=1, **options)
-        == replayed(trace, out=tmp_path, **options)
-    )
+    assert result == fastmc.load_results(tmp_path) == replayed(trace, out=tmp_path, **options)
+    assert result.rows == replayed(trace, threads=1, **options).rows  # Only a saved grid has the note on headers.
     assert result.to_dict()["format"] == 3 and result.rows[-1].ci_high > result.rows[-1].mean
 
 
