@@ -117,5 +117,6 @@ def test_simulate_refuses_it_on_another_node():
 def test_the_example(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for name in ("synthetic_year.py", "eno_max.py"):
-        runpy.run_path(str(HERE.parent / "examples" / name))
+        monkeypatch.setattr("sys.argv", [name])
+        runpy.run_path(str(HERE.parent / "examples" / name), run_name="__main__")
     assert "eno-max" in (printed := capsys.readouterr().out) and "reports a day" in printed
