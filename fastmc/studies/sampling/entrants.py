@@ -38,7 +38,7 @@ def _named(what: str, given: Any, taken: Iterable[str]) -> Mapping[str, Any]:
     return given
 
 
-def _taken_by(function: Any, parameters: Mapping[str, Any]) -> dict[str, Any]:
+def taken_by(function: Any, parameters: Mapping[str, Any]) -> dict[str, Any]:
     if not parameters or not callable(function):
         return {}
     _, *further = inspect.signature(plain(function)).parameters.values()
@@ -94,7 +94,7 @@ class Entrants:
         if key not in self._checked:
             model, self._checked[key] = Model(scenario), {}
             for name, policy in self._policies.items():
-                given = partial(policy, **own) if (own := _taken_by(policy, parameters)) else policy
+                given = partial(policy, **own) if (own := taken_by(policy, parameters)) else policy
                 self._checked[key][name] = policies.checked(name, model, given, self._lenient)
         return self._checked[key]
 
@@ -108,7 +108,7 @@ class Entrants:
             raise InputError(f"Manager {name!r} needs a scenario with [rate]. Here, use a policy or a fastmc.Learner.")
         starts = (each.start for each in (*self._learners.values(), *self._managers.values()))
         functions = [*self._policies.values(), *starts]
-        for name in parameters.keys() - {name for function in functions for name in _taken_by(function, parameters)}:
+        for name in parameters.keys() - {name for function in functions for name in taken_by(function, parameters)}:
             raise InputError(
                 f"policy.{name} is a parameter of no policy's function and no learner's start. Add it to one, as in "
                 f"def mine(state, {name}=1)."
@@ -130,10 +130,10 @@ class Entrants:
         for name, actions in self._tables(scenario, parameters).items():
             found[name] = Following(partial(policies.as_batch, actions=actions)).method()
         for name, learner in self._learners.items():
-            taken = _taken_by(learner.start, parameters)
+            taken = taken_by(learner.start, parameters)
             found[name] = OwnLearner(name, learner, learning, taken, self._lenient, self._told).method()
         for name, manager in self._managers.items():
-            found[name] = OwnManager(name, manager, _taken_by(manager.start, parameters)).method()
+            found[name] = OwnManager(name, manager, taken_by(manager.start, parameters)).method()
         return found
 
     def description(self) -> dict[str, Any]:

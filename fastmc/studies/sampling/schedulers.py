@@ -19,7 +19,7 @@ from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
 
 from ..settings import Settings
-from .entrants import Entrants, _taken_by
+from .entrants import Entrants, taken_by
 
 Scheduler = Callable[..., float | tuple[float, int] | None]
 
@@ -66,7 +66,7 @@ class Schedulers(Entrants):
         return bool(self._functions)
 
     def at(self, scenario: Scenario, learning: Learning, parameters: Mapping[str, Any]) -> dict[str, Method]:
-        taken = {name: _taken_by(function, parameters) for name, function in self._functions.items()}
+        taken = {name: taken_by(function, parameters) for name, function in self._functions.items()}
         for name in set(parameters).difference(*taken.values()):
             raise InputError(
                 f"policy.{name} is a parameter of no scheduler. Add it to one, as in def mine(state, {name}=1)."
