@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .errors import InputError
+from .physical.quantities import written
 from .prices import require_figures
 
 Breaches = Mapping[str, float | None]  # None is the delay of packets that are never sent.
@@ -31,6 +32,13 @@ def refuse(scenario: Any, who: str, instead: str = "") -> None:
         )
 
 
+def ignored_by(scenario: Any, who: str) -> list[str]:
+    """A caution, for what has no notes in which to say whether they are broken."""
+    keys = ", ".join(f"limits.{name}" for name in scenario.limits or ())
+    advice = "`fastmc.evaluate` says whether a policy keeps within them."
+    return [f"{who} ignores [limits] ({keys}), which only online heeds. {advice}"] if keys else []
+
+
 def broken(limits: Mapping[str, float], figures: Mapping[str, float | None]) -> Breaches:
     """The long-run figures that are past their limits."""
 
@@ -42,6 +50,16 @@ def broken(limits: Mapping[str, float], figures: Mapping[str, float | None]) -> 
     return {name: figures.get(name) for name in limits if is_past(name, figures.get(name))}
 
 
-def breaking(who: str, limits: Mapping[str, float], breaches: Breaches) -> str:
-    figures = {name: "nothing is sent" if each is None else f"it has {each:.6g}" for name, each in breaches.items()}
-    return f"{who} breaks " + " and ".join(f"limits.{name} = {limits[name]:g} ({figures[name]})" for name in figures)
+def shown(scenario: Any, name: str, figure: float) -> str:
+    """A figure as its limit is written in this scenario."""
+    if name == "power" and scenario.physical:
+        return written(figure * scenario.physical.unit / scenario.physical.slot, "W", 5)
+    return f"{figure:g}"
+
+
+def breaking(who: str, scenario: Any, breaches: Breaches) -> str:
+    def breach(name: str, figure: float | None) -> str:
+        found = "nothing is sent" if figure is None else f"it has {shown(scenario, name, figure)}"
+        return f"limits.{name} = {shown(scenario, name, scenario.limits[name])} ({found})"
+
+    return f"{who} breaks " + " and ".join(breach(name, figure) for name, figure in breaches.items())

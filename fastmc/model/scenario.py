@@ -223,4 +223,6 @@ def cautions(scenario: Scenario) -> list[str]:
             "prices.down has no effect: without battery.idle or battery.restart no slot is down. For slots that begin "
             "with an empty battery, use prices.empty."
         )
+    if scenario.physical and scenario.physical.backup and "down" in (scenario.prices or ()):
+        found.append("prices.down has no effect: with battery.backup no slot is down. Remove one of them.")
     return found

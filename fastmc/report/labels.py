@@ -82,7 +82,7 @@ KEYS = {
     "queue.capacity": Label("Queue capacity", "packets"),
     "queue.holding": Label("Holding cost", "for each packet and slot"),
     "age.limit": Label("Limit of the age", "slots"),
-    "prices.power": Label("Price of an energy unit"),
+    "prices.power": Label("Price of energy", "for each energy unit"),
     "prices.empty": Label("Price of a slot with an empty battery"),
     "prices.down": Label("Price of a slot down"),
     "prices.backlog": Label("Price of the backlog", "for each packet and slot"),

@@ -28,7 +28,7 @@ def by_method(grid: Grid, found: Mapping[str, Mapping[int, caps.Breaches]]) -> t
             sentences.append(f"{name} keeps within them.")
             continue
         first, more = broken[0], len(broken) - 1
-        sentence = caps.breaking(name, grid.at(first)[0].limits or {}, points[first])
+        sentence = caps.breaking(name, grid.at(first)[0], points[first])
         where = f"At {label(grid.point(first))}, " if grid.vary else ""
         others = f", and it breaks one at {more:,} more of the {len(points):,} points" if more else ""
         sentences.append(f"{where}{sentence}{others}.")
@@ -49,7 +49,7 @@ def _policies(study: Study, index: int, setup: Setup) -> Iterator[tuple[str, Arr
 
 
 def study_notes(study: Study) -> tuple[str, ...]:
-    found, unknown, notes = dict[str, dict[int, caps.Breaches]](), dict[str, None](), dict[str, None]()
+    found, unknown, once, followed = dict[str, dict[int, caps.Breaches]](), dict[str, None](), list[int](), False
     for index in (index for index in range(study.points) if study.grid.at(index)[0].limits):
         setup = study.setup(index)
         for name, policy in _policies(study, index, setup):
@@ -58,7 +58,9 @@ def study_notes(study: Study) -> tuple[str, ...]:
             else:
                 found.setdefault(name, {})[index] = limited.breaches(setup.model, policy)
         if "online" in study.plans[index].methods:
-            coins = online.FOLLOWING.tossing(setup).coins
-            notes |= {note: None for note, due in ((ONCE, coins and coins.once), (ON_A_TRACE, study.recording)) if due}
+            coins, followed = online.FOLLOWING.tossing(setup).coins, True
+            once += [index] if coins and coins.once else []
+    notes = [ONCE + study.grid.where(once)] if once else []
+    notes += [ON_A_TRACE] if followed and study.recording else []
     unchecked = f"These ignore the limits, and have no long-run figures to check here: {', '.join(unknown)}."
     return (*notes, *by_method(study.grid, found), *([unchecked] if unknown else []))

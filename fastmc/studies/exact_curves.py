@@ -46,7 +46,8 @@ def _figures(plan: Plan, model: Model, settings: Mapping[str, Any], policies: di
 
 def exact_curves(study: Study, description: Mapping[str, Any], place: Place, fitted: bool) -> Result:
     settings, rows, ages = description["settings"], [], dict[int, list[age_limit.Figure]]()
-    done, broken, once = dict(place.checkpoint.records("curves")) if place.checkpoint else {}, dict[str, Any](), False
+    done = dict(place.checkpoint.records("curves")) if place.checkpoint else {}
+    broken, once = dict[str, Any](), list[int]()
     for index in range(study.points):
         place.listener.advance(index / study.points)
         point, plan = FrozenDict(study.grid.point(index)), study.plans[index]
@@ -66,13 +67,13 @@ def exact_curves(study: Study, description: Mapping[str, Any], place: Place, fit
                 continue
             node, policy = policies.get(name) or _policy(plan, name, model)
             ages.setdefault(index, []).extend(age_limit.figures(node, policy, name, value))
-            once |= bool(node.coins and node.coins.once)
+            once += [index] if node.coins and node.coins.once else []
             if model.scenario.limits and name != "online":
                 broken.setdefault(name, {})[index] = limited.breaches(model, policy, shares and LongRun(**shares))
     place.listener.close()
     age_limit.warn(ages, study.grid)
     notes = fitted_notes([study.grid.scenario, *study.grid.scenarios.values()], fitted)
-    notes += ((breaches.ONCE,) if once else ()) + breaches.by_method(study.grid, broken)
+    notes += ((breaches.ONCE + study.grid.where(once),) if once else ()) + breaches.by_method(study.grid, broken)
     return Result(
         "solve",
         tuple(rows),

@@ -190,7 +190,7 @@ def fitted_notes(scenarios: Iterable[Scenario], known: bool) -> tuple[str, ...]:
 
 
 def limit_notes(scenario: Scenario, who: str, breaches: caps.Breaches | None, coins: Coins | None) -> tuple[str, ...]:
-    broken = (f"{caps.breaking(who, scenario.limits or {}, breaches)}.",) if breaches else ()
+    broken = (f"{caps.breaking(who, scenario, breaches)}.",) if breaches else ()
     return ((ONCE,) if coins and coins.once else ()) + broken
 
 

@@ -16,7 +16,18 @@ from . import quantities as q
 from .panel import harvest_yield
 from .quantities import quantity, written
 from .rates import backup_of, rate_of
-from .stated import BATTERY_KEYS, FITTED_KEYS, HARVEST_KEYS, OWN_KEYS, RATE_KEYS, SHARED_KEYS, Physical, Stated, frozen
+from .stated import (
+    BATTERY_KEYS,
+    FITTED_KEYS,
+    HARVEST_KEYS,
+    OWN_KEYS,
+    POWER_KEYS,
+    RATE_KEYS,
+    SHARED_KEYS,
+    Physical,
+    Stated,
+    frozen,
+)
 from .store import STORES, Store, cost_in_joules, joules_in_one, store_of
 
 NO_HARVEST = Chain((0,))
@@ -91,6 +102,29 @@ def _scaled(harvest: Chain, scale: float | None) -> Chain:
     return scaled
 
 
+def _power(stated: Stated, key: str, slot: float, unit: float) -> float | None:
+    """The limit in energy units a slot, or the price of one such unit."""
+    if key not in stated:
+        return None
+    if stated.keys() & set(RATE_KEYS):  # `Scenario` refuses it, and no unit would mend that.
+        return 0.0
+    if key == "prices.power":
+        return float(f"{q.per_joule(key, stated[key]) * unit:.14g}")
+    most = quantity(key, stated[key], q.POWER, q.CURRENT)
+    return float(f"{most.si * joules_in_one(stated, key, most) * slot / unit:.14g}")
+
+
+def _powers_in(scenario: Scenario) -> set[str]:
+    """A section may have been taken from the scenario since it was stated."""
+    return {key for key in POWER_KEYS if "power" in (getattr(scenario, key.partition(".")[0]) or ())}
+
+
+def _with_power(table: Any, power: Any) -> Any:
+    if not isinstance(table := {} if table is None else table, Mapping):
+        return table
+    return {name: value for name, value in {**table, "power": power}.items() if name != "power" or power is not None}
+
+
 def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     """`parts` are the scenario's fields. Those that follow from the stated quantities are replaced."""
     has_rate = bool(stated.keys() & set(RATE_KEYS))
@@ -140,7 +174,13 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     rounded = _each(costs, lambda cost: round(cost / unit), 3)
     harvest = _scaled(harvest, None if joules is None else joules / unit)
     kept = tuple(sorted((key, frozen(value)) for key, value in stated.items()))
-    derived, backup = (*battery.values(), rounded, harvest.scale), backup_of(stated, rate)
+    limit, price = powers = tuple(_power(stated, key, slot, unit) for key in POWER_KEYS)
+    parts = {
+        **parts,
+        "limits": _with_power(parts.get("limits"), limit),
+        "prices": _with_power(parts.get("prices"), price),
+    }
+    derived, backup = (*battery.values(), rounded, harvest.scale, powers), backup_of(stated, rate)
     physical = Physical(kept, slot, unit, capacity, start, idle, costs, joules, derived, restart, boot, backup, vast)
     modes = [replace(mode, cost=cost) for mode, cost in zip(modes, rounded, strict=True)] or None
     return Scenario(**{**DEFAULTS, **parts, **battery, "harvest": harvest, "modes": modes, "physical": physical})
@@ -149,7 +189,8 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
 def restated(scenario: Scenario, changes: Stated, **parts: Any) -> Scenario:
     """With other quantities, of which None removes one, and other fields."""
     assert scenario.physical is not None
-    stated = {key: value for key, value in {**dict(scenario.physical.stated), **changes}.items() if value is not None}
+    known = {**dict(scenario.physical.stated), **dict.fromkeys(set(POWER_KEYS) - _powers_in(scenario)), **changes}
+    stated = {key: value for key, value in known.items() if value is not None}
     return built(stated, {field.name: getattr(scenario, field.name) for field in fields(scenario)} | parts)
 
 
@@ -179,7 +220,7 @@ def taken_apart(document: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
     harvest, battery, objective = (rest.setdefault(name, {}) for name in ("harvest", "battery", "objective"))
     if not all(isinstance(table, dict) for table in (harvest, battery, objective)):
         return stated, rest
-    for key in (*OWN_KEYS[1:], *SHARED_KEYS):
+    for key in (*OWN_KEYS[1:], *SHARED_KEYS, *POWER_KEYS):
         section, name = key.split(".")
         if isinstance(rest.get(section), dict) and name in rest[section]:
             stated[key] = rest[section].pop(name)
@@ -214,6 +255,9 @@ def with_units(scenario: Scenario, tables: dict[str, Any]) -> dict[str, Any]:
     for key in (*HARVEST_KEYS, *SHARED_KEYS, *BATTERY_KEYS):
         section, name = key.split(".")
         tables[section][name] = physical.get(key)
+    for key in _powers_in(scenario):
+        section = key.partition(".")[0]
+        tables[section] = _with_power(tables[section], physical.get(key))
     tables["harvest"]["timing"] = None if scenario.timing == DEFAULTS["timing"] else scenario.timing
     tables["harvest"] |= {key: value for key, value in harvest.items() if value is not None}
     if scenario.rate:

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..scenario import Scenario
 from . import building, quantities
 from .panel import is_on_panel
-from .stated import FITTED_KEYS, OWN_KEYS, PANEL_KEYS, RATE_KEYS, SHARED_KEYS
+from .stated import FITTED_KEYS, OWN_KEYS, PANEL_KEYS, POWER_KEYS, RATE_KEYS, SHARED_KEYS
 
 SETTABLE = tuple(key for key in OWN_KEYS if key not in FITTED_KEYS)
 
@@ -54,7 +54,7 @@ def stated_key(name: str, scenario: Scenario) -> str | None:
     if not scenario.physical:
         return None
     costs = {f"mode.{mode.name}.cost": building.cost_key(number) for number, mode in enumerate(scenario.modes or ())}
-    if name in costs or name in SETTABLE or name in SHARED_KEYS:
+    if name in costs or name in (*SETTABLE, *SHARED_KEYS, *POWER_KEYS):
         return costs.get(name, name)
     entry = re.fullmatch(r"(.*\.cost)((?:\.[0-9]+)+)", name, re.DOTALL)
     return costs[entry[1]] + entry[2] if entry and entry[1] in costs else None

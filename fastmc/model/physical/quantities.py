@@ -130,6 +130,20 @@ def share_lost(key: str, given: Any, seconds: float) -> float:
     return -math.expm1(math.log1p(-part) * seconds / span.si)
 
 
+def per_joule(key: str, given: Any) -> float:
+    """From an amount for an energy, such as "0.2 per mJ" or "1 per 120 mJ", the amount for a joule."""
+    if given == 0 and given is not False:
+        return 0.0
+    amount, *energy = re.split("/|per", given, maxsplit=1) if isinstance(given, str) else [""]
+    parts = split(amount)
+    if not (energy and parts and not parts[1] and float(parts[0]) >= 0):
+        raise InputError(
+            f'{key} is {checks.shown(given)}. Give the reward that an amount of energy is worth, such as "0.2 per mJ".'
+        )
+    spent = energy[0] if split(energy[0]) else f"1 {energy[0].strip()}"
+    return float(parts[0]) / quantity(f"The energy in {key}", spent, ENERGY, above=True).si
+
+
 def written(value: float, unit: str, digits: int = 4) -> str:
     """An SI value with the prefix that suits it."""
     rounded = float(f"{value:.{digits}g}")

@@ -20,6 +20,7 @@ SHARED_KEYS = (
     *("battery.capacity", "battery.start", "battery.idle", "battery.leakage", "battery.efficiency"),
     *("battery.restart", "battery.boot"),
 )
+POWER_KEYS = ("limits.power", "prices.power")  # The energy unit moves with the store, so these may not count in it.
 Stated = Mapping[str, Any]
 
 
@@ -69,15 +70,22 @@ class Physical:
             found += ["harvest.efficiency is not given, so the panel converts all of the light. Add it, such as 0.15."]
         if self.get("battery.curve") and dimension_of(self.get("battery.capacity")) == CAPACITANCE:
             found += ["battery.curve is not used: a capacitor's voltage follows from its energy. It is for a cell."]
+        if self.backup and self.restart:
+            found += [
+                "battery.restart has no effect: with battery.backup the node never turns off. Remove one of them."
+            ]
         return found
 
     def check(self, scenario: Any) -> None:
         """A field that was replaced alone would be lost when the scenario is saved, or ignored in a replay."""
         costs = tuple(mode.cost for mode in scenario.modes or ())
         battery = scenario.capacity, scenario.battery_start, scenario.leakage, scenario.efficiency, scenario.idle
-        if (*battery, scenario.restart, scenario.boot, scenario.rate, costs, scenario.harvest.scale) != self.rounded:
+        others = scenario.restart, scenario.boot, scenario.rate, costs, scenario.harvest.scale
+        *derived, powers = self.rounded
+        found = ((table or {}).get("power") for table in (scenario.limits, scenario.prices))
+        if [*battery, *others] != derived or any(a not in (None, b) for a, b in zip(found, powers, strict=True)):
             raise InputError(
-                "A physical scenario's battery, costs and harvest follow from its quantities. Change them with "
+                "A physical scenario's battery, costs, harvest and power follow from its quantities. Change them with "
                 "fastmc.load_scenario(scenario, set={'battery.capacity': '12 J'})."
             )
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from fastmc.methods.greedy import greedy_policy
+from fastmc.model import caps
+from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
 from fastmc.report.coin_views import coin_lines
 from fastmc.report.ratios import has_shares
@@ -33,14 +35,22 @@ SHARES = {
 PAPER_SHARES = {"sent": "packets sent", "empty": "battery empty", "lost": "harvest lost"}
 
 
-def _long_run(policies: Sequence[LongRun], without: str = "") -> list[list[str]]:
+def _long_run(policies: Sequence[LongRun], without: str = "", scenario: Scenario | None = None) -> list[list[str]]:
     """A line for each figure, with a cell for each policy."""
     body = []
     for key, label in (AMOUNTS | SHARES).items():
         values = [getattr(long_run, key) for long_run in policies]
-        if key != without and any(value is not None for value in values):
+        if key == "power" and scenario and scenario.physical:
+            body.append([named("mean power"), *(caps.shown(scenario, key, value) for value in values)])
+        elif key != without and any(value is not None for value in values):
             body.append([named(label), *(share(v) if v is None or key in SHARES else f"{v:.4f}" for v in values)])
     return body
+
+
+def _limit(scenario: Scenario, name: str, most: float, price: float) -> list[str]:
+    """As [limits] and [prices] take them."""
+    paid = f"{price / scenario.physical.unit:.6g} per J" if name == "power" and scenario.physical else f"{price:.6g}"
+    return [name, caps.shown(scenario, name, most), paid]
 
 
 def _values(solution: Solution) -> dict[str, list[str]]:
@@ -73,13 +83,13 @@ def solution_sheet(solution: Solution) -> Iterator[Block]:
         notes = ["The last three columns are long-run shares."]
     else:
         body = _long_run(
-            [solution.long_run, solution.greedy_long_run], "" if scenario.idle or scenario.restart else "down"
+            [solution.long_run, solution.greedy_long_run], "" if scenario.idle or scenario.restart else "down", scenario
         )
     yield Table(Term("", title), *transposed(columns), notes=notes, left=(0,))
     if body:
         yield Table(Term("", "In the long run"), [Term("in the long run", ""), "optimal", "greedy"], body, left=(0,))
     if scenario.limits and solution.prices:
-        body = [[name, f"{most:g}", f"{solution.prices[name]:.6g}"] for name, most in scenario.limits.items()]
+        body = [_limit(scenario, name, most, solution.prices[name]) for name, most in scenario.limits.items()]
         notes = ["A price is how fast the value improves as that limit is eased."]
         yield Table(Term("", "Limits"), ["limit", "at most", "price"], body, notes=notes, left=(0,))
 
