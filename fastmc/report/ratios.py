@@ -3,18 +3,35 @@
 from collections.abc import Iterable
 from typing import Any
 
+from fastmc.model.files import to_dict
 from fastmc.studies.estimates import Estimate, around, paired_ratio
 from fastmc.studies.results import Result, Row
 
 from .row_figures import estimate_of
+from .words import has_section
 
 LARGEST_RATIO = 100
 ROUNDING = 1e-9
+LEAST_NET = 0.2  # A network's mean is near 0 under this share of what waiting can cost a node.
 
 
 def has_shares(base: float, values: Iterable[float], doubt: float = 0) -> bool:
     """Whether shares of `base` say something: it is clear of 0 by more than `doubt`, and no value is negative."""
     return base > doubt and all(-ROUNDING <= value / base <= LARGEST_RATIO for value in values)
+
+
+def _cost_of_waiting(result: Result, row: Row) -> float:
+    """What a node that is never served comes to pay a slot. A crowded network's mean is a small rest of that."""
+    scenario, point = result.scenario, {key.strip(): value for key, value in row.point.items()}
+    if not scenario.queue:
+        return 0.0
+    document = result.settings.get("scenarios", {}).get(point.get("scenario")) or to_dict(scenario)
+
+    def value(section: str, key: str) -> float:
+        return point.get(f"{section}.{key}", document.get(section, {}).get(key, 0))
+
+    each_packet = value("queue", "holding") + value("prices", "backlog")
+    return each_packet * value("queue", "capacity") + value("prices", "dropped")
 
 
 def bases(result: Result) -> list[str]:
@@ -27,7 +44,8 @@ class Comparison:
     """The rows of a result against one method."""
 
     def __init__(self, result: Result, base: str) -> None:
-        self._settings, self._base = result.settings, base
+        self._result, self._settings, self._base = result, result.settings, base
+        self._is_network = has_section(result, "network")
         self._points: dict[tuple[Any, ...], dict[str, Row]] = {}
         for row in result.rows:
             self._points.setdefault(tuple(row.point.values()), {})[row.method] = row
@@ -54,7 +72,10 @@ class Comparison:
         """Whether ratios would at this row's point. A mean within two standard errors of 0 may be 0."""
         peers, mean = self._peers(row), self._base_mean(row)
         error = peers[self._base].std_error if self._base in peers else None
-        return mean is not None and not has_shares(mean, (each.mean for each in peers.values()), 2 * (error or 0))
+        least = LEAST_NET * _cost_of_waiting(self._result, row) if self._is_network else 0
+        return mean is not None and not has_shares(
+            mean, (each.mean for each in peers.values()), max(2 * (error or 0), least)
+        )
 
     def ratio(self, row: Row) -> Estimate:
         if self._base == "online" and row.vs_online is not None:

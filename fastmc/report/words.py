@@ -15,9 +15,9 @@ from fastmc.studies.results import Result, Row
 WIDTH = 80
 
 
-def quantity(scenario: Scenario, discounts: Iterable[float]) -> str:
+def quantity(scenario: Scenario, discounts: Iterable[float], priced: bool = False) -> str:
     kinds, names = {discount == 1 for discount in discounts}, kind_of(scenario).words
-    if scenario.prices and not scenario.rate:
+    if (priced or scenario.prices) and not scenario.rate:
         end, paid = (", lower", " plus prices, lower") if kind_of(scenario).sign < 0 else ("$", " less prices")
         names = names._replace(discounted=re.sub(end, paid, names.discounted), rate=re.sub(end, paid, names.rate))
     if len(kinds) > 1:
@@ -25,9 +25,9 @@ def quantity(scenario: Scenario, discounts: Iterable[float]) -> str:
     return names.rate if True in kinds else names.discounted
 
 
-def objective(scenario: Scenario, discounts: Sequence[float]) -> str:
+def objective(scenario: Scenario, discounts: Sequence[float], priced: bool = False) -> str:
     """The quantity, with its discount if there is only one."""
-    name, comma, rest = quantity(scenario, discounts).partition(", lower")
+    name, comma, rest = quantity(scenario, discounts, priced).partition(", lower")
     at = f" at discount {plain(discounts[0])}" if len(discounts) == 1 and discounts[0] < 1 else ""
     return name + at + comma + rest
 
@@ -44,6 +44,13 @@ def discounts(result: Result) -> list[float]:
             return list(values)
     others = [document["objective"]["discount"] for document in result.settings.get("scenarios", {}).values()]
     return list(dict.fromkeys([result.scenario.discount, *others]))
+
+
+def has_section(result: Result, name: str) -> bool:
+    """Whether any point has it: it may come from a varied key alone, or from another of the scenarios."""
+    varied = any(key.strip().startswith(f"{name}.") for key in result.settings["vary"])
+    others = any(document.get(name) for document in result.settings.get("scenarios", {}).values())
+    return bool(getattr(result.scenario, name)) or varied or others
 
 
 def confidence(result: Result) -> str:

@@ -35,6 +35,15 @@ class Dot(NamedTuple):
     estimate: Estimate
 
 
+def _looks(result: Result) -> dict[str, Look]:
+    """Under limits a method may seem to beat the optimum, and a figure has no notes to say why."""
+    look, limited = looks(list(dict.fromkeys(row.method for row in result.rows))), words.has_section(result, "limits")
+    return {
+        name: own._replace(label=f"{own.label}\n(ignores the limits)") if limited and name != "online" else own
+        for name, own in look.items()
+    }
+
+
 def _dots(result: Result, measure: Measure) -> list[Dot]:
     return list(map(Dot, result.rows, measure.estimates))
 
@@ -103,7 +112,7 @@ def _x_axis(axes: Axes, values: Sequence[Any], scale: Scale, learning: bool) -> 
 
 
 def _one_point(result: Result, shown: Sequence[Measure]) -> Figure:
-    rows, look = result.rows, looks([row.method for row in result.rows])
+    rows, look = result.rows, _looks(result)
     names = [look[row.method].label for row in rows]
     figure = new_figure(1.6 + 3.6 * len(shown), 1.2 + 0.3 * len(rows) + 0.1 * "".join(names).count("\n") * len(rows))
     for axes, measure in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
@@ -200,7 +209,7 @@ def _panels(result: Result, shown: Sequence[Measure], plan: Plan) -> Figure:
     figure = new_figure(*((6.4, 2.3 * down + 1.2) if across == 1 else (2.5 * across + 1.9, 2.3 * down + 0.6)))
     shared = len(shown) == 1 and shown[0].comparable and "scenario" not in plan.panel_keys
     grid = figure.subplots(down, across, sharey=shared, squeeze=False).ravel()
-    look, legend = looks(list(dict.fromkeys(row.method for row in result.rows))), dict[str, Any]()
+    look, legend = _looks(result), dict[str, Any]()
     label, width = plan.scale.label, 70 if across == 1 else 36
     x_label = wrapped(str(label), width) + (f", ${label.symbol}$" if label.symbol else "")
     for index, (axes, (measure, values, dots)) in enumerate(zip(grid, panels, strict=False)):

@@ -35,7 +35,7 @@ def _means(result: Result, with_tail: bool) -> Measure:
             for row, each in zip(result.rows, found, strict=True)
         ]
     return Measure(
-        words.quantity(result.scenario, discounts),
+        words.quantity(result.scenario, discounts, words.has_section(result, "prices")),
         found,
         "interval,\nplus the tail bound" if tailed else "interval",
         len({discount == 1 for discount in discounts}) == 1,

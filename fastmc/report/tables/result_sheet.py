@@ -35,7 +35,7 @@ def _heading(result: Result) -> str:
 
 def _cells(result: Result, rows: Sequence[Row], found: Sequence[Estimate], places: int | None = None) -> list[str]:
     """A row that is exact, or that replays a trace with nothing left to chance, has no interval."""
-    replayed, bound = is_physical_replay(result), "bound" if result.scenario.network else None
+    replayed, bound = is_physical_replay(result), "bound" if words.has_section(result, "network") else None
     return figures(
         [
             Estimate(each.value)
@@ -51,7 +51,7 @@ def _means(result: Result, rows: Sequence[Row], title: str, without: str = "") -
     """The means, and how they compare with online's or a network's bound: as shares, or else as differences."""
     if not rows:
         return
-    base = "bound" if result.scenario.network else "online"
+    base = "bound" if words.has_section(result, "network") else "online"
     points, against = Points(rows, result.scenario, without), Comparison(result, base)
     means = points.matrix(title, rows, _cells(result, rows, [estimate_of(row, "mean") for row in rows]))
 
@@ -74,7 +74,7 @@ def _means(result: Result, rows: Sequence[Row], title: str, without: str = "") -
         return
     yield means
     paired = f", on the same {'path' if 'live' in result.settings else 'realizations'}"
-    paired = "" if result.command == "solve" or result.scenario.network else paired
+    paired = "" if result.command == "solve" or words.has_section(result, "network") else paired
     if relative:
         yield points.matrix(Term(f"% of {base}{paired}", f"As % of {base}{paired}"), relative, shares(relative))
     if apart:
@@ -135,14 +135,15 @@ def _remarks(result: Result) -> Iterator[str]:
         bound = f"Slots past the horizon could add at most {amount}."
         too_short = tail > 0.1 * largest and not result.settings["trace"]
         yield Term(f"{bound} Raise --horizon.", bound) if too_short else bound
-    if result.scenario.network:
+    if words.has_section(result, "network"):
         yield "Each figure is a mean over the network's nodes."
     if {"post-decision", "model-based"} & {row.method for row in result.rows}:
         yield KNOWING
 
 
 def scores(result: Result) -> Iterator[Block]:
-    settings, title = result.settings, words.objective(result.scenario, words.discounts(result))
+    settings = result.settings
+    title = words.objective(result.scenario, words.discounts(result), words.has_section(result, "prices"))
     if "live" in settings:
         if "at" in settings:
             yield Prose([f"The chains change at slot {settings['at']:,}."])
