@@ -11,7 +11,7 @@ from fastmc.interop import discrete_dp
 from fastmc.interop.discrete_dp import DiscreteDPArrays
 from fastmc.methods.method import Setup
 from fastmc.methods.registry import METHODS, NAMES
-from fastmc.model import checks, limits
+from fastmc.model import caps, checks, limits
 from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
 from fastmc.model.keys import LEARNING_KEYS
@@ -265,6 +265,8 @@ def simulate(
     model, horizon = setup.model, setup.horizon
     needed = simulation.BYTES_A_SLOT * (count + LANES) * (horizon + 1)
     limits.require_memory(needed, f"Keeping {count:,} trajectories", "Lower realizations or horizon.")
+    if not (isinstance(policy, str) and policy == "online"):
+        warn(caps.ignored_by(loaded, policy if isinstance(policy, str) and policy in NAMES else "The policy"))
     if trace is not None and named:
         return compute(lambda: run(named), {"threads": threads})
     assert not isinstance(policy, Manager)
