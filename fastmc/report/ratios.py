@@ -28,7 +28,7 @@ def _cost_of_waiting(result: Result, row: Row) -> float:
     document = result.settings.get("scenarios", {}).get(point.get("scenario")) or to_dict(scenario)
 
     def value(section: str, key: str) -> float:
-        return point.get(f"{section}.{key}", document.get(section, {}).get(key, 0))
+        return float(point.get(f"{section}.{key}", document.get(section, {}).get(key, 0)))
 
     each_packet = value("queue", "holding") + value("prices", "backlog")
     return each_packet * value("queue", "capacity") + value("prices", "dropped")
