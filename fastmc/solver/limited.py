@@ -75,20 +75,25 @@ def _least(model: Model, name: str, most: float, kept: Mapping[str, float]) -> f
 
 def _refusal(model: Model, limits: Mapping[str, float]) -> InputError:
     """Each limit in turn is eased as far as those before it demand. One that fails even alone goes first."""
+
+    def stated(name: str, most: float) -> str:
+        return f"limits.{name} = {caps.shown(model.scenario, name, most)}"
+
     alone = {name: _least(model, name, most, {}) for name, most in limits.items()}
     kept, sentences = dict[str, float](), []
     for name in sorted(limits, key=lambda name: alone[name] <= limits[name]):
         least = _least(model, name, limits[name], kept) if kept else alone[name]
-        others = " and ".join(f"limits.{other} = {most:g}" for other, most in kept.items())
-        start, kept[name] = f"No policy meets limits.{name} = {limits[name]:g}", limits[name]
+        others = " and ".join(stated(other, most) for other, most in kept.items())
+        start, kept[name] = f"No policy meets {stated(name, limits[name])}", limits[name]
         start += f" together with {others}" if others else ""
         if least == math.inf:
             sentences.append(f"{start}: no packet gets through. Remove it, or ease what keeps the node from sending.")
             del kept[name]
         elif least > limits[name] * (1 + TOLERANCE / 4):
-            step = 10.0 ** (math.floor(math.log10(least)) + 1 - DIGITS)
-            kept[name] = float(f"{math.ceil(least / step - 1e-6) * step:.{DIGITS}g}")
-            sentences.append(f"{start}. The nearest that can be met is limits.{name} = {kept[name]:g}.")
+            size = physical.unit / physical.slot if name == "power" and (physical := model.scenario.physical) else 1.0
+            step = 10.0 ** (math.floor(math.log10(least * size)) + 1 - DIGITS)
+            kept[name] = float(f"{math.ceil(least * size / step - 1e-6) * step:.{DIGITS}g}") / size
+            sentences.append(f"{start}. The nearest that can be met is {stated(name, kept[name])}.")
     keys = " and ".join(f"limits.{name}" for name in limits)
     return InputError(" ".join(sentences) or f"No policy quite meets {keys}. Ease them by a millionth.")
 

@@ -1,5 +1,6 @@
 """A physical node's limit on power and price of energy, which do not move with its energy unit."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -50,3 +51,17 @@ def test_a_replaced_section_is_neither_misread_nor_brought_back():
     with pytest.raises(fastmc.InputError, match="load_scenario"):
         replace(scenario, limits={"power": 3})
     assert fastmc.load_scenario(replace(scenario, limits=None), set={"battery.capacity": "9 mJ"}).limits is None
+
+
+def test_the_nearest_limit_that_can_be_met_is_advised_as_a_power():
+    node = NODE | {
+        "mode": [{"cost": "2 mJ", "success": 0.7}],
+        "age": {"limit": 30},
+        "limits": {"age": 1, "power": "50 uW"},
+    }
+    with pytest.raises(fastmc.InputError) as refusal:
+        fastmc.solve(node)
+    advice = dict(re.findall(r"can be met is (\S+) = ([\d.]*\d(?: uW)?)", str(refusal.value)))
+    assert float(advice["limits.power"].removesuffix(" uW")) == pytest.approx(200, rel=1e-3)
+    solution = fastmc.solve(node, set=advice | {"limits.age": float(advice["limits.age"])})
+    assert solution.value == pytest.approx(1 / 0.7, rel=1e-4)

@@ -97,7 +97,9 @@ def test_the_header_tosses_the_same_coin(physical, tmp_path):
     tables = node("queue", "restart", "ahead", 1)
     if physical:
         tables = {key: tables[key] for key in ("packet", "queue", "objective")} | PHYSICAL
-    most = 0.7 * fastmc.solve(from_dict(tables)).long_run.power
+    free = fastmc.solve(from_dict(tables))
+    most, scale = 0.7 * free.long_run.power, free.scenario.physical
+    most = f"{most * scale.unit / scale.slot} W" if physical else most
     solution = fastmc.solve(from_dict(tables | {"limits": {"power": most}}), out=tmp_path)
     (state,), ((other,),), ((chance,),) = solution.coins.states, solution.coins.actions, solution.coins.chances
     place = ", ".join(map(str, np.unravel_index(state, solution.scenario.shape)))
