@@ -143,6 +143,10 @@ def replay(
     header for each of steps, tuned and online.
     """
     refuse_unknown(replay, options, StudyOptions)
+    if options.get("precision") is not None:
+        raise InputError(
+            "--precision is for `sweep` and `learn`. A replay's intervals come from realizations or weather."
+        )
     source = Source(trace, column, read, unit, step, scale, every, db, levels, period)
     settings = Settings.of({**options, "realizations": realizations})
     study, parts, about_file, notes, largest = planned(

@@ -219,3 +219,9 @@ def test_what_ignores_limits_says_so():
             fastmc.train(learner, limited)
     with pytest.raises(fastmc.InputError, match=r"\[network\]"):
         fastmc.train(learner, network)
+
+
+@pytest.mark.parametrize("node", [IN_JOULES, WITH_RATE])
+def test_a_replay_refuses_a_precision(node, traces):
+    with pytest.raises(fastmc.InputError, match="--precision is for `sweep` and `learn`"):
+        replay(node, traces / "days.csv", precision=0.1)

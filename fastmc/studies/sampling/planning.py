@@ -195,8 +195,6 @@ def prepare(
 
     if (then is None) != (settings.at is None) or (then and not settings.live):
         raise InputError("--then SCENARIO and --at SLOT go together, and with --live. Give all three.")
-    if settings.precision and recording:
-        raise InputError("--precision is for `sweep` and `learn`. In a replay, raise --realizations.")
     if settings.live and settings.solved_by_cbc:
         raise InputError("--milp checks offline, which --live does not have. Leave it out.")
 
