@@ -11,7 +11,7 @@ import pytest
 
 import fastmc
 from cases_nodes import HOSTILE, KINDS, awkward, hostile, node_file
-from fastmc.model.files import example, example_names
+from fastmc.model.files import example_names
 from fastmc.report.figures.style import encoded
 from fastmc.report.files import policy_files
 
@@ -88,7 +88,7 @@ def test_an_age_that_counts_only_requests_is_not_called_the_mean_age():
     assert fastmc.table(fastmc.solve(scenario, long_run=False)).startswith("Mean of packet times age, lower is better")
 
 
-@each("name", [name for name in example_names() if not example(name).physical])  # Their harvest comes from a trace.
+@each("name", sorted(set(example_names()) - {"lora", "station", "batteryless", "beacon"}))  # Those need a trace.
 def test_each_example_is_written_solved_and_drawn(name, cli, tmp_path):
     assert cli("init", "--example", name).status == 0
     assert (tmp_path / "scenario.toml").read_text().startswith("# ")
