@@ -9,7 +9,7 @@ import numpy as np
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model, tables_type
 from fastmc_kernels.launch import launch, workers
-from fastmc_kernels.layout import LANES, Array, Tables, aligned, blocks
+from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Tables, aligned, blocks
 
 from . import live, paths
 from .method import Drive, Footprint, Method, Setup
@@ -58,9 +58,9 @@ def _two_actions(model: Model, started: Any, policies: Array, earning: bool) -> 
 
     offers = np.stack(np.broadcast_arrays(kernels.MARGINS, model.reward[:, 0, 1:]), axis=2)
     costs = np.resize(model.cost[:, 0, 1], max(len(offers), LANES)).astype(np.int32)
-    rows = workers(len(started.learners.q)), kernels.IN_FLIGHT
+    rows = workers(len(started.learners.q)), kernels.SIDES
     scratch = aligned((*rows, kernels.INTEGERS * LANES), np.int32), aligned((*rows, kernels.FLOATS * LANES), np.float64)
-    shortcut = kernels.Shortcut(offers.ravel(), costs, *scratch, earning)
+    shortcut = kernels.Shortcut(offers.ravel(), costs, *scratch, aligned((*rows, WALK_ROWS, LANES), np.uint32), earning)
     return lambda node, path, log, stretch: launch(
         kernels.learn, node, *path, stretch, *started[:2], shortcut, log, policies
     )

@@ -46,6 +46,7 @@ from .sharing import claimed, stopped
 from .streams import load_stream, next_word, save_stream
 
 IN_FLIGHT, AHEAD = 2, 16  # blocks, and the slots drawn at a time, which stay in the first cache beside Q
+SIDES = 16  # Most are padding: a core's prefetcher would take the lines that the next worker is writing.
 # The rows of a block's integers: the battery, the state's first cell and the cell taken. Then come, for each slot
 # that is drawn, the first cell of the next chain state, the harvest, the cost, and the place in `offers`; and last
 # the chains' random words.
@@ -60,8 +61,9 @@ MARGINS = np.array([0.0, -5e-324, np.inf, ANY_AFFORDABLE])
 class Shortcut(NamedTuple):
     offers: Array  # float64 [x, toss, 2]: the margin, and the bits of a send
     costs: Array  # int32 [x], with at least LANES entries
-    integers: Array  # int32 [worker, IN_FLIGHT, INTEGERS * LANES]
-    floats: Array  # float64 [worker, IN_FLIGHT, FLOATS * LANES]
+    integers: Array  # int32 [worker, SIDES, INTEGERS * LANES]
+    floats: Array  # float64 [worker, SIDES, FLOATS * LANES]
+    walks: Array  # uint32 [worker, SIDES, WALK_ROWS, lane]: those of the blocks in flight, and then their exploration
     earning: bool  # whether the log is wanted
 
 
@@ -89,7 +91,7 @@ def _choose(tables: Tables, offers: Array, integers: Array, floats: Array, side:
     store(integers, (side, FIRST * LANES), load(integers, (side, (LINE + slot) * LANES)) + battery * 2)
 
 
-@inner
+@inline
 def _learn_slots(
     tables: Tables,
     training: Training,
@@ -100,9 +102,7 @@ def _learn_slots(
     blocks: range,
     worker: int,
     slots: range,
-    plain: bool,
 ) -> None:
-    """`plain` is known when compiling, and leaves out the gain and the log."""
     integers, floats = shortcut.integers[worker], shortcut.floats[worker]
     for slot in range(slots.stop - slots.start):
         for side in range(blocks.stop - blocks.start):
@@ -112,15 +112,12 @@ def _learn_slots(
             cell, first = load(integers, (side, CELL * LANES)), load(integers, (side, FIRST * LANES))
             taken, reward = load(floats, (side, TAKEN * LANES)), load(floats, (side, REWARD * LANES))
             drop, send = gather_pairs(learners.q, block, first)
-            alpha, rho = (
-                spread(rates.alpha, np.float64),
-                spread(0.0, np.float64) if plain else load(learners.rho, block),
-            )
+            alpha, rho = spread(rates.alpha, np.float64), load(learners.rho, block)
             if learners.visits.ndim == 2:
                 alpha = decayed_alpha(rates, learners.visits, block, cell, slots.start + slot + 1)
             learnt = updated_q(taken, reward, rho, maximum(drop, send), alpha, training.discount)
             scatter(learners.q, block, cell, learnt)
-            if not plain:
+            if rates.beta or shortcut.earning:
                 best = maximum(load(floats, (side, DROP * LANES)), load(floats, (side, SEND * LANES)))
                 store(learners.rho, block, updated_rho(rho, taken, reward, best, maximum(drop, send), rates.beta))
                 store(log.totals, block * LANES, load(log.totals, block * LANES) + reward)
@@ -131,39 +128,32 @@ def _learn_slots(
 
 @inline
 def _draw_slots(
-    tables: Tables,
-    chains: Chains,
-    walks: Array,
-    rates: Rates,
-    learners: Learners,
-    costs: Array,
-    drawn: Array,
-    block: int,
-    slots: range,
+    tables: Tables, chains: Chains, rates: Rates, shortcut: Shortcut, worker: int, side: int, slots: range
 ) -> None:
     """Each stream has a loop to itself, in which it stays in registers."""
-    walk, count = load_walk(walks, block), slots.stop - slots.start
+    walks, drawn = shortcut.walks[worker], shortcut.integers[worker, side]
+    walk, count = load_walk(walks, side), slots.stop - slots.start
     stream = walk[0]
     for row in range(WORDS, WORDS + 3 * count):
         stream, word = next_word(stream)
         store(drawn, row * LANES, convert(word, np.int32))
-    save_stream(walks, block, stream)
+    save_stream(walks, side, stream)
     x, harvest = observe(chains, walk, slots.start)
     for slot in range(count):
         store(drawn, (HARVEST + slot) * LANES, harvest)
-        store(drawn, (COST + slot) * LANES, take(costs, x))
+        store(drawn, (COST + slot) * LANES, take(shortcut.costs, x))
         store(drawn, (OFFER + slot) * LANES, x * 8)
         words = _word(drawn, 3 * slot), _word(drawn, 3 * slot + 1), _word(drawn, 3 * slot + 2)
         walk = moved(chains, walk, words, slots.start + slot + 1)
         x, harvest = observe(chains, walk, slots.start + slot + 1)
         store(drawn, (LINE + slot) * LANES, _line(tables, x))
-    save_walk(walks, block, (load_stream(walks, block), walk[1], walk[2], walk[3]))
-    stream = load_stream(learners.streams, block)
+    save_walk(walks, side, (load_stream(walks, side), walk[1], walk[2], walk[3]))
+    stream = load_stream(walks, IN_FLIGHT + side)
     for slot in range(count):
         stream, word = next_word(stream)
         offer = load(drawn, (OFFER + slot) * LANES) + convert(word & 1, np.int32) * 2
         store(drawn, (OFFER + slot) * LANES, where((word >> 1) < rates.explore_below, offer + 4, offer))
-    save_stream(learners.streams, block, stream)
+    save_stream(walks, IN_FLIGHT + side, stream)
 
 
 @inner
@@ -181,15 +171,15 @@ def _learn_blocks(
     signals: Array,
 ) -> None:
     align_stack()
-    integers, floats = shortcut.integers[worker], shortcut.floats[worker]
+    integers, floats, walks = shortcut.integers[worker], shortcut.floats[worker], shortcut.walks[worker]
     for side, block in enumerate(blocks):
         walk, battery = resume_training(chains, training, standing.walks, block)
         if training.done:
             battery = load(standing.battery, block)
         else:
             bar_unaffordable(tables, learners.q, block)
-        save_walk(standing.walks, block, walk)
-        save_stream(learners.streams, block, exploring(training, learners, block))
+        save_walk(walks, side, walk)
+        save_stream(walks, IN_FLIGHT + side, exploring(training, learners, block))
         first = _line(tables, observe(chains, walk, training.done)[0]) + battery * 2
         drop, send = gather_pairs(learners.q, block, first)
         store(integers, (side, BATTERY * LANES), battery)
@@ -200,15 +190,12 @@ def _learn_blocks(
         if stopped(signals):
             return
         slots = range(done, min(done + AHEAD, training.until))
-        for side, block in enumerate(blocks):
-            _draw_slots(
-                tables, held(chains), standing.walks, rates, learners, shortcut.costs, integers[side], block, slots
-            )
-        if rates.beta or shortcut.earning:
-            _learn_slots(tables, training, rates, learners, shortcut, log, blocks, worker, slots, False)
-        else:
-            _learn_slots(tables, training, rates, learners, shortcut, log, blocks, worker, slots, True)
+        for side in range(blocks.stop - blocks.start):
+            _draw_slots(tables, held(chains), rates, shortcut, worker, side, slots)
+        _learn_slots(tables, training, rates, learners, shortcut, log, blocks, worker, slots)
     for side, block in enumerate(blocks):
+        save_walk(standing.walks, block, load_walk(walks, side))
+        save_stream(learners.streams, block, load_stream(walks, IN_FLIGHT + side))
         store(standing.battery, block, load(integers, (side, BATTERY * LANES)))
 
 
