@@ -6,6 +6,7 @@ import pickle
 import shutil
 import sys
 from functools import partial
+from statistics import median
 
 from loky import cpu_count
 
@@ -51,7 +52,9 @@ def test_compiling(track, tmp_path):
         shutil.rmtree(tmp_path / "cache", ignore_errors=True)
         headline(track, NUMBA_CACHE_DIR=str(tmp_path / "cache"))()
 
-    track.race("commands", "Its first run, compiling", first_run, floor(7, 6), rounds=1)
+    trivial = floor(7, 6)  # With one round, a single slow start of that process would flatter the ratio.
+    steady = trivial._replace(run=lambda: Seconds(median(timed(trivial.run) for _ in range(track.size(5, 1)))))
+    track.race("commands", "Its first run, compiling", first_run, steady, rounds=1)
 
 
 def peer_points():
