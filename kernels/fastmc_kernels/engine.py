@@ -127,8 +127,13 @@ def run_block(
 def run(node: Any, path: Any, controller: Any, log: Any, stretch: Training, blocks: int, signals: Array) -> None:
     """For `launch`, which is quicker to start than `launch_apart` but takes no tuple within a tuple."""
     for worker in prange(signals[THREADS]):
-        for block in claimed(signals, blocks):
-            run_block(node, path, controller, log, stretch, block, as_int(worker), signals)
+        # Blocks under way lie far apart, or each core's prefetcher would take the log's lines from the others.
+        parts = as_int(min(4 * signals[THREADS], blocks))
+        length = (blocks + parts - 1) // max(parts, 1)
+        for claim in claimed(signals, parts * length):
+            block = claim % parts * length + claim // parts
+            if block < blocks:
+                run_block(node, path, controller, log, stretch, block, as_int(worker), signals)
 
 
 @serial
