@@ -150,7 +150,8 @@ def test_a_store_of_joules(start, tmp_path):
     np.savetxt(trace := tmp_path / "trace.csv", milliwatts)
     battery = {"capacity": "100 mJ", "start": f"{start} J", "idle": "3 mW", "restart": "61.3 mJ", "boot": "7.7 mJ"}
     tables = {"slot": "1 s", "harvest": {"timing": "ahead"}, "battery": battery, "mode": [{"cost": "12 mJ"}]}
-    tables["prices"], reading = {"power": "0.001 per mJ", "empty": 0.3, "down": 2}, {"unit": "mW", "step": "1 s", "train": 0}
+    tables["prices"] = {"power": "0.001 per mJ", "empty": 0.3, "down": 2}
+    reading = {"unit": "mW", "step": "1 s", "train": 0}
     stored, sent, down, empty, booted = greedy_store(milliwatts / 1000, 0.1, start, 0.012, 0.003, 0.0613, 0.0077)
     rewards = sent * (1 - 0.001 * 12) - 0.3 * empty - 2 * down
     run = fastmc.simulate(tables, "greedy", trace=trace, **reading)
