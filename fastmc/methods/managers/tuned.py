@@ -1,6 +1,7 @@
-"""`tuned`: the best table of steps that a search finds on the training part, by the cross-entropy method.
+"""`tuned`: the best table of steps that a search finds on the training part, by differential evolution.
 
-Each round scores a thousand tables or so in one pass, and draws the next from around the best. A pass starts where the
+Each round scores up to 512 tables in one pass, and keeps the best tenth. A new table is one of those, plus half the
+difference between two of them, plus noise as wide as their scatter. There is no crossover. A pass starts where the
 best table of the round before ended, and a table is credited with what it adds to the store, so that none wins by
 draining it. The last few are rounded as they will be printed, and judged on their settled passes.
 """
