@@ -216,3 +216,12 @@ def test_a_table_in_energy_units_needs_no_ram_and_can_still_be_indexed(tmp_path)
     expected = printed(tmp_path, CHECKSUM, CALL=call)
     assert in_avr(tmp_path, call, "-Os") == (0, expected)
     assert in_avr(tmp_path, "fastmc_policy[i % 1200u]", "-Os") == (1200, expected)
+
+
+@pytest.mark.parametrize("options", ["-Os", "-O2", "-Os -flto", "-x c++ -Os -flto"])
+def test_firmware_may_index_the_table_and_call_the_function(options, tmp_path):
+    """avr-gcc would merge a table in flash with an equal one in RAM, and read one of them in the wrong memory."""
+    solved(fastmc.load_scenario(HERE / "nodes" / "modes.toml", {"battery.capacity": 149}), tmp_path)
+    both = "fastmc_policy_action(i / 600u % 2u, i / 300u % 2u, i / 150u % 2u, i % 150u)"
+    both += " + 7u * fastmc_policy[i % sizeof fastmc_policy]"
+    assert in_avr(tmp_path, both, *options.split()) == (1200, printed(tmp_path, CHECKSUM, CALL=both))

@@ -10,7 +10,7 @@ import pytest
 import fastmc
 from fastmc.methods.joules import DOWN_PRICE
 from fastmc.report import store
-from report.test_firmware import AVR, CHECKSUM, STRICT, run
+from report.test_firmware import AVR, CHECKSUM, STRICT, in_avr, printed, run
 from twins_physical import sunlight, write
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
@@ -167,6 +167,15 @@ def test_all_three_share_an_atmega328p_and_take_no_ram(tmp_path):
     assert flash < 10_000 and data + zeros == 0
     on_chip = re.search(r"\d{10}", run("simavr", "-m", "atmega328p", "-f", "16000000", "main.elf", cwd=folder))[0]
     assert int(on_chip[::-1]) == pytest.approx(int(run(folder / "main", cwd=folder).strip()[::-1]), rel=1e-4)
+
+
+def test_equal_tables_of_two_headers_stay_apart_on_an_avr(tmp_path):
+    replayed(tmp_path, set=CAPACITOR, methods="steps,tuned")
+    (tmp_path / "policy.h").write_text('#include "out/steps.h"\n#include "out/tuned.h"\n')
+    both = "(uint32_t)fastmc_steps_interval_volts(2 + (float)(i % 31u) / 10) + (uint32_t)fastmc_tuned_curve[i % 4u]"
+    expected = printed(tmp_path, CHECKSUM, CALL=both)
+    for options in ("-Os", "-O2", "-Os -flto"):
+        assert in_avr(tmp_path, both, *options.split())[1] == expected
 
 
 def test_any_reading_gives_an_interval_between_the_ends(tmp_path):

@@ -13,14 +13,14 @@ from fastmc.model.scenario import Scenario, on_stages
 from fastmc.report.coin_views import coin_code, coin_meaning
 from fastmc.studies.solution import Solution
 
-from .c_tables import MACROS, Table
+from .c_tables import Table, declarations, room_taken
 from .policy_files import commented, wording
 
 HEADER = """\
 /* The optimal policy of a physical fastmc scenario, at discount {discount!r}. Written by `fastmc solve`.
  *
  * At the start of each slot of FASTMC_SLOT_SECONDS, call {call}.
- * The tables take {size:,} bytes of flash.
+ * {room}
  */
 #ifndef FASTMC_POLICY_H
 #define FASTMC_POLICY_H
@@ -36,9 +36,6 @@ HEADER = """\
 #define FASTMC_CAPACITY {capacity}u
 {defines}
 
-{macros}
-/* A row is a harvest, packet, channel and stage. Its runs of one action begin at fastmc_rows[row], and each
- * holds up to the battery level in fastmc_run_ends. */
 {tables}
 
 /* {meaning}
@@ -76,6 +73,10 @@ static inline unsigned fastmc_action(uint32_t seconds, float harvested, float st
 }}
 
 #endif
+"""
+ROWS = """\
+/* A row is a harvest, packet, channel and stage. Its runs of one action begin at fastmc_rows[row], and each
+ * holds up to the battery level in fastmc_run_ends. */
 """
 STAGING = "    row = row * FASTMC_STAGES + (stage < FASTMC_STAGES ? stage : FASTMC_STAGES - 1u);\n"
 AFFORDING = """\
@@ -163,13 +164,12 @@ def firmware_header(solution: Solution) -> str:
     return HEADER.format(
         discount=scenario.discount,
         call=f"fastmc_action({', '.join(['seconds', 'harvested', 'stored', *needed])})",
-        size=sum(table.cells.nbytes for table in tables),
+        room=room_taken(tables),
         slot=physical.slot,
         unit=physical.unit,
         shape=scenario.shape,
         capacity=scenario.capacity,
-        macros=MACROS,
-        tables="\n".join(table.declared() for table in tables),
+        tables=declarations(tables, ROWS),
         stage="uint32_t stage, " if staged else "",
         staging=(STAGING if staged else "") + coin_code(solution, "row"),
         coin=", uint32_t coin" if scenario.limits else "",

@@ -12,7 +12,7 @@ from fastmc.model.tables import Model
 from fastmc.report.coin_views import coin_code, coin_columns, coin_meaning
 from fastmc.studies.solution import Solution
 
-from .c_tables import MACROS, Table
+from .c_tables import Table, declarations
 from .data import csv_text
 
 HEADER = """\
@@ -33,7 +33,6 @@ HEADER = """\
 #define FASTMC_CAPACITY {capacity}u
 {defines}
 
-{macros}/* In the order harvest, packet, channel, {stage_word}battery, with the battery fastest. */
 {table}
 
 /* {meaning}
@@ -115,17 +114,19 @@ def wording(scenario: Scenario) -> dict[str, str]:
     return {"defines": defines, "meaning": meaning + booted, "unknown": "waits"}
 
 
-def _table(solution: Solution) -> dict[str, str]:
+def _table(solution: Solution, staged: bool) -> dict[str, str]:
+    stage = "stage, " if staged else ""
+    order = f"/* In the order harvest, packet, channel, {stage}battery, with the battery fastest. */\n"
     policy = while_on(solution.scenario, solution.policy).ravel()
     table = Table("fastmc_policy", policy.astype("u1" if solution.scenario.actions <= 256 else "u2"))
     index = "chains * (FASTMC_CAPACITY + 1u) + battery"
     if table.cells.nbytes > PLAIN_BYTES:
-        return {"macros": MACROS + "\n", "table": table.declared(), "action": table.at(index)}
+        return {"table": declarations([table], order), "action": table.at(index)}
     actions = table.cells.tolist()
     lines = (actions[first : first + CELLS_A_LINE] for first in range(0, len(actions), CELLS_A_LINE))
     body = "".join(f"    {', '.join(map(str, line))},\n" for line in lines)
     declared = f"static const {table.cells.dtype}_t {table.name}[{len(actions)}] = {{\n{body}}};"
-    return {"macros": "", "table": declared, "action": f"{table.name}[{index}]"}
+    return {"table": order + declared, "action": f"{table.name}[{index}]"}
 
 
 def c_header(solution: Solution) -> str:
@@ -143,12 +144,11 @@ def c_header(solution: Solution) -> str:
         format=format_of(scenario),
         shape=scenario.shape,
         capacity=scenario.capacity,
-        stage_word="stage, " if staged else "",
         stage=("uint32_t stage, " if staged else "")
         + "uint32_t battery"
         + (", uint32_t coin" if scenario.limits else ""),
         staging=(STAGING if staged else "") + coin_code(solution, "chains"),
         coin=f"\n * `coin` is {coin_meaning(solution)}" if scenario.limits else "",
-        **_table(solution),
+        **_table(solution, staged),
         **wording(scenario),
     )

@@ -9,7 +9,7 @@ from fastmc.model.physical.stated import physical_of
 from fastmc.model.physical.store import Store, store_of
 from fastmc.model.scenario import Scenario
 
-from .c_tables import MACROS, Table
+from .c_tables import Table, declarations, room_taken
 from .firmware import EARLY
 
 FRAME = """\
@@ -21,7 +21,7 @@ FRAME = """\
  * interval that has passed over into the next slot. The store is given to
  *   {name}_interval         as the share of its energy that is left, from 0 to 1
  *   {name}_interval_joules  as the joules that can be spent{in_volts}
- * The tables take {size:,} bytes of flash.
+ * {room}
  */
 #ifndef {NAME}_H
 #define {NAME}_H
@@ -30,7 +30,6 @@ FRAME = """\
 
 #define {NAME}_SLOT_SECONDS {slot!r}
 
-{macros}
 {tables}
 
 {code}
@@ -166,9 +165,8 @@ def _framed(
         NAME=name.upper(),
         slot=physical_of(scenario).slot,
         capacity=_float(store.capacity),
-        macros=MACROS,
-        tables="\n".join(table.declared() for table in tables),
-        size=sum(table.cells.nbytes for table in tables),
+        tables=declarations(tables),
+        room=room_taken(tables),
         volts=volts,
         in_volts=in_volts,
         **signature,
