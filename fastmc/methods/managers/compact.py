@@ -41,6 +41,33 @@ class Outcome(NamedTuple):
 NEAR = Outcome(1e-3, 1e-4)  # a share of the full plan's mean, and of the time
 
 
+def _inner(one: Array, other: Array) -> Array:
+    """The inner product of each row of one with each row of the other. BLAS would sum in its processor's own order."""
+    if one.shape[1] > MOST_TERMS:
+        one, other = np.ascontiguousarray(one), np.ascontiguousarray(other)
+        return np.column_stack([(one * row).sum(axis=1) for row in other])
+    total = np.zeros((len(one), len(other)))
+    for left, right in zip(one.T, np.ascontiguousarray(other.T), strict=True):
+        total += left[:, None] * right
+    return total
+
+
+def _solve(matrix: Array, sides: Array) -> Array:
+    """For each row of `sides`, by Gauss-Jordan elimination. A positive definite matrix needs no pivoting."""
+    both = np.hstack([matrix, sides.T])
+    for i in range(len(matrix)):
+        row = both[i] / both[i, i]
+        both -= both[:, i, None] * row
+        both[i] = row
+    return both[:, len(matrix) :].T
+
+
+def _root(numbers: Array) -> Array:
+    for _ in range(SQUARINGS):
+        numbers = np.sqrt(numbers)
+    return numbers
+
+
 def _on_days(dated: Array, days: int) -> Array:
     """Straight lines between dates that are evenly spread round the year."""
     date, part = np.divmod(np.arange(days) * len(dated), days)
@@ -69,7 +96,7 @@ class Compact:
         calendar, (dates, steps, weathers, knots) = self.full.calendar, self.factors
         met, rows = np.unique(self.seasons.rows(setup.harvests.scored, setup.harvests.slots), return_inverse=True)
         day, step, weather = np.unravel_index(met, (calendar.days, calendar.steps, LEVELS))
-        table = ((_on_days(dates, calendar.days) * self.scales)[day] * steps[step] * weathers[weather]) @ knots.T
+        table = _inner((_on_days(dates, calendar.days) * self.scales)[day] * steps[step] * weathers[weather], knots)
         table = table.astype(np.float32).clip(0)
         for _ in range(SQUARINGS):
             table *= table
@@ -94,16 +121,16 @@ def _terms(target: Array, low: float, high: float, count: int) -> tuple[list[Arr
     for turn in range(ROUNDS):
         for axis in range(4):
             if axis % 2 == 0:
-                folded = wanted.T @ _paired(*factors[:2]) if axis else wanted @ _paired(*factors[2:])
+                folded = _inner(wanted.T if axis else wanted, _paired(*(factors[:2] if axis else factors[2:])).T)
                 folded = folded.reshape(*target.shape[axis : axis + 2], count)
-            gram = np.prod([each.T @ each for other, each in enumerate(factors) if other != axis], axis=0)
-            moments = np.einsum("ijt,it->jt" if axis % 2 else "ijt,jt->it", folded, factors[axis ^ 1])
+            gram = np.prod([_inner(each.T, each.T) for other, each in enumerate(factors) if other != axis], axis=0)
+            moments = ((folded.swapaxes(0, 1) if axis % 2 else folded) * factors[axis ^ 1]).sum(axis=1)
             # The ridge keeps terms from growing large and cancelling, which bytes could not follow.
-            found = np.linalg.solve(gram + RIDGE * 0.9**turn * np.diag(gram.diagonal() + 1e-30), moments.T).T
+            found = _solve(gram + RIDGE * 0.9**turn * np.diag(gram.diagonal() + 1e-30), moments)
             scales = np.abs(found).max(axis=0).clip(1e-30) / BYTE
             # Rounding one factor at a time lets the later ones make up for it.
             factors[axis] = np.rint(found / scales) if turn == ROUNDS - 1 else found / scales
-        wanted = ((_paired(*factors[:2]) * scales) @ _paired(*factors[2:]).T).clip(least, most)
+        wanted = _inner(_paired(*factors[:2]) * scales, _paired(*factors[2:])).clip(least, most)
     return factors, scales
 
 
@@ -114,8 +141,8 @@ def _fitted(setup: Setup, plan: Plan, stride: int) -> Compact:
     table = plan.table.reshape(calendar.days, calendar.steps, LEVELS, KNOTS)[days, :, :, ::stride]
     usual, peak = plan.seasons.usual[days], float(plan.seasons.usual.max()) or 1.0
     count = min((BYTES - usual.size) // (sum(table.shape) + 4), MOST_TERMS)
-    low, high = np.array([rate.fastest / rate.slowest / PAST_THE_ENDS, PAST_THE_ENDS]) ** (1 / POWER)
-    factors, scales = _terms((table.astype(float) * plan.boldness / _most(setup)) ** (1 / POWER), low, high, count)
+    low, high = _root(np.array([rate.fastest / rate.slowest / PAST_THE_ENDS, PAST_THE_ENDS]))
+    factors, scales = _terms(_root(table.astype(float) * plan.boldness / _most(setup)), low, high, count)
     return Compact(plan.seasons, np.rint(255 * np.sqrt(usual / peak)).astype(np.uint8), peak, factors, scales)
 
 
