@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks, policy_file
+from . import checks, policy_file, steady
 from .errors import InputError
 from .kinds.kind import NOT_ALLOWED
 from .scenario import Scenario, chains_of, on_stages
@@ -40,29 +40,39 @@ class State(_Seen):
 
 
 PolicyLike = NDArray[Any] | Sequence[Any] | Callable[[State], int] | PathLike
+NUMBERS = (int, float, np.number, np.bool_)
+CHANCES = (
+    "To act at random, return a mapping of actions to their chances, such as {0: 0.3, 1: 0.7}. To remember the past, "
+    "use a fastmc.Node's stages or a fastmc.Learner."
+)
 
 
-def _tabulated(name: str, model: Model, policy: Callable[[State], Any]) -> list[Any]:
-    scenario, actions = model.scenario, list[Any]()
+def answers(who: str, model: Model, function: Callable[[State], Any], off: Any, remedy: str) -> list[Any]:
+    """What the function gives in each state, or `off` where the node is."""
+    scenario, levels, on = model.scenario, model.scenario.capacity + 1, on_stages(model.scenario)
     harvests, packets, gains = (chain.amounts for chain in chains_of(scenario))
-    lines = product(*map(range, (*scenario.shape[:3], scenario.stages)))
-    for (h, p, c, stage), row in zip(lines, model.cost.reshape(-1, scenario.actions), strict=True):
-        if stage >= on_stages(scenario):
-            actions += [0] * (scenario.capacity + 1)
-            continue
-        costs = tuple(row.tolist())
-        for battery in range(scenario.capacity + 1):
-            cost = costs[-1 if scenario.radio else 1]
-            state = State(harvests[h], packets[p], gains[c], battery, cost, scenario.capacity, h, p, c)
-            state.stage, state.costs = stage, costs
-            action = policy(state)
-            if not isinstance(action, int | float | np.number | np.bool_):
-                where = policy_file.state_name(np.unravel_index(len(actions), scenario.shape))
-                raise InputError(
-                    f"Policy {name!r} returns {checks.shown(action)} in {where}. Return an action's number."
-                )
-            actions.append(action)
-    return actions
+    lines = list(product(*map(range, (*scenario.shape[:3], scenario.stages))))
+    costs = list(map(tuple, model.cost.reshape(-1, scenario.actions).tolist()))
+
+    def ask(number: int) -> Any:
+        line, battery = divmod(number, levels)
+        h, p, c, stage = lines[line]
+        if stage >= on:
+            return off
+        cost = costs[line][-1 if scenario.radio else 1]
+        state = State(harvests[h], packets[p], gains[c], battery, cost, scenario.capacity, h, p, c)
+        state.stage, state.costs = stage, costs[line]
+        return function(state)
+
+    return steady.answers(function, ask, scenario.states, who, remedy)
+
+
+def action_number(who: str, scenario: Scenario, state: State, action: Any) -> Any:
+    if not isinstance(action, NUMBERS):
+        stage = [state.stage] if scenario.stages > 1 else []
+        where = policy_file.state_name((*state[-3:], *stage, state.battery))
+        raise InputError(f"{who} returns {checks.shown(action)} in {where}. Return an action's number.")
+    return action
 
 
 def on_shape(scenario: Scenario) -> tuple[int, ...]:
@@ -88,7 +98,8 @@ def checked(name: str, model: Model, policy: PolicyLike, lenient: bool = False) 
     if isinstance(policy, str) or hasattr(policy, "__fspath__"):
         source, given = f"{given}: ", policy_file.read(given, on_shape(scenario))
     elif callable(policy):
-        given = _tabulated(name, model, policy)
+        who = f"Policy {name!r}"
+        given = answers(who, model, lambda state: action_number(who, scenario, state, policy(state)), 0, CHANCES)
     try:
         actions = np.asarray(given)
     except ValueError:

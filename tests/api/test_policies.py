@@ -10,6 +10,7 @@ import pytest
 
 import fastmc
 from cases import HERE, REFERENCE, shipped
+from fastmc.model import steady
 from fastmc.report.files.policy_files import c_header, policy_csv
 
 SCARCE = fastmc.load_scenario(shipped("scarce"))
@@ -35,7 +36,8 @@ def test_a_function_is_tabulated_once_for_each_set_of_states():
     rows = fastmc.sweep(
         SCARCE, vary=vary, methods="greedy", policies={"p": lambda s: calls.append(s) or greedy(s)}
     ).rows
-    assert len(calls) == 8 * 5 + 8 * 6
+    assert len(set(calls)) == 8 * 5 + 8 * 6
+    assert len(calls) <= len(set(calls)) + 2 * steady.DOUBTED_CALLS
     assert [row.mean for row in rows[::2]] == [row.mean for row in rows[1::2]]
 
 

@@ -20,9 +20,10 @@ def test_an_own_node_is_tabulated_once_and_equals_the_built_in_kind():
     age = fastmc.load_scenario(node_file("age"))
     same = {name: getattr(age, name) for name in ("harvest", "channel", "capacity", "timing", "discount")}
     own = fastmc.Scenario(node=fastmc.Node(moves, ["wait", "update"], 30), **same)
+    built = len(calls)
     job = {"methods": LEARNERS.replace("q-", "r-"), "realizations": 20, "learn_steps": 99, "vary": {"p_h": [0.2, 0.6]}}
     assert [-row.mean for row in fastmc.sweep(own, **job).rows] == [row.mean for row in fastmc.sweep(age, **job).rows]
-    assert len(calls) == len(set(calls)) == 2 * 2 * 30 * 2
+    assert len(calls) == built and len(set(calls)) == 2 * 2 * 30 * 2
 
 
 def test_the_example_of_retransmission(capsys):

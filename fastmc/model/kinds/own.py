@@ -5,14 +5,18 @@ import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from itertools import product
 from typing import Any, NamedTuple
 
-from .. import checks
+from .. import checks, steady
 from ..errors import InputError, suggestion
 from ..limits import MAX_ACTIONS, MAX_BITS, MAX_OWN_MOVES, MAX_UNITS
 from .kind import NOT_ALLOWED, Kind, MoveTable, Words
 from .modes import action_names
+
+CHANCES = (
+    "Give a move's chance as in Move(success=0.8, failure_reward=0, failure_stage=1), other chance as a chain, and "
+    "what the node remembers as its stage."
+)
 
 
 class ChainState(NamedTuple):
@@ -117,13 +121,22 @@ def _tabulated(moves: Any, case: _Case) -> _Checked:
             f"node.moves has {count:,} moves, and these chains, stages and actions need {each * shape[0]:,}, or "
             f"{each:,} if the harvest does not matter. Build the scenario again from the node's function."
         )
-    table, distinct, named = [], dict[Any, Any](), dict(case.parameters)
-    for index, (h, p, c, stage, action) in zip(range(count), product(*map(range, shape)), strict=False):
+    distinct, named = dict[Any, Any](), dict(case.parameters)
+
+    def move_at(index: int) -> tuple[Any, ...]:
+        line, action = divmod(index, case.actions)
+        x, stage = divmod(line, case.stages)
+        h, p, c = x // (shape[1] * shape[2]), x // shape[2] % shape[1], x % shape[2]
         where = f"Action {action} in stage {stage}, at harvest_state {h}, packet_state {p}, channel_state {c}"
         chains = ChainState(case.harvest[h], case.packet[p], case.channel[c], h, p, c)
         given = moves(chains, stage, action, **named) if rows is None else rows[index]
         move = _checked_move(where, given, action, case.stages)
-        table.append(distinct.setdefault(move, move))  # A grid keeps a table for each point, so equal moves are shared.
+        return distinct.setdefault(move, move)  # A grid keeps a table for each point, so equal moves are shared.
+
+    if rows is None:
+        table = steady.answers(moves, move_at, count, "The node's function", CHANCES)
+    else:
+        table = list(map(move_at, range(count)))
     # A table that does not depend on the harvest is kept once, so that a trace can replace that chain.
     checked = _Checked(table[:each] if table == table[:each] * (count // each) else table)
     checked.shape = (len(checked) // each, *shape[1:])

@@ -27,23 +27,23 @@ Scheduler = Callable[..., float | tuple[float, int] | None]
 def tabulated(name: str, model: Model, scheduler: Scheduler, parameters: Mapping[str, Any], lenient: bool) -> Bids:
     scenario = model.scenario
     greedy = greedy_policy(model)[0, : scenario.states].reshape(*scenario.shape[:3], scenario.stages, -1)
-    priorities = np.zeros(greedy.shape)
+    who = f"Scheduler {name!r}"
 
-    def action_of(state: State) -> Any:
+    def bid_of(state: State) -> tuple[float, Any]:
         place = state.harvest_state, state.packet_state, state.channel_state, state.stage, state.battery
         if (given := scheduler(state, **parameters)) is None:
-            return 0
+            return 0, 0
         priority, action = given if isinstance(given, tuple) and len(given) == 2 else (given, greedy[place])
         if not isinstance(priority, numbers.Real | np.bool_) or math.isnan(priority):
             raise InputError(
-                f"Scheduler {name!r} returns {checks.shown(given)} at battery {state.battery} and stage {state.stage}. "
+                f"{who} returns {checks.shown(given)} at battery {state.battery} and stage {state.stage}. "
                 "Return a priority, a pair of a priority and an action, or None to wait."
             )
-        priorities[place] = priority
-        return 0 if priority == -math.inf else action
+        return float(priority), 0 if priority == -math.inf else policies.action_number(who, scenario, state, action)
 
-    actions = policies.checked(name, model, action_of, lenient)
-    return Bids(priorities.ravel(), actions)
+    remedy = "Give the nodes that are to be picked at random the same priority: ties fall at random in every slot."
+    priorities, actions = zip(*policies.answers(who, model, bid_of, (0, 0), remedy), strict=True)
+    return Bids(np.array(priorities, float), policies.checked(name, model, actions, lenient))
 
 
 class Schedulers(Entrants):
