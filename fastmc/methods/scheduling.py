@@ -70,13 +70,27 @@ def _rounded(gains: Array, digits: int) -> Array:
     return (gains / (np.abs(gains[np.isfinite(gains)]).max(initial=0) or 1)).round(digits)
 
 
+@once_a_point
 def _index(setup: Setup) -> Bids:
-    """The price is taken back out, since a channel that would stay idle costs nothing."""
+    """The price is taken back out, since a channel that would stay idle costs nothing.
+
+    Where acting ties with waiting, a node takes a spare channel for what earns most now. The relative values count on
+    a channel whenever the node wants one, and later it may get none.
+    """
     best = _relaxed(setup)
     values = structure.action_values(best.model, structure.relative_values(best.model, iteration.TOLERANCE))
     values[:, 1:] += best.prices[0]
     gains = _rounded(values - values[:, :1], SOLVED_DIGITS)
-    return Bids(gains.max(axis=1), gains.argmax(axis=1))
+    priorities, actions = gains.max(axis=1), gains.argmax(axis=1)
+    tied = np.flatnonzero((priorities == 0) & (gains[:, 1:] == 0).any(axis=1))
+    rewards = setup.model.reward.reshape(-1, gains.shape[1])[tied // (setup.model.scenario.capacity + 1)]
+    actions[tied] = np.where(gains[tied] == 0, _rounded(rewards, GIVEN_DIGITS), -np.inf).argmax(axis=1)
+    return Bids(priorities, actions)
+
+
+def acts_on_ties(setup: Setup) -> bool:
+    priorities, actions = _index(setup)
+    return bool(actions[priorities == 0].any())
 
 
 def _greedy(setup: Setup) -> Bids:

@@ -119,3 +119,18 @@ def test_ties_favour_no_node():
     tied = fastmc.Scenario(harvest=fastmc.load_scenario(SMALL).harvest, capacity=0, node=once, discount=1)
     row = rows_of(tied, 5, 2, methods=[], schedulers={"any": lambda s: (0, 1)}, horizon=1, realizations=20_000)["any"]
     assert abs(row.mean - 2 * (2 / 5) / 5 / 2) < 4 * row.std_error
+
+
+def test_index_takes_a_spare_channel_where_acting_ties_with_waiting():
+    """With a full battery in the dark, sending now costs a lone node exactly one later packet."""
+    scenario = {
+        "harvest": {"values": [0, 2], "transition": [[4 / 7, 3 / 7], [0.75, 0.25]]},
+        "battery": {"capacity": 3, "restart": 2, "start": 0},
+        "objective": {"discount": 1},
+        "prices": {"down": 1},
+        "mode": [{"name": "send", "cost": 2}],
+    }
+    ranks = {(2, 3): 2, (2, 2): 1, (0, 3): 0}
+    schedulers = {"eager": lambda state: ranks.get((state.harvest, state.battery))}
+    rows = rows_of(scenario, 2, 1, horizon=2000, realizations=32, schedulers=schedulers)
+    assert rows["index"].mean == rows["eager"].mean > rows["greedy"].ci_high
