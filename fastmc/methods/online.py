@@ -50,6 +50,13 @@ def value(setup: Setup) -> float:
     )
 
 
+@once_a_point
+def undiscounted(setup: Setup) -> Setup:
+    """The point at discount 1, where online has the best long-run mean."""
+    change = setup.change and (setup.change[0], undiscounted(setup.change[1]))
+    return replace(setup, model=Model(replace(setup.model.scenario, discount=1)), change=change, kept={})
+
+
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     return policy_footprint(scenario, horizon, marks)._replace(fixed=solver_memory(scenario))
 

@@ -114,7 +114,7 @@ OF_MODES = {
 }
 MODE = re.compile(rf"mode\.(.+?)\.({'|'.join(OF_MODES)})((?:\.\d+)*)", re.DOTALL)
 FIELDS = {
-    "regret": Label("Regret against online"),
+    "regret": Label("Regret"),
     "delivered": Label("Packets delivered", "%"),
     "settled": Label("Packets delivered once settled", "%"),
     "reports_a_day": Label("Reports a day"),

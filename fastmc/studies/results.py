@@ -159,7 +159,7 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
 
     With a precision, a row has its own `realizations`, and its `estimator`: "exact", "controlled" by exactly known
     scores, "valued" as the mean of frozen learners' exact scores, or "sampled". When live, `regret` is how far the
-    sum of its rewards is behind online's by this mark. An exact curve has the `long_run` figures of `solve`.
+    sum of its rewards is behind that of online at discount 1. An exact curve has the `long_run` figures of `solve`.
 
     A physical scenario's replay also has the share of packets `delivered`, with its interval, and the share of
     slots `down`. `longest_silence` is in seconds, and is that of the median realization, as its start is. `months`

@@ -1,13 +1,15 @@
 """Learning while deployed."""
 
 import itertools
+import json
+import shutil
 
 import numpy as np
 import pytest
 
 import fastmc
 import twins
-from cases import random_scenario, shipped
+from cases import HERE, random_scenario, shipped
 from fastmc.methods import live, model_based
 from fastmc.methods.method import Setup
 from fastmc.methods.registry import METHODS
@@ -153,3 +155,26 @@ def test_the_command_stores_draws_and_resumes(cli):
 )
 def test_refusals(arguments, words, cli):
     cli("learn", *arguments.split()).refused(*words)
+
+
+@pytest.mark.parametrize(
+    ("changes", "options"),
+    [({}, {}), ({"prices.power": 20}, {}), ({}, {"then": scarce(RICH), "at": 300})],
+)
+def test_regret_is_counted_from_the_best_long_run_mean(changes, options):
+    run = {"live": True, "steps": [2000], "realizations": 32, "methods": "online,model-based,greedy", **options}
+    result = fastmc.learn(shipped("scarce"), set=changes | {"objective.discount": 0.9}, **run)
+    best = fastmc.learn(shipped("scarce"), set=changes | {"objective.discount": 1}, **run).row("online").mean
+    for row in result.rows:
+        assert row.regret == pytest.approx(2000 * (best - row.mean)) and row.regret_low > 0
+    assert "online" in fastmc.table(result).partition("best long-run policy's")[2]
+
+
+def test_a_job_that_was_begun_with_the_wrong_regret_ends_with_the_right_one(cli):
+    released = HERE / "format2"
+    shutil.copytree(released / "half-done" / "live", "out")
+    shutil.copytree(released / "scenarios", "scenarios")
+    command = [*json.loads((released / "commands.json").read_text())["live"].split(), "--format", "json"]
+    resumed = cli(*command, "--out", "out")
+    assert resumed.json == cli(*command).json and "set aside" in resumed.err
+    assert "Nothing is left" in cli(*command, "--out", "out").err

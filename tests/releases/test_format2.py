@@ -20,6 +20,8 @@ PARTS = PROGRAM["PARTS"]
 COMMANDS = json.loads((RELEASED / "commands.json").read_text())
 HALF_DONE = sorted(folder.name for folder in (RELEASED / "half-done").iterdir())
 MAY_CHANGE = {"notes", "versions", "iterations", "improvements", "error_bound"}
+# The release counted regret from the discounted optimum. Here that is not the policy with the best long-run mean.
+WRONG_REGRET = {("learn", "portions"), ("learn", "modes"), ("learn", "power"), ("other", "studies"), "live"}
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
 
@@ -37,6 +39,12 @@ def assert_kept(found, released, but=()):
     found = json.loads(json.dumps(found))
     for key in released.keys() - but:
         assert released_part(found[key], released[key]) == released[key], key
+
+
+def corrected(case, released):
+    """`released` without the figures that were wrong."""
+    wrong = ("regret", "regret_low", "regret_high") if case in WRONG_REGRET else ()
+    return json.loads(json.dumps(released), object_hook=lambda row: {k: v for k, v in row.items() if k not in wrong})
 
 
 def stored(name):
@@ -57,7 +65,8 @@ def inputs(tmp_path):
 def test_figures_keep_every_bit(part, case):
     if case in ("paper", "scarce") and PROGRAM["rounding"]() != (RELEASED / "program" / "rounding.txt").read_text():
         pytest.skip("the release itself breaks these ties otherwise with this BLAS")
-    assert_kept(PARTS[part][case](), json.loads((RELEASED / "program" / f"{part}.json").read_text())[case])
+    released = json.loads((RELEASED / "program" / f"{part}.json").read_text())[case]
+    assert_kept(PARTS[part][case](), corrected((part, case), released))
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -74,7 +83,7 @@ def test_half_done_jobs_resume(name, cli, inputs, tmp_path):
     out = shutil.copytree(RELEASED / "half-done" / name, tmp_path / "out")
     begun = (out / "checkpoint.log").read_text().splitlines()
     ran = cli(*COMMANDS[name].split(), "--out", "out", "--format", "json")
-    assert_kept(ran.json, stored(name), but=MAY_CHANGE)
+    assert_kept(ran.json, corrected(name, stored(name)), but=MAY_CHANGE)
     lines = (out / "checkpoint.log").read_text().splitlines()
     assert lines[: len(begun)] == begun and len({line.split()[1] for line in lines}) == 1  # the job's key
     assert len(set(lines)) == len(lines) > len(begun)  # Nothing was done twice.

@@ -11,6 +11,7 @@ from fastmc.report.ratios import Comparison, has_shares
 from fastmc.report.row_figures import estimate_of, in_percent, names_of
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import LATER_FIELDS, SERVICE_FIELDS, Result, Row, is_physical_replay
+from fastmc.studies.sampling.remarks import BEST_MEAN
 
 from .cells import Points, figures
 from .sheet import Block, Prose, Table, Term, Unbroken, transposed
@@ -110,7 +111,9 @@ def further_figures(result: Result) -> Iterator[Table]:
     for name in dict.fromkeys([*(name for name in FIRST_ASKED if name in names), *names]):
         label, rows, places = labels.field_label(name, result.scenario), result.rows, None
         title, shown = str(label), True
-        if name == "regret":
+        if name == "regret" and BEST_MEAN in result.notes:
+            title = Term("Regret: how far the sum so far is behind the best long-run policy's", title)
+        elif name == "regret":
             title = Term("Regret: how far the sum so far is behind online's", title)
             rows = tuple(row for row in rows if row.method != "online")
         found = [estimate_of(row, name) for row in rows]

@@ -8,6 +8,16 @@ from . import scoring
 from .study import Study
 from .summary import FEW, Summary
 
+BEST_MEAN = (
+    "Regret is counted from the policy with the best long-run mean. online and the learners aim at the discounted sum, "
+    "so even online may fall behind it. To aim at the mean, set objective.discount to 1."
+)
+
+
+def regret_notes(study: Study) -> tuple[str, ...]:
+    points = range(study.points) if study.settings.live else ()
+    return (BEST_MEAN,) if any(study.grid.at(index)[0].discount < 1 for index in points) else ()
+
 
 def horizon_notes(study: Study, summaries: Sequence[Summary], rows: Sequence[Sequence[Row]]) -> tuple[str, ...]:
     """A note if the horizon moves online's exact score by more than its interval reaches."""

@@ -17,7 +17,7 @@ from fastmc_kernels.layout import Tables
 
 from .. import age_limit, breaches
 from ..results import Result, frozen, versions
-from . import checking, network_remarks, remarks
+from . import checking, corrections, network_remarks, remarks
 from .checking import Check
 from .precision import to_precision
 from .rows import point_rows
@@ -50,6 +50,7 @@ def _begin_check(study: Study, point: int, pool: Pool) -> Check:
 
 def run_study(study: Study, place: Place, part: str = "study") -> Result:
     settings, checkpoint, threads = study.settings, place.checkpoint, min(control().threads, os.cpu_count() or 1)
+    part = corrections.checkpoint_part(study, place, part)
     reports = [MilpReport(**saved) for saved in checkpoint.records(f"{part}.check")][:1] if checkpoint else []
     points = _checked_points(study) if settings.milp == "check" and not reports else []
     with closing(Pool(min(max(threads - 1, 1), CHECK_WORKERS) if points else threads)) as pool, warming(study):
@@ -63,6 +64,7 @@ def run_study(study: Study, place: Place, part: str = "study") -> Result:
             summaries = [study.completed(*each) for each in enumerate(run(study, part, place, pool, ahead))]
             rows = [list(point_rows(study, index, summary)) for index, summary in enumerate(summaries)]
         notes, software = remarks.horizon_notes(study, summaries, rows), versions()
+        notes += remarks.regret_notes(study)
         if study.plans[0].family == "network":
             notes += network_remarks.start_notes(study, rows)
             network_remarks.warn_of_ages(study.grid, rows, settings.horizon)

@@ -109,10 +109,13 @@ def summarised(setup: Setup, plan: Plan, batch: Batch, scores: Scores) -> Summar
 
 
 def lived(setup: Setup, plan: Plan, first: int, size: int) -> Summary:
-    """Of what each method earns a slot between the marks, and of how far it is behind online by each."""
+    """Of what each method earns a slot between the marks, and of its regret by each."""
     earned = np.array([live.earnings(setup, plan.method(name), first, size, plan.marks) for name in plan.methods])
     slots = kind_of(setup.model.scenario).sign * np.diff([0, *plan.marks])[:, None]
-    rates, regrets = np.diff(earned, axis=1, prepend=0) / slots + 0.0, earned[plan.methods.index("online")] - earned
+    best = earned[plan.methods.index("online")]
+    if setup.model.scenario.discount < 1:
+        best = np.array(live.earnings(online.undiscounted(setup), online.METHOD, first, size, plan.marks))
+    rates, regrets = np.diff(earned, axis=1, prepend=0) / slots + 0.0, best - earned
     figures = np.concatenate([rates, regrets]).reshape(-1, earned.shape[2])
     few = tallies(rates.reshape(-1, earned.shape[2]), size)
     return Summary(moments_of(figures, size, plan.layout.pairs), few=few)
