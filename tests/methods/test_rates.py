@@ -191,7 +191,13 @@ def test_the_reference_values(cli, key, expected):
     if not folder:
         pytest.skip(f"needs FASTMC_{path.split('/')[0].upper()}")
     column = {"traces": "G(h)", "misleading": 2, "years": 5 if "tokyo" in path else "swv_dwn"}[path.split("/")[0]]
-    arguments = [HERE / "format3" / node, Path(folder, path.split("/")[1]), "--column", column, *options.split()]
+    arguments = [
+        HERE / "format3" / "scenarios" / node,
+        Path(folder, path.split("/")[1]),
+        "--column",
+        column,
+        *options.split(),
+    ]
     arguments += ["--set", f"battery.capacity={capacity}"] if capacity else []
     arguments += ["--methods", ",".join(name.removeprefix("a prototype of ") for name in expected)]
     rows = cli("replay", *arguments, "--format", "json").json["rows"]
