@@ -128,7 +128,7 @@ def planned(
     largest = max(range(len(nodes)), key=lambda i: (nodes[i].physical or nodes[i]).capacity)
 
     def plan(as_first_release: bool) -> Replay:
-        untimed = replace(source.read or ReadOptions(), time=None, time_format=None, no_times=True)
+        untimed = replace(source.read or ReadOptions(), time=None, time_format=None, stamps=None, no_times=True)
         series = read_series(source.trace, source.column, untimed, mend=False) if as_first_release else source.series()
         supply = source.supply(series, grid.scenario) if base.physical else source.in_units(series)
         cautions = dict.fromkeys(caution for node in nodes for caution in check_panel(node, supply, grid.vary))
@@ -159,7 +159,7 @@ def planned(
         elif any(node.restart for node in nodes):
             study = BootStudy.of(study)
         notes = tuple(_notes(study, parts, supply.notes, years, largest))
-        return Replay(study, parts, (*supply.cautions, *cautions), notes, largest)
+        return Replay(study, parts, (*supply.cautions, *supply.no_weather, *cautions), notes, largest)
 
     return plan(False) if base.physical else _to_run(plan, options.get("out"))
 

@@ -126,7 +126,12 @@ def size(
             by_slot[slot] = source.supply(series, node)
         supplies.append(supply := by_slot[slot])
         cautions |= dict.fromkeys(
-            [*supply.cautions, *check_panel(node, supply, [*grid.vary, key]), *physical_of(node).cautions()]
+            [
+                *supply.cautions,
+                *supply.no_weather,
+                *check_panel(node, supply, [*grid.vary, key]),
+                *physical_of(node).cautions(),
+            ]
         )
     for supply in by_slot.values():
         needed = 16 * (chosen.realizations + LANES) * len(supply.rates)

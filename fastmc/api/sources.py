@@ -62,7 +62,7 @@ class Source:
         samples = np.where(series.zeroed, -np.inf, series.values) if self.db else series.values  # Nothing is not 0 dB.
         slots = to_slots(samples, chain, 1.0 if self.scale is None else self.scale, self.every, self.db)
         slot, notes = (series.step_seconds or 0) * self.every, (*series.notes, *slots.notes)
-        return Supply(slots.amounts, "", slot, series.first, slots.clipped, notes, series.cautions)
+        return Supply(slots.amounts, "", slot, series.first, slots.clipped, notes, (*series.cautions, *slots.cautions))
 
     def supply(self, series: Series, scenario: Scenario) -> Supply:
         assert scenario.physical is not None
@@ -83,7 +83,8 @@ class Source:
             return source
         digest = hashlib.sha256(supply.rates.astype("<f8").tobytes()).hexdigest()
         unit = self.unit or series.unit
-        return source | {"unit": unit, "step": self.step, "first": supply.moment(0), "sha256": digest}
+        source |= {"unit": unit, "step": self.step, "first": supply.moment(0), "sha256": digest}
+        return source | ({"restamped": True} if series.restamped else {})
 
 
 def _power_cautions(supply: Supply, scenario: Scenario) -> list[str]:

@@ -31,6 +31,7 @@ READING = (
     "where",
     "latitude",
     "charge_above",
+    "stamps",
 )
 
 
@@ -217,7 +218,8 @@ fitting = group(
     click.option(
         "--scale",
         type=float,
-        help="Energy units (or bits, or gain) in one sample that reads 1. A physical scenario needs none.",
+        help="Energy units (or bits, or gain) in one sample that reads 1. A physical scenario needs none. "
+        "A minus turns the sign.",
     ),
     count("--levels", 4, "Levels of the fitted chain."),
     count("--period", None, "Slots in a cycle, such as 24 for hourly sunlight. Default: 1, or a physical day."),
@@ -229,6 +231,11 @@ reading = group(
         "--time-format",
         metavar="FORM",
         help="dmy, mdy, ymd; unix, unix-ms, serial; s, ms or h for elapsed time; or a pattern such as %d/%m/%Y.",
+    ),
+    click.option(
+        "--stamps",
+        type=click.Choice(["start", "middle", "end"]),
+        help="The part of its step that a row's time marks. Default: as a known format has it, or start.",
     ),
     click.option("--no-times", is_flag=True, help="Take the rows as they come, one sample each."),
     click.option(

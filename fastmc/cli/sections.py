@@ -11,8 +11,8 @@ SECTIONS = {
     "Solving": "--tolerance --solver --long-run",
     "Sampling": "--realizations --precision --horizon --weather --seed --confidence --milp --milp-seconds",
     "Learners": "--live --then --at --memory --learn-steps --epsilon --alpha --alpha-decay --beta",
-    "If the file is misread": "--time --time-format --no-times --where --missing --keep-markers --bad-lines-as-gaps "
-    "--encoding --delimiter --decimal --header-line --first-line --last-line --sheet",
+    "If the file is misread": "--time --time-format --stamps --no-times --where --missing --keep-markers "
+    "--bad-lines-as-gaps --encoding --delimiter --decimal --header-line --first-line --last-line --sheet",
     "Running and saving": "--out --tables --force --format --quiet --verbose --threads --scheduler",
 }
 FIRST, REST = "Most used", "Other"

@@ -12,7 +12,8 @@ from fastmc.traces import cells, numerals
 from fastmc.traces.buffers import as_numpy
 from fastmc.traces.headers import choose_column
 from fastmc.traces.options import ReadOptions
-from fastmc.traces.units import stated_unit
+from fastmc.traces.services import Service, service_of
+from fastmc.traces.units import is_unit, stated_unit
 
 HEAD = 200  # The rows from which a column's nature is guessed.
 MAX_COLUMNS = 10_000
@@ -41,6 +42,7 @@ class Columns(ABC):
         self.table, self.names, self.options, self.notes = table, names, options, notes
         self.others: list[list[str]] = []  # further header rows, such as units
         self.legend: list[str] = []  # lines outside the table, which may describe its columns
+        self.top: list[str] = []  # the first lines of the file, down to the first row
         self.durations: set[int] = set()  # columns whose type makes their cells seconds
         self.kept = np.ones(rows, bool)
 
@@ -78,8 +80,16 @@ class Columns(ABC):
         """These rows, whose dates are `times`, as one file would have them."""
         return rows
 
+    def service(self, index: int) -> Service:
+        return service_of(self.top, self.names, index)
+
     def unit(self, index: int) -> str | None:
-        return stated_unit(self.names[index], [row[index] for row in self.others], self.legend)
+        service = self.service(index)
+        if service.unit and is_unit(service.unit):
+            return service.unit
+        # NSRDB's metadata may be as wide as its table, and its units then stand over other columns than theirs.
+        others = [] if service.name == "NSRDB" else [row[index] for row in self.others]
+        return stated_unit(self.names[index], others, self.legend, alone=len(self.names) <= 2)
 
     def index(self, column: str | int, flag: str = "--column") -> int:
         try:
@@ -130,7 +140,7 @@ class StoredColumns(Columns):
     def from_text(self, index: int) -> np.ndarray:
         column = self.cells(index).fill_null("")
         values, _ = numerals.parse_column(column, self.place, ".", ",", self.options, self.notes)
-        numerals.blank_markers(values, self.options, self.notes)
+        numerals.blank_markers(values, self.options, self.notes, own=self.service(index).marks)
         return values
 
     def from_numbers(self, stored: np.ndarray) -> np.ndarray:

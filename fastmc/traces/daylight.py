@@ -1,4 +1,4 @@
-"""Days and nights: telling a night from an outage, days with no light at all, and the sun's course over a day."""
+"""Days and nights: telling a night from an outage, days with no light or no weather, and the sun's course."""
 
 import calendar
 from datetime import datetime
@@ -21,7 +21,8 @@ def _usually_light(values: Floats, step: float) -> NDArray[np.bool_]:
     """For each sample, whether the days around it are light at that time."""
     parts = min(round(SECONDS / step), 48)
     places = ((np.arange(len(values)) + 0.5) * (step * parts / SECONDS)).astype(np.int64)
-    sums = np.bincount(places, np.nan_to_num(values).clip(0), (places[-1] // parts + 1) * parts).reshape(-1, parts)
+    light = np.nan_to_num(values) * (-1 if np.nansum(values) < 0 and np.nanmax(values) < -np.nanmin(values) else 1)
+    sums = np.bincount(places, light.clip(0), (places[-1] // parts + 1) * parts).reshape(-1, parts)
     running = np.pad(sums, ((_NEAR + 1, _NEAR), (0, 0))).cumsum(axis=0)
     near = running[2 * _NEAR + 1 :] - running[: len(sums)]
     return (near > _DIM * near.max(axis=1, keepdims=True)).ravel()[places]
@@ -58,6 +59,22 @@ def dark_days(times: NDArray[np.int64], values: Floats, dated: bool) -> str | No
     names = [str(np.datetime64(int(day), "D")) if dated else f"day {day - days[0] + 1}" for day in dark[:5]]
     listed = ", ".join(names) + (", ..." if len(dark) > 5 else "")
     return f"The column is exactly 0 throughout {cells.counted(len(dark), 'day')}: {listed}." if names else None
+
+
+def lacks_weather(days: Floats) -> bool:
+    """Whether daily means follow the seasons, and yet each lies on the line between its neighbours.
+
+    Under real skies a day is off that line by 10% or so. A steady source and an office's weeks have no seasons.
+    """
+    weeks = np.median(days[: len(days) // 7 * 7].reshape(-1, 7), axis=1)
+    levels = np.sort(weeks[weeks > 0])
+    if len(levels) < 8 or levels[-1] < 1.08 * levels[0] or len(np.unique(np.rint(100 * levels / levels[-1]))) < 3:
+        return False
+    before, day, after = days[:-2], days[1:-1], days[2:]
+    lit = day > 0.05 * levels[-1]  # The dimmest days show only their rounding.
+    off = np.abs((before + after) / 2 - day)[lit] / day[lit]
+    # Means repeated over ten days or more are exact but for their edges. A clear sky varies a little with the air.
+    return bool(np.mean(off < 0.001) > 0.7 or np.mean(off < 0.02) > 0.88)
 
 
 def lacking_months(first: datetime, samples: NDArray[np.int64], step: float) -> str:

@@ -50,6 +50,7 @@ class JoinedColumns(Columns):
         self._starts = np.cumsum([0, *(part.rows for part in self._parts.values())])
         super().__init__(first.table, first.names, int(self._starts[-1]), first.options, [])
         self.others, self.above, self.legend, self.durations = first.others, first.above, first.legend, first.durations
+        self.top = first.top
         self.notes.append(f"Joined {len(files):,} files, from {files[0].name} to {files[-1].name}.")
         self._gather_notes()
         for part, kept in zip(self._parts.values(), np.split(self.kept, self._starts[1:-1]), strict=True):

@@ -17,7 +17,7 @@ MARKERS = (
     -9900.0,
 )
 # Markers in some archives, but possible readings in others.
-_SUSPECTS = (
+SUSPECTS = (
     *(float("9" * nines + tail) for nines in range(4, 10) for tail in ("", ".9", ".99")),
     *(999.0, 999.9, -99.9, -99.99, -6999.0, -7999.0, -8888.0, -32767.0, -32768.0, 65535.0),
 )
@@ -157,8 +157,10 @@ def loose_numbers(column: Any) -> np.ndarray:
     return np.where(np.isinf(numbers), np.nan, numbers)
 
 
-def blank_markers(values: np.ndarray, options: ReadOptions, notes: list[str], stored: Any = np.float64) -> None:
-    """Put NaN in place of each marker. `stored` is the file's type, in which -999.9 may be inexact."""
+def blank_markers(
+    values: np.ndarray, options: ReadOptions, notes: list[str], stored: Any = np.float64, own: tuple[float, ...] = ()
+) -> None:
+    """Put NaN in place of each marker, and of the file's `own`. `stored` is its type, where -999.9 may be inexact."""
     given = []
     for marker in options.missing:
         try:
@@ -170,7 +172,7 @@ def blank_markers(values: np.ndarray, options: ReadOptions, notes: list[str], st
         with np.errstate(over="ignore"):
             return np.array(markers, np.float64).astype(stored).astype(np.float64)
 
-    built_in = rounded(() if options.keep_markers else MARKERS)
+    built_in = rounded(() if options.keep_markers else MARKERS + own)
     markers = np.concatenate([built_in[np.isfinite(built_in)], rounded(given)])
     hit = _among(values, markers)
     found, counts = np.unique(values[hit], return_counts=True)
@@ -181,7 +183,7 @@ def blank_markers(values: np.ndarray, options: ReadOptions, notes: list[str], st
     if options.keep_markers or np.isnan(values).all():
         return
     ends = np.unique([np.nanmin(values), np.nanmax(values)])
-    for suspect in ends[np.isin(ends, rounded(_SUSPECTS)) | (np.abs(ends) >= 1e30)]:
+    for suspect in ends[np.isin(ends, rounded(SUSPECTS)) | (np.abs(ends) >= 1e30)]:
         notes.append(
             f"Kept {cells.counted(int((values == suspect).sum()), 'value')} of {stored(suspect)!s}, which "
             f"some files use for a missing reading. If this one does, give --missing={stored(suspect)!s}."

@@ -19,6 +19,7 @@ MAX_JSON_VALUES = 20_000_000
 
 # " " stands for any run of spaces and tabs, and "" for a file of one column.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " ", "none": ""}
+Stamped = Literal["start", "middle", "end"]
 _DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
 
@@ -35,6 +36,7 @@ class ReadOptions:
     skip it, and warn if that is over 1%. `cumulative` takes the differences of a meter's total. `where`
     keeps the rows that meet each "COLUMN=VALUE". `latitude`, in degrees north, spreads daily totals over their
     daylight. With `charge_above`, such as "temp (C)=0", a reading is 0 where that column is below the value.
+    `stamps` is the part of its step that a row's time marks: by default the start, unless the file shows otherwise.
     """
 
     encoding: str | None = None
@@ -55,6 +57,7 @@ class ReadOptions:
     where: str | tuple[str, ...] | Mapping[str, Any] = ()
     latitude: float | None = None
     charge_above: str | None = None
+    stamps: Stamped | None = None
 
     def __post_init__(self) -> None:
         markers = (self.missing,) if isinstance(self.missing, str) else self.missing
@@ -101,8 +104,10 @@ class ReadOptions:
             object.__setattr__(self, "latitude", checks.number("--latitude", self.latitude, -90, 90))
         if self.charge_above is not None:
             self.charging_limit()
-        if self.no_times and (self.time is not None or self.time_format):
-            raise InputError("--no-times contradicts --time and --time-format. Leave one out.")
+        if self.stamps not in (None, "start", "middle", "end"):
+            raise InputError(f"--stamps {self.stamps!r} is unknown. Use start, middle or end.")
+        if self.no_times and (self.time is not None or self.time_format or self.stamps):
+            raise InputError("--no-times contradicts --time, --time-format and --stamps. Leave one out.")
 
     def charging_limit(self) -> tuple[str, float]:
         """The column and the value of `charge_above`."""
@@ -114,9 +119,13 @@ class ReadOptions:
         return name.strip(), float(value)
 
     def described(self) -> dict[str, Any] | None:
-        """As JSON data for a job's description. Fields from `time` on appear only if used, so older jobs match."""
+        """As JSON data for a job's description. Fields from `time` on appear only if used, so older jobs match.
+
+        `stamps` never does: where it moves a figure, the description has the first slot's time.
+        """
         names = [field.name for field in fields(self)]
         given, usual = asdict(self), asdict(ReadOptions())
+        given["stamps"] = None
         listed = [name for name in names if names.index(name) < names.index("time") or given[name] != usual[name]]
         plain = {name: list(given[name]) if isinstance(given[name], tuple) else given[name] for name in listed}
         return None if given == usual else plain

@@ -18,7 +18,7 @@ import numpy as np
 from fastmc.model.display import Displayed
 from fastmc.model.errors import FastmcWarning, InputError
 from fastmc.model.text import located
-from fastmc.traces import cells, daylight, meters, records, unpacking
+from fastmc.traces import daylight, frost, meters, records, unpacking
 from fastmc.traces.arrays import ArrayColumns
 from fastmc.traces.columns import Columns, Table
 from fastmc.traces.decoding import to_utf8
@@ -64,13 +64,16 @@ class Trace(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """Everything but the values, as strict JSON data."""
         scalars = ("rows", "valid", "sum", "min", "max", "missing", "gaps", "path", "column", "name")
+        time = {**dataclasses.asdict(self.time), "columns": list(self.time.columns)} if self.time else None
+        stamps = time and time.pop("stamps")
         return {
             "format": 1,
             **{key: getattr(self, key) for key in scalars},
             "columns": list(self.columns),
             "table": dataclasses.asdict(self.table),
             "notes": list(self.notes),
-            "time": self.time and {**dataclasses.asdict(self.time), "columns": list(self.time.columns)},
+            "time": time,
+            "stamps": stamps,
         }
 
 
@@ -172,44 +175,28 @@ def _read_column(path: Path, table: Columns, column: str | int | None, options: 
             if options.time_columns or options.time_format or options.cumulative:
                 raise
             fault = InputError(f"{path}: {error}")
+    if options.stamps and not (timeline or fault):
+        raise InputError("--stamps needs times, and none were found. Name their columns with --time, or leave it out.")
     totals, seems_cumulative, dark_days = None, False, None
     if values is not None:
         order: Any = slice(None) if timeline is None else timeline.rows
         if options.cumulative:
             totals, amounts = np.full((2, len(values)), np.nan)
-            totals[order], amounts[order] = meters.differences(values[order], table.notes)
-            values = amounts
+            sign = -1 if (values < 0).any() and not (values > 0).any() else 1  # Some meters count generation down.
+            totals[order], amounts[order] = meters.differences(sign * values[order], table.notes)
+            values = sign * amounts
         in_time = values if timeline is None else at_rows(values, timeline.rows)
         if seems_cumulative := not options.cumulative and meters.looks_cumulative(in_time):
             table.notes.append(meters.CAUTION)
         if timeline and (dark_days := daylight.dark_days(timeline.at, in_time, timeline.dated)):
             table.notes.append(dark_days)
         if options.charge_above:
-            values[_too_cold(table, order, cautions) & ~np.isnan(values)] = 0
+            values[frost.too_cold(table, order, cautions) & ~np.isnan(values)] = 0
     time = timeline.summary if timeline else None
     trace = Trace(str(path), table.table, tuple(table.names), table.rows, tuple(table.notes), time=time)
     if index is not None and values is not None:
         trace = _with_column(dataclasses.replace(trace, unit=table.unit(index)), index, values)
     return Reading(trace, timeline, totals, seems_cumulative, dark_days, cautions, fault)
-
-
-def _too_cold(table: Columns, order: Any, cautions: list[str]) -> np.ndarray:
-    """The rows that --charge-above rules out. `order` puts them in time, since a reading holds until the next."""
-    name, least = table.options.charging_limit()
-    readings = table.values(table.index(name, "--charge-above"))[order]
-    known = ~np.isnan(readings)
-    if not known.any():
-        raise InputError(f"column {name!r} has no valid value. Give --charge-above another.")
-    cold = np.zeros(table.rows, bool)
-    cold[order] = readings[known][(known.cumsum() - 1).clip(0)] < least
-    low, high = np.nanmin(readings), np.nanmax(readings)
-    said = f"{name!r}, from {low:g} to {high:g}, is below {least:g} in {cells.counted(int(cold.sum()), 'row')}"
-    table.notes.append(f"{said}, which count as 0.")
-    if high < least or low > least + 100:  # Kelvin and Celsius were mixed.
-        cautions.append(f"{said}. Give --charge-above a value in that column's unit.")
-    if np.diff(np.flatnonzero(known), prepend=0, append=len(known)).max() > max(len(known) / 50, 12):
-        cautions.append(f"{name!r} has long gaps, over which --charge-above holds its last reading. Fill them in.")
-    return cold
 
 
 def _with_column(trace: Trace, index: int, values: np.ndarray) -> Trace:

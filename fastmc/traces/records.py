@@ -7,6 +7,7 @@ would refuse a field that is a number in one record and a word, such as "NaN", i
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -155,6 +156,12 @@ def _units(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, 
         yield path, value
 
 
+def _facts(value: Any, depth: int = 3) -> Iterator[str]:
+    """Each single value near the top of a document: as a line with both key and value, and as a label above it."""
+    for key, part in value.items() if isinstance(value, dict) and depth and not _is_indexed(value) else ():
+        yield from (f"{key},{part}", part) if isinstance(part, str) else _facts(part, depth - 1)
+
+
 def _cell(value: Any) -> str:
     return "" if value is None else str(value).strip().encode(errors="replace").decode()
 
@@ -179,6 +186,7 @@ class RecordColumns(StoredColumns):
         placed = self._keys == [str(number + 1) for number in range(len(self._keys))]
         super().__init__("json", ["" if placed else _cell(key) for key in self._keys], len(records), options, notes)
         self._records = records[self.span]
+        self.top = list(islice(_facts(document), HEAD))
         for path, unit in _units(document):
             self.legend += [f"{key} ({unit})" for key in self._keys if key.rpartition(".")[2] in path]
 

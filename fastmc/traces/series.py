@@ -41,6 +41,8 @@ class Series:
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
     dark_days: str | None = None
+    utc_offset: float | None = None  # seconds, where the times or the file's format tell it
+    restamped: bool = False  # whether the file itself showed that its times do not start their steps
 
     @property
     def times(self) -> NDArray[np.datetime64] | None:
@@ -79,7 +81,9 @@ def read_series(
         notes.append(f"Filled {cells.counted(int(filled.sum()), 'absent or missing sample')} {way}.")
     values.flags.writeable = False
     first = moment(start, line.offset) if line and line.dated else None
-    return Series(values, zeroed, first, step, trace.unit, trace, tuple(notes), tuple(cautions), found.dark_days)
+    offset = None if not line or line.zone is None else line.zone / SECOND
+    said = tuple(notes), tuple(cautions), found.dark_days
+    return Series(values, zeroed, first, step, trace.unit, trace, *said, offset, bool(line and line.restamped))
 
 
 def _zeroed(
@@ -165,7 +169,7 @@ def _account(line: Timeline, start: int, length: int) -> str:
     return (
         f"By the times in column {' and '.join(map(repr, times.columns))}, there are {length:,} samples of "
         f"{duration(line.grid.step)}{since}{''.join(f'; {d}' for d in done)}. "
-        "--no-times takes the rows as they come."
+        f"A time marks the {times.stamps} of its step (--stamps). --no-times takes the rows as they come."
     )
 
 

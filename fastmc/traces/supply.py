@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -18,11 +19,16 @@ from .series import Series
 from .slots import Floats, to_slots
 from .times import SECOND
 from .times.timeline import duration
-from .units import FOOT_CANDLE
+from .units import spellings
 
 # Full sun, and its symbol. Beside a cloud the light is brighter, but never 2.5 times as bright.
 FULL_SUN = {q.IRRADIANCE: (1_000, "W/m²"), q.ILLUMINANCE: (120_000, "lux")}
 COARSE = 4 * 3_600  # Longer steps, in seconds, blur the night.
+_LIGHT_NAME = (
+    r"irrad|radia[tc]|insol|exposure|strahlung|shortwave|sw_?dwn|(?<![a-z])(?:[gd][hn]i|rad|solar_?mj)(?![a-z])"
+)
+_USUAL_UNITS = ("W/m2", "kW/m2", "MJ/m2", "kWh/m2", "J/cm2", "kJ/m2", "Wh/m2")
+NO_WEATHER = "so it lacks the runs of dull days that decide a store, and too small a one will seem enough"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,8 @@ class Supply:
     clipped: int
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
+    no_weather: tuple[str, ...] = ()  # a caution more, for answers about a store or its outages
+    utc_offset: float | None = None  # seconds, where the times or the file's format tell it
 
     def seconds(self, slots: np.ndarray) -> Floats:
         """From the first day's midnight, or without dates from the first sample, to the start of these slots."""
@@ -60,30 +68,52 @@ def _rate(unit: q.Quantity, seconds: float) -> tuple[float, q.Dimension]:
     return (unit.si / seconds, per_second) if per_second else (unit.si, unit.dimension)
 
 
+def _harvest_unit(key: str, text: str) -> q.Quantity:
+    for spelt in spellings(text) if isinstance(text, str) else ():
+        with suppress(InputError):
+            return q.unit_of(key, spelt, *q.HARVESTS)._replace(unit=text.strip())
+    return q.unit_of(key, text, *q.HARVESTS)
+
+
 def _unit(
-    header: str | None, given: str | None, seconds: float, scaled: bool, notes: list[str], cautions: list[str]
+    series: Series, given: str | None, seconds: float, scaled: bool, notes: list[str], cautions: list[str]
 ) -> q.Quantity:
-    spelt = re.sub(FOOT_CANDLE, "fc", re.sub("_(?=c?m2)", "/", header or "", flags=re.I), flags=re.I)
-    try:
-        stated = q.unit_of("The column's unit", spelt, *q.HARVESTS)
-    except InputError:
-        stated = None
+    header, stated, on_area = series.unit, None, None
+    with suppress(InputError):
+        stated = _harvest_unit("The column's unit", header or "")
+        if stated.dimension in (q.POWER, q.ENERGY):
+            on_area = _harvest_unit("The column's unit", re.sub("(?=/)|$", "/m2", stated.unit, count=1))
+    if on_area and re.fullmatch("MJ/(?:hr?|hour|d|day)", header or ""):  # NASA POWER's, and no node's own power
+        stated, on_area, header = on_area, None, f"{header} on a square metre"
+    elif not re.search(_LIGHT_NAME, series.trace.name or "", re.IGNORECASE):
+        on_area = None
     if given is None and stated:
         notes.append(f"The unit, {header}, is the one that the file states. --unit overrides it.")
-        return stated._replace(unit=header or "")
+        if on_area:
+            cautions.append(
+                f"The column is named as light, but its unit, {header}, has no area, so it is taken as what the panel "
+                f"gives. If it is the light on a square metre, give --unit {on_area.unit}."
+            )
+        return stated
     if given is None:
         fault = f"says {header}, which is not known as a power or a light" if header else "states no unit"
         raise InputError(
             f"The column's header {fault}. Check --column, or give --unit, such as W/m2, mW, lux, or Wh/m2 in one "
             "sample. --scale multiplies the readings first, as the volts take a current to a power."
         )
-    unit = q.unit_of("--unit", given, *q.HARVESTS)
+    unit = _harvest_unit("--unit", given)
     agrees = scaled  # Only --scale turns volts into watts, or daylight's lux into W/m².
     if stated and not (scaled and stated.dimension == q.ILLUMINANCE):
-        (size, kind), (own_size, own_kind) = _rate(unit, seconds), _rate(stated, seconds)
-        agrees = kind == own_kind and math.isclose(size, own_size)
-    # A header in capitals cannot tell mW from MW.
-    if header and not agrees and header != unit.unit.upper():
+        size, kind = _rate(unit, seconds)
+        own = [_rate(each, seconds) for each in (stated, on_area) if each]
+        agrees = any(kind == own_kind and math.isclose(size, own_size) for own_size, own_kind in own)
+    # A header cannot be trusted to tell mW from MW, nor mJ/m² from MJ/m².
+    if (
+        header
+        and not agrees
+        and header != unit.unit.upper()
+        and not (header.lower() == unit.unit.lower() and "/" in header)
+    ):
         lux = 'for lux, leave it out, and give the panel as harvest.rated = "40 uW at 200 lux"'
         advice = lux if stated and stated.dimension == q.ILLUMINANCE else "if the header is right, leave it out"
         cautions.append(
@@ -145,6 +175,33 @@ def _spread(rates: Floats, step: float, first: datetime | None, latitude: float,
     return (sun * (days / means)[:, None]).ravel()
 
 
+def _too_dim(series: Series, rates: Floats, rate: q.Dimension, step: float) -> Iterator[str]:
+    """Lamps give a few W/m², so that little is doubted only in a column that is named, and varies, as sunlight."""
+    (full, symbol), peak, name = FULL_SUN[rate], float(np.nanmax(rates)), series.trace.name or ""
+    named = re.search(f"{_LIGHT_NAME}|solar|sun|global", name, re.I) and not re.search("indoor|office|room", name, re.I)
+    sunlight = named and rate == q.IRRADIANCE and "W/cm" not in (series.unit or "") and peak > 0
+    sunlight = sunlight and rates[rates > 0].mean() < 0.7 * peak
+    days = len(rates) * step / daylight.SECONDS
+    if 0 < peak < full * (1e-5 if not sunlight or days < 7 else 0.005 if days < 330 else 0.05):
+        highest, usual = float(np.nanmax(np.abs(series.values))), 300 if step >= daylight.SECONDS else 900
+        peaks = {unit: highest * _rate(_harvest_unit("", unit), step)[0] / usual for unit in _USUAL_UNITS}
+        fitting = [unit for unit, share in peaks.items() if 0.5 < share < 1.6 and rate == q.IRRADIANCE]
+        hint = f": the readings would be daylight in {' or '.join(fitting)}" if fitting else ""
+        yield (
+            f"The trace is very dim: it reaches {peak:.3g} {symbol}, and full sun is about {full:,}. "
+            f"Check --unit and --column{hint}."
+        )
+
+
+def _no_weather(rates: Floats, step: float) -> tuple[str, ...]:
+    if step > daylight.SECONDS or len(rates) * step < 56 * daylight.SECONDS:
+        return ()
+    if not daylight.lacks_weather(held(np.nan_to_num(rates), step, daylight.SECONDS)):
+        return ()
+    kinds = "Its days change only with the season, as monthly means or a clear-sky model do"
+    return (f"The trace has no weather. {kinds}, {NO_WEATHER}. Use measured days or hours.",)
+
+
 def _doubts(series: Series, rates: Floats, rate: q.Dimension, step: float, slot: float, spread: bool) -> Iterator[str]:
     """What the trace cannot tell of the harvest, or tells wrongly."""
     if rate in FULL_SUN:
@@ -153,12 +210,13 @@ def _doubts(series: Series, rates: Floats, rate: q.Dimension, step: float, slot:
         if (peak := np.nanmax(rates)) > full * (2.5 if step < daylight.SECONDS else 0.6):
             reached = f"{peak:,.0f} {symbol}{'' if step < daylight.SECONDS else ' as the mean of day and night'}"
             yield f"The trace reaches {reached}, and full sun is about {full:,}. Check --unit and --column."
+        yield from _too_dim(series, rates, rate, step)
     if rate == q.IRRADIANCE and series.dark_days:
         cure = "--missing 0 --gaps night" if step <= COARSE else "--missing 0"
         yield f"{series.dark_days} No day outdoors is so dark, and it may decide the store. {cure} skips such days."
     if step > daylight.SECONDS and step > slot:
         days = step / daylight.SECONDS
-        yield f"Means over {days:.3g} days hide the runs of dull days that decide a store. Use a daily trace."
+        yield f"The trace has no weather. Its rows are means over {days:.3g} days, {NO_WEATHER}. Use a daily trace."
     if step > max(COARSE, slot) and slot < daylight.SECONDS and not spread:
         cure = "give --latitude to spread each day over its daylight" if step >= daylight.SECONDS else "use finer rows"
         yield (
@@ -183,7 +241,7 @@ def supply_of(
 ) -> Supply:
     notes, cautions = list(series.notes), list(series.cautions)
     seconds = _step(series, step, every, slot, cautions)
-    one = _unit(series.unit, unit, seconds, scale is not None, notes, cautions)
+    one = _unit(series, unit, seconds, scale not in (None, -1), notes, cautions)
     samples = np.where(series.zeroed, -np.inf, series.values) if db else series.values
     readings = to_slots(samples, "harvest", 1.0 if scale is None else scale, 1, db)
     notes += [
@@ -193,12 +251,15 @@ def supply_of(
     size, rate = _rate(one, seconds)
     rates = readings.amounts * size
     first = series.first
-    cautions += _doubts(series, rates, rate, seconds, slot, latitude is not None)
+    cautions += [*readings.cautions, *_doubts(series, rates, rate, seconds, slot, latitude is not None)]
+    no_weather, offset = _no_weather(rates, seconds), series.utc_offset
     if latitude is not None:
         rates, seconds = _spread(rates, seconds, first, latitude, cautions), daylight.SECONDS / daylight.PARTS
         first = first and first.replace(hour=0, minute=0, second=0, microsecond=0)
+        offset = None  # The clock is now the sun's.
         notes.append(f"Each day's total was spread over its daylight at latitude {latitude:g}, with noon at 12:00.")
     elif seconds != slot:
         way = "Each sample holds over its step" if seconds > slot else "Samples are averaged, from steps"
         notes.append(f"{way} of {duration(seconds * SECOND)}, for slots of {duration(slot * SECOND)}.")
-    return Supply(held(rates, seconds, slot), rate.si, slot, first, readings.clipped, tuple(notes), tuple(cautions))
+    said = tuple(notes), tuple(cautions), no_weather
+    return Supply(held(rates, seconds, slot), rate.si, slot, first, readings.clipped, *said, offset)

@@ -47,6 +47,7 @@ class TextColumns(Columns):
         super().__init__(table, names, int(self._counted.sum()), options, notes)
         self.others = [row for line, row in sorted(layout.headers.items()) if line != layout.header]
         self.above = lines[layout.first - 1] if layout.first else ""
+        self.top = [lines[line] for line in range(layout.first)[:HEAD]]
         around = (*range(layout.first)[-HEAD:], *range(layout.last + 1, len(lines))[:HEAD])
         self.legend = [lines[line] for line in around if line not in layout.headers]
 
@@ -84,10 +85,12 @@ class TextColumns(Columns):
         if len(parsed) < self.rows:
             values = np.full(self.rows, np.nan)
             values[chosen[self._counted][self.kept]] = parsed
-        numerals.blank_markers(values, self.options, self.notes)
+        numerals.blank_markers(values, self.options, self.notes, own=self.service(index).marks)
         return values
 
     def _line(self, row: int) -> int:
+        if self._counted[: row + 1].all() and self.kept[: row + 1].all():
+            return self._first + row
         chosen = self._counted.copy()
         chosen[self._counted] = self.kept
         return self._first + int(np.flatnonzero(chosen)[row])

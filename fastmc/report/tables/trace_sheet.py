@@ -45,6 +45,7 @@ def trace_sheet(trace: Trace) -> Iterator[Block]:
         source = f"Times, from {'columns' if len(time.columns) > 1 else 'column'} {', '.join(map(str, time.columns))}"
         step = named(f"step {duration(time.step_seconds * SECOND)}, {counts}")
         yield Prose([source, f"{time.first} to {time.last}", step])
+        yield Prose([f"A time marks the {time.stamps} of its step."])
     if trace.column is None:
         yield Prose(["Choose one with --column NAME or --column NUMBER."])
         return

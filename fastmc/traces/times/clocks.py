@@ -252,6 +252,8 @@ def find_clocks(table: Columns, reading: int | None, cautions: list[str]) -> Ite
     if options.time_columns:
         yield _given(table, options.time_columns, form)
         return
+    if "EPW" in table.service(0).name:
+        yield Clock({role: (index,) for index, role in enumerate(("year", "month", "day", "hour", "minute"))})
     every = (_Column(table, index) for index in range(len(table.names)) if index != reading)
     columns = [column for column in every if column.index < _SEARCHED or column.timely][: 2 * _SEARCHED]
     clocks = _candidates(table, columns, given=False)

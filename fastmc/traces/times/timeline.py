@@ -10,10 +10,12 @@ import numpy as np
 from fastmc.model.errors import InputError
 from fastmc.traces import cells
 from fastmc.traces.columns import Columns
+from fastmc.traces.options import Stamped
 from fastmc.traces.times import DAY, HOUR, MINUTE, SECOND, corrections, dates
 from fastmc.traces.times.clocks import find_clocks
 from fastmc.traces.times.grid import Grid, grid_of, step_range, usual_step
 from fastmc.traces.times.parts import Clock, read_clock, settle_order, shown_time
+from fastmc.traces.times.stamping import GIVEN, stamping
 from fastmc.traces.times.stamps import Stamps
 
 _TRIED = 6
@@ -25,6 +27,7 @@ class Times:
 
     `absent_rows` counts the steps of the regular grid that have no row. `columns` are names or, where there
     are none, numbers from 1. `regular` says that each row comes exactly one step after the one before.
+    `stamps` is the part of its step that a row's time was taken to mark.
     """
 
     first: str
@@ -35,18 +38,21 @@ class Times:
     regular: bool
     backward_steps: int
     repeated_times: int
+    stamps: Stamped = "start"
 
 
 class Timeline(NamedTuple):
     """Times are on the clock as it was set at the earliest row."""
 
     rows: np.ndarray  # those that have a time, from the earliest on
-    at: np.ndarray  # their times
+    at: np.ndarray  # the times at which their steps begin
     grid: Grid
     offset: int | None  # of that clock from UTC
     dated: bool
     ahead: np.ndarray | None  # how far daylight saving had put the file's clock ahead, at each of the rows
     summary: Times
+    zone: int | None  # `offset`, or the one that the file's format gives its clock
+    restamped: bool  # whether the file itself, with no --stamps, moves those times
 
 
 def moment(at: int, offset: int | None) -> datetime:
@@ -219,6 +225,11 @@ def read_timeline(table: Columns, reading: int | None, valid: np.ndarray, cautio
     grid = _grid(at, valid[rows])
     even = step_range(at) == (grid.step, grid.step)
     seconds = grid.step / SECOND
+    marked, lead, reason = stamping(table, reading, clock, rows, at, grid.step)
+    if reason:
+        begins = f"A step begins {duration(abs(lead))} {'before' if lead > 0 else 'after'} its time. " if lead else ""
+        other = "" if table.options.stamps else "--stamps overrides this."
+        table.notes.insert(0, f"Each time marks the {marked} of its step, since {reason}. {begins}{other}".strip())
     summary = Times(
         first,
         last,
@@ -228,5 +239,10 @@ def read_timeline(table: Columns, reading: int | None, valid: np.ndarray, cautio
         not backward_steps and even,
         backward_steps,
         int(repeats.sum()),
+        marked,
     )
-    return Timeline(rows, at, grid, offsets[0], dated, ahead, summary)
+    if lead and dated:  # With no dates, time is counted from the first sample.
+        at, grid = at - lead, grid._replace(origin=grid.origin - lead)
+    zone = table.service(0).utc_offset if offsets[0] is None else offsets[0]
+    zone = 0 if zone and clock.form.startswith("unix") else zone
+    return Timeline(rows, at, grid, offsets[0], dated, ahead, summary, zone, bool(lead and dated) and reason != GIVEN)
