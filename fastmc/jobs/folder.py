@@ -21,6 +21,7 @@ CHECKPOINT_FILE = "checkpoint.log"
 RESULTS_FILE = "results.json"
 LOCK_FILE = ".fastmc.lock"
 REMEDY = "Choose another --out, or add --force to replace it."
+MISSTAMPED = "was begun by a fastmc that took each time of this trace for the start of its step. It is computed again."
 
 
 @contextmanager
@@ -104,6 +105,29 @@ def _objection(folder: Path, description: Mapping[str, Any], names: Sequence[str
     return None
 
 
+def _is_misstamped(folder: Path, description: Mapping[str, Any]) -> bool:
+    """Whether the folder has this job from a release up to 0.3, which took each time of its trace for a step's start.
+
+    What follows from the times may differ. So may what follows from the values, since a format's missing marks were
+    kept then, but only in an unfinished job: finished results on other data are not replaced unasked.
+    """
+    held, trace = _vouched(folder), description.get("settings", {}).get("trace") or {}
+    if not (held and trace.get("restamped") and str(held.get("engine", {}).get("fastmc"))[:4] in ("0.2.", "0.3.")):
+        return False
+    if "restamped" in (held.get("settings", {}).get("trace") or trace):
+        return False
+    loose = {"first", "restamped", "values", "transition", "probabilities", "edges"}
+    loose |= set() if (folder / RESULTS_FILE).exists() else {"sha256", "horizon", "learn_steps"}
+
+    def asked(part: Any, name: str = "") -> Any:
+        fitted = name in ("settings", "trace", "harvest")
+        if not isinstance(part, dict):
+            return part
+        return {key: asked(value, key) for key, value in part.items() if not (fitted and key in loose)}
+
+    return not _difference(asked({key: held.get(key) for key in description}), asked(dict(description)))
+
+
 def holds(out: PathLike, description: Mapping[str, Any]) -> bool:
     """Whether the folder is that of the job described, begun or finished."""
     folder = Path(out).expanduser()
@@ -133,7 +157,9 @@ def claimed(
             names = outputs[description["command"]]
             job = _vouched(folder)
             if objection := _objection(folder, description, names):
-                if not force:
+                if not force and _is_misstamped(folder, description):
+                    warnings.warn(f"{folder} {MISSTAMPED}", FastmcWarning, stacklevel=1)
+                elif not force:
                     raise InputError(f"{folder} {objection}. {REMEDY}")
                 held = job or _read(folder / RESULTS_FILE) or {}
                 for name in (*outputs.get(held.get("command", ""), ()), *names, CHECKPOINT_FILE):

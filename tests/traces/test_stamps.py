@@ -8,6 +8,7 @@ import pytest
 
 import fastmc
 from fastmc import InputError, ReadOptions
+from fastmc.jobs import folder
 from fastmc.traces.series import read_series
 
 FIRST, HOUR = datetime(2023, 3, 1), timedelta(hours=1)
@@ -108,3 +109,22 @@ def test_the_missing_marks_of_a_format(write):
     assert fastmc.inspect(write(epw(rows=rows)), 14, ReadOptions(keep_markers=True)).max == 9999
     assert np.isnan(fastmc.inspect(write(text("# missing value: 9999\ntime,v", str, rows)), 2).values[11])
     assert fastmc.inspect(write(text("# missing rows: 0\ntime,v", str)), 2).missing == 0
+
+
+@pytest.mark.parametrize("command", ["replay --train 0 --realizations 2", "size --target 0.1"])
+def test_a_job_that_took_ends_for_starts_is_computed_again(write, cli, tmp_path, monkeypatch, command):
+    (tmp_path / "node.toml").write_text(NODE)
+    name, *options = command.split()
+    run = [name, "node.toml", write(FILES["TMY3"][0]), "--column", 4, "--methods", "greedy", "--format", "json"]
+    run += options
+    right = cli(*run).json
+    with monkeypatch.context() as old:
+        old.setattr(folder, "engine", lambda: {"revision": 1, "fastmc": "0.3.0"})
+        assert cli(*run, "--stamps", "start", "--out", "out").json != right
+    begun = (tmp_path / "out" / "checkpoint.log").read_text().split()[1]
+    assert cli(*run, "--seed", 1, "--out", "out").status == 2
+    again = cli(*run, "--out", "out")
+    assert again.json["rows"] == right["rows"] and "computed again" in again.err
+    assert begun not in (tmp_path / "out" / "checkpoint.log").read_text()
+    same = cli(*run, "--stamps", "end", "--out", "out")
+    assert same.status == 0 and "computed again" not in same.err
