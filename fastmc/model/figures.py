@@ -44,7 +44,10 @@ def uncut_levels(scenario: Scenario, on: bool = True) -> Array:
 
 def foreseen(scenario: Scenario, amounts: Array) -> Array:
     """The mean of amounts over `uncut_levels`, by the harvest state in which the node acts."""
-    return np.array(scenario.harvest.matrix) @ amounts if scenario.timing == "arrived" else amounts
+    if scenario.timing != "arrived":
+        return amounts
+    # BLAS would add these up in an order that depends on the processor.
+    return np.array([(row[row > 0, None] * amounts[row > 0]).sum(axis=0) for row in np.array(scenario.harvest.matrix)])
 
 
 def short_chances(scenario: Scenario) -> Array:

@@ -10,6 +10,7 @@ from fastmc.methods import joules, paths
 from fastmc.methods.managers.rules import rate_of
 from fastmc.methods.method import Method, Setup
 from fastmc.methods.registry import FAMILIES, family_of
+from fastmc.model import elementary
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.policies import as_batch
 from fastmc.model.scenario import kind_of, on_stages, price, prices_the_level
@@ -73,7 +74,10 @@ def _of_rate(setup: Setup, log: Any, asked: Array, stored: Array, short: Array, 
     reports, none = paths.by_realization(log.sent, count), np.zeros(asked.shape, np.int32)
     arrays: dict[str, Any] = dict.fromkeys(("harvest_state", "packet_state", "channel_state", "battery", "stage"), none)
     arrays |= {"harvest": none + setup.harvests.scored, "cost": none + 1, "packet": none + 1.0, "stored": stored}
-    arrays |= {"action": none + (reports > 0), "sent": (reports * rate.fastest / physical.slot) ** rate.exponent}
+    arrays |= {
+        "action": none + (reports > 0),
+        "sent": elementary.power(reports * rate.fastest / physical.slot, rate.exponent),
+    }
     arrays |= {"score": log.totals[:count] / (setup.horizon + 1), "failed": short > 0, "down": down > 0}
     return Simulation(
         **{name: read_only(array) for name, array in (arrays | {"asked": asked, "reports": reports}).items()}

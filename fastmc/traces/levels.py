@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmc.model import elementary
+
 from .slots import Floats
 
 ROUNDS = 200
@@ -51,7 +53,7 @@ class _Sorted:
 
     def spread(self, edges: Floats) -> float:
         """The squared error within levels, less a constant."""
-        return -float(np.dot(np.diff(np.unique(self.cuts(edges))), self.centres(edges) ** 2))
+        return -math.fsum(np.diff(np.unique(self.cuts(edges))) * self.centres(edges) ** 2)
 
 
 def _between(centres: Floats) -> Floats:
@@ -78,7 +80,7 @@ def _k_means(data: _Sorted, count: int) -> Floats:
 def gain_levels(gains: Floats, count: int) -> Levels:
     """Levels that are alike in dB. Each has its mean gain, so the overall mean is kept."""
     floor = gains[gains > 0].min(initial=np.inf) / 10 if gains.any() else 1.0
-    edges = np.exp(_k_means(_Sorted(np.log(np.maximum(gains, floor))), count))
+    edges = elementary.exp(_k_means(_Sorted(elementary.log(np.maximum(gains, floor))), count))
     level = np.searchsorted(edges, gains, side="right")
     used = np.unique(level)
     return Levels(np.bincount(level, gains)[used] / np.bincount(level)[used], edges[used[:-1]])
@@ -88,7 +90,7 @@ def _keeping_the_mean(data: _Sorted, values: Floats, edges: Callable[[float], Fl
     """Rounding to whole values would move the mean, so the edges lean, by up to `reach`, to bring it back."""
 
     def miss(lean: float) -> tuple[float, float]:
-        error = abs(np.diff(data.cuts(edges(lean))) @ values - data.sums[-1])
+        error = abs(math.fsum(np.diff(data.cuts(edges(lean))) * values) - data.sums[-1])
         return max(error, 0.005 * data.sums[-1]), abs(lean)  # Within 0.5%, the least lean wins.
 
     chosen = edges(min(np.linspace(-reach, reach, round(200 * reach) + 1), key=miss))
@@ -123,8 +125,8 @@ def exact_levels(amounts: Floats, count: int, node: Node) -> Levels:
 def _node_edges(data: _Sorted, count: int, node: Node) -> Floats:
     lit, cost = data.amounts[data.amounts > 0], node.typical_cost
     dark = [lit[0] / 2] if len(lit) < len(data.amounts) else []
-    worth = np.log1p(np.minimum(lit, node.capacity or 1) / cost)
-    found = np.concatenate([dark, cost * np.expm1(_k_means(_Sorted(worth), count - len(dark)))])
+    worth = elementary.log1p(np.minimum(lit, node.capacity or 1) / cost)
+    found = np.concatenate([dark, cost * elementary.expm1(_k_means(_Sorted(worth), count - len(dark)))])
     return found[np.flatnonzero(np.diff(data.cuts(found)))[:-1]]
 
 

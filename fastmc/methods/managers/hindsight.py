@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastmc.model import elementary
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import Array
 
@@ -24,9 +25,9 @@ def bound(setup: Setup, batch: Batch, totals: Array) -> None:
         totals[:] = joules.served(setup, batch, rules.GREEDY.control(setup), node).totals
         return
     exponent = min(node.exponent, 1 - 1e-4)  # A lower exponent only raises the bound.
-    relative = np.geomspace(CHEAPEST, max(FEWEST ** (exponent - 1), 1 + 4 * node.idle / node.cost), PRICES)
+    relative = elementary.geomspace(CHEAPEST, max(FEWEST ** (exponent - 1), 1 + 4 * node.idle / node.cost), PRICES)
     with np.errstate(over="ignore"):
-        wanted = np.append(np.inf, node.most * relative ** (1 / (exponent - 1)))
+        wanted = np.append(np.inf, node.most * elementary.power(relative, 1 / (exponent - 1)))
     gains, floor = (node.harvests - node.idle) / node.cost, node.least if node.has_backup else 0.0
     spared = np.full_like(gains, -node.idle / node.cost) if node.restart else np.minimum(gains, floor)
     stores = node.capacity / node.cost, float(node.stored[0, 0]) / node.cost

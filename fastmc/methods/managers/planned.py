@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from fastmc.model import elementary
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.scenario import Scenario, kind_of
 from fastmc_kernels.launch import launch
@@ -69,8 +70,8 @@ def _demand(scenario: Scenario, ladder: Ladder | None) -> tuple[Array, Array]:
         spends, prices, least, reward = ladder.spends.repeat(2)[1:-1], ladder.prices.repeat(2), 0.0, 0.0
     else:
         assert rate is not None
-        spends = np.geomspace(physical.slot / rate.slowest, physical.slot / rate.fastest, CORNERS) * rate.cost
-        rewards = (spends / spends[-1]) ** rate.exponent
+        spends = elementary.geomspace(physical.slot / rate.slowest, physical.slot / rate.fastest, CORNERS) * rate.cost
+        rewards = elementary.power(spends / spends[-1], rate.exponent)
         prices, least, reward = rate.exponent * rewards / spends, spends[0], rewards[0]
     # When the store is out, each joule buys back a part of a slot that is down.
     rescue = (joules.down_price(scenario) + reward) / (physical.idle + least) if physical.idle + least else 0.0
@@ -97,7 +98,7 @@ def _solved(setup: Setup) -> Plan:
     launch(plans.plan, outlook, int((daily - daily.mean()).cumsum().argmin()), MOST_DAYS, values, work, table)
     freely = 1 / np.maximum(table.reshape(-1, KNOTS).astype(float) * usual, prices[-2] / 2)
     if rate := scenario.rate:  # The inverse of the demand, which goes on a little past its ends.
-        freely = physical.slot / rate.fastest * ((freely * prices[-2]) ** _power(rate.exponent)).clip(max=4)
+        freely = physical.slot / rate.fastest * elementary.power(freely * prices[-2], _power(rate.exponent)).clip(max=4)
     return Plan(fit, freely.astype(np.float32), ladder)
 
 

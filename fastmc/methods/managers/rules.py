@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fastmc.model import elementary
 from fastmc.model.kinds.rate import Rate
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.scenario import Scenario
@@ -45,7 +46,7 @@ def shortest_interval(setup: Setup) -> float:
     trial, (low, high) = joules.on_training(setup), (rate_of(setup).fastest, rate_of(setup).slowest)
     batch = paths.draw(trial, 0, LANES)
     for _ in range(ROUNDS):
-        tried, node = np.geomspace(low, high, LANES), joules.node_of(trial, batch, 0.0)
+        tried, node = elementary.geomspace(low, high, LANES), joules.node_of(trial, batch, 0.0)
         drive = tables(trial, np.zeros((LANES, 1)), tried[:, None])
         spans = [joules.served(trial, batch, drive, node) for _ in range(2)][-1].spans[0, 0]
         first = int(np.append(spans[DELIVERED, :-1] >= spans[OFFERED, :-1], True).argmax())

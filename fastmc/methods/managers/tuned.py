@@ -6,8 +6,11 @@ best table of the round before ended, and a table is credited with what it adds 
 draining it. The last few are rounded as they will be printed, and judged on their settled passes.
 """
 
+import math
+
 import numpy as np
 
+from fastmc.model import elementary
 from fastmc.model.physical.rates import spelled, steps_of
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.physical.store import Store, store_of
@@ -27,8 +30,9 @@ def _first_round(uniform: Array, usual: float) -> Array:
     """[table, (level, pace), step], each from 0 to 1: curves through the mean harvest's pace."""
     count = len(uniform)
     bend, slope, middle, shift, top = uniform.reshape(count, -1)[:, :5].T[:, :, None]
-    levels = (np.arange(STEPS) / (STEPS - 1) * (0.9 + 0.1 * top)) ** (0.6 + 1.4 * bend)
-    paces = usual + 0.3 * (shift - 0.6) + 0.8 * slope**2 * np.log((levels + 0.02) / (0.2 + 0.8 * middle)) / np.log(50)
+    levels = elementary.power(np.arange(STEPS) / (STEPS - 1) * (0.9 + 0.1 * top), 0.6 + 1.4 * bend)
+    rise = elementary.log((levels + 0.02) / (0.2 + 0.8 * middle))
+    paces = usual + 0.3 * (shift - 0.6) + 0.8 * slope**2 * rise / math.log(50)
     paces[:, -1:] = np.where(top > 0.3, 1, paces[:, -1:])
     return np.stack([levels, paces], axis=1)
 
@@ -40,18 +44,18 @@ def _searched(trial: Setup) -> Array:
     rate, slots = rules.rate_of(trial), trial.horizon + 1
     count = int(np.clip(WORK / slots, FEWEST_TABLES, TABLES)) // LANES * LANES
     batch, words = paths.draw(trial, 0, count), np.random.PCG64([PURPOSE, trial.seed])
-    node, span = joules.node_of(trial, batch, priced=True), np.log(rate.slowest / rate.fastest)
+    node, span = joules.node_of(trial, batch, priced=True), math.log(rate.slowest / rate.fastest)
     usual = float(np.clip((node.harvests.mean() - node.idle) / node.cost, node.least, node.most))
     worth = node.exponent * (usual / node.most) ** node.exponent / usual / node.cost if usual < node.most else 0.0
 
     def uniform(*shape: int) -> Array:
         return words.random_raw(int(np.prod(shape))).reshape(shape) * 2.0**-64
 
-    drawn = _first_round(uniform(count, 5), np.log(usual / node.least) / (span or 1))
+    drawn = _first_round(uniform(count, 5), math.log(usual / node.least) / (span or 1))
     start, scatter, log = node.capacity / 2, 0.0, Earned(np.zeros(count))
     for _ in range(ROUNDS):
         drawn = np.sort(drawn.clip(0, 1), axis=2)
-        found = np.stack([drawn[:, 0], rate.slowest * np.exp(-span * drawn[:, 1])], axis=1)
+        found = np.stack([drawn[:, 0], rate.slowest * elementary.exp(-span * drawn[:, 1])], axis=1)
         node.stored[:], node.stage[:] = start, 0
         paths.follow(trial, batch, rules.tables(trial, found[:, 0] * node.capacity, found[:, 1]), log, node)
         best = np.argsort(-(log.totals + worth * node.stored.ravel()), kind="stable")[: max(int(ELITE * count), LANES)]

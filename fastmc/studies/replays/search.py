@@ -17,7 +17,7 @@ from fastmc.methods import joules, paths
 from fastmc.methods.managers import planned
 from fastmc.methods.method import Setup
 from fastmc.methods.registry import FAMILIES, family_of
-from fastmc.model import delivery
+from fastmc.model import delivery, elementary
 from fastmc.model.errors import InputError
 from fastmc.model.learning import Learning
 from fastmc.model.moves import preference
@@ -36,7 +36,7 @@ from .measured import Measured, recording_of
 PRECISION = 1.005  # The value that is found meets the target, and one smaller by this factor was seen not to.
 FINE = 1.0025  # where sixteen trials cost as much as one: three rounds get here from LADDER
 # The first stores, in cheapest costs. All points share them, so equal needs tie.
-LADDER = 1e4 ** np.linspace(0, 1, LANES)
+LADDER = elementary.power(1e4, np.linspace(0, 1, LANES))
 REACH = 1e4  # A panel is sought from this many times less, to this many times more, than covers the node's mean need.
 Shares = Callable[[Array], Array]  # from values to the share delivered with each
 
@@ -78,9 +78,9 @@ def smallest(
         if high <= max(ends[0], low * precision * (1 + 1e-9)):
             return Found(high, seen[high], high)
         if low and high < math.inf:
-            trying = low * (high / low) ** (np.arange(1, width + 1) / (width + 1))
+            trying = low * elementary.power(high / low, np.arange(1, width + 1) / (width + 1))
         elif low and width > 1:
-            trying = np.geomspace(low, ends[1], width + 1)[1:]
+            trying = elementary.geomspace(low, ends[1], width + 1)[1:]
         else:
             trying, stride = np.clip([low * stride if low else high / stride], *ends), min(stride**6, 8)
 
