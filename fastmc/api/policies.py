@@ -1,8 +1,6 @@
 """Exact solutions, and the tools for a policy or an agent of your own."""
 
-import os
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
@@ -21,7 +19,7 @@ from fastmc.model.physical.stated import require_harvest
 from fastmc.model.policies import PolicyLike, checked, waits
 from fastmc.model.scenario import Scenario, cautions
 from fastmc.model.tables import Model
-from fastmc.model.text import PathLike, located
+from fastmc.model.text import PathLike
 from fastmc.solver.iteration import SOLVERS, TOLERANCE
 from fastmc.studies import simulation, solution
 from fastmc.studies.exact_curves import exact_curves
@@ -41,7 +39,6 @@ from .trace_options import TraceOptions
 if TYPE_CHECKING:
     from fastmc.interop.environment import HarvestEnv
 
-FIT_COMMENT = b"# The harvest chain was fitted to "
 Assumed = Mapping[str, Any] | Iterable[Mapping[str, Any]]
 Methods = str | Iterable[str]
 Several = list[Any] | tuple[ScenarioLike, ...] | Mapping[str, Scenario]
@@ -76,20 +73,7 @@ def _chosen(model: Model, policy: PolicyLike, unaffordable: str | None = None) -
     return policy
 
 
-def _written_by_fit(given: Scenarios) -> bool:
-    """In energy units, only the comment at the head of its file tells a fitted harvest from any other."""
-    if isinstance(given, list | tuple):
-        return any(map(_written_by_fit, given))
-    if not isinstance(given, str | os.PathLike) or not located(given).is_file():  # A pipe can be read only once.
-        return False
-    with suppress(OSError), open(located(given), "rb") as file:
-        return FIT_COMMENT in file.read(4096)
-    return False
-
-
-def _curves(
-    scenario: Scenarios, given: Mapping[str, Any], solving: Mapping[str, Any], options: RunOptions, fitted: bool
-) -> Result:
+def _curves(scenario: Scenarios, given: Mapping[str, Any], solving: Mapping[str, Any], options: RunOptions) -> Result:
     loaded, others = scenarios_of(scenario)
     for key in named_keys(loaded, given).intersection(LEARNING_KEYS):
         raise InputError(f"{key} is a learner's setting, and nothing learns here. Leave it out.")
@@ -102,7 +86,7 @@ def _curves(
     study = prepare("solve", settings, grid_for(loaded, None, given, others), given)
     description = {**study.description, "settings": {**study.description["settings"], **solving}}
     warn(study.cautions)
-    return run_job(lambda place: curves(study, description, place, fitted), description, given["out"], options)
+    return run_job(lambda place: curves(study, description, place), description, given["out"], options)
 
 
 @overload
@@ -182,17 +166,16 @@ def solve(
     tolerance = checks.number("--tolerance", tolerance, 1e-14, 0.1)
     checks.choice("--solver", solver, SOLVERS)
     options, (first, others) = RunOptions(threads=threads, force=force, progress=progress), scenarios_of(scenario)
-    fitted = _written_by_fit(scenario)
     if vary or assume or others or methods is not None or names_a_network(first, {"set": set}):
         given = {"set": set, "vary": vary, "assume": assume, "methods": methods, "out": out}
         solving = {"tolerance": tolerance, "solver": solver, "long_run": long_run}
-        return _curves(others or first, given, solving, options, fitted)
+        return _curves(others or first, given, solving, options)
     loaded = scenario_with(first, set)
     solution.require_solvable(loaded)
     warn(cautions(loaded))
     description = solution.description(loaded, tolerance, solver)
     return run_job(
-        lambda place: solution.solve_scenario(loaded, tolerance, long_run, solver, fitted),
+        lambda place: solution.solve_scenario(loaded, tolerance, long_run, solver),
         description,
         out,
         options,
@@ -217,8 +200,8 @@ def evaluate(
     """
     model, horizon = Model(scenario_with(scenario, set)), _horizon(horizon)
     solution.require_solvable(model.scenario)
-    chosen, fitted = _chosen(model, policy, unaffordable), _written_by_fit(scenario)
-    return compute(lambda: solution.evaluate_policy(model, chosen, horizon, long_run, fitted), {"threads": threads})
+    chosen = _chosen(model, policy, unaffordable)
+    return compute(lambda: solution.evaluate_policy(model, chosen, horizon, long_run), {"threads": threads})
 
 
 def simulate(

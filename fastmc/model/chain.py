@@ -19,7 +19,8 @@ class Chain:
 
     Give `transition` (row: from, column: to) or, for independent draws, `probabilities`. A chain of one
     value needs neither. `start` is a state's index from 0; without it the start is uniform. `scale`
-    multiplies the values. A chain is checked when it becomes part of a `Scenario`.
+    multiplies the values. `fitted` says that a harvest comes from a trace. A chain is checked when it becomes
+    part of a `Scenario`.
     """
 
     values: Sequence[float]
@@ -28,6 +29,7 @@ class Chain:
     start: int | None = None
     scale: float | None = None
     stated: tuple[tuple[str, Any], ...] | None = field(default=None, repr=False)
+    fitted: bool = field(default=False, repr=False, compare=False, kw_only=True)
     _checked_as: str = field(default="", init=False, repr=False, compare=False)
 
     @classmethod
@@ -118,7 +120,7 @@ def checked(name: str, chain: Chain) -> Chain:
     scale = None if chain.scale is None else checks.number(f"{name}.scale", chain.scale)
     if scale is not None:
         _value(name, f"{name}.scale times the largest value", scale * max(values))
-    result = Chain(values, transition, probabilities, start, None if scale == 1 else scale)
+    result = Chain(values, transition, probabilities, start, None if scale == 1 else scale, fitted=bool(chain.fitted))
     # A chain that was edited since is no longer its distribution's.
     if chain.stated and checked(name, Chain(*distributions.drawn(name, dict(chain.stated)), scale)) == result:
         result = replace(result, stated=chain.stated)

@@ -3,6 +3,7 @@
 import json
 import tomllib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,8 @@ KEYS = {
 KEYS |= {name: CHAIN_KEYS + KEYS[name] for name in CHAINS} | {kind.section: kind.key_names() for kind in KINDS}
 KEYS |= SECTIONS
 REQUIRED = ("harvest.values", "battery.capacity", "objective.discount")
+# A comment tells a fitted harvest from any other. A key would change the file's format, and the keys of its jobs.
+FIT_COMMENT = "# The harvest chain was fitted to "
 ScenarioLike = Scenario | PathLike | Mapping[str, Any] | None
 
 
@@ -109,6 +112,19 @@ def from_dict(document: Mapping[str, Any]) -> Scenario:
     return building.from_parts(stated, parts | sections) if stated else Scenario(**parts, **sections)
 
 
+def as_fitted(scenario: Scenario, fitted: bool = True) -> Scenario:
+    return replace(scenario, harvest=replace(scenario.harvest, fitted=True)) if fitted else scenario
+
+
+def fitted_entry(scenario: Scenario) -> dict[str, bool]:
+    """The entry with which a result's document keeps what its scenario's tables do not."""
+    return {"fitted": True} if scenario.harvest.fitted else {}
+
+
+def from_result(document: Mapping[str, Any]) -> Scenario:
+    return as_fitted(from_dict(document["scenario"]), "fitted" in document)
+
+
 def format_of(scenario: Scenario) -> int:
     """The first format that can hold it."""
     if scenario.restart or any(getattr(scenario, name) for name in SECTIONS):
@@ -159,6 +175,8 @@ def toml_value(value: Any) -> str:
 def to_toml(scenario: Scenario, comments: Iterable[str] = ()) -> str:
     """The scenario's file. A comment stays one comment, whatever characters it has."""
     lines = ["# " + "".join(c if c.isprintable() else " " for c in comment) for comment in comments]
+    if scenario.harvest.fitted and not any(line.startswith(FIT_COMMENT) for line in lines):
+        lines.append(f"{FIT_COMMENT}a trace.")
     document = to_dict(scenario)
     lines += [f"{key} = {toml_value(document.pop(key))}" for key in ("format", "slot") if key in document]
     for section, tables in document.items():
@@ -185,7 +203,7 @@ def read(path: PathLike) -> Scenario:
     text = read_text(path, "scenario", MAX_SCENARIO_BYTES)
     try:
         # A pasted no-break space is taken for a space.
-        return from_dict(tomllib.loads(text.replace("\xa0", " ")))
+        return as_fitted(from_dict(tomllib.loads(text.replace("\xa0", " "))), FIT_COMMENT in text)
     except tomllib.TOMLDecodeError as error:
         place = str(error).replace("at end of document", f"at the end, line {len(text.splitlines())}")
         remedy = "Correct that line, or a bracket left open above it."

@@ -14,9 +14,10 @@ from fastmc_kernels.layout import Array
 from . import age_limit, breaches
 from .grid import label
 from .results import FrozenDict, Result, Row, frozen, versions
+from .sampling.remarks import fitted_notes
 from .sampling.scoring import Plan
 from .sampling.study import Study
-from .solution import fitted_notes, followed, shares_of, solve_model
+from .solution import followed, shares_of, solve_model
 
 
 def _policy(plan: Plan, name: str, model: Model) -> tuple[Model, Array]:
@@ -44,7 +45,7 @@ def _figures(plan: Plan, model: Model, settings: Mapping[str, Any], policies: di
     return [[name, found[name][0], (shares := found[name][1]) and shares.to_dict()] for name in plan.methods]
 
 
-def exact_curves(study: Study, description: Mapping[str, Any], place: Place, fitted: bool) -> Result:
+def exact_curves(study: Study, description: Mapping[str, Any], place: Place) -> Result:
     settings, rows, ages = description["settings"], [], dict[int, list[age_limit.Figure]]()
     done = dict(place.checkpoint.records("curves")) if place.checkpoint else {}
     broken, once = dict[str, Any](), list[int]()
@@ -72,7 +73,7 @@ def exact_curves(study: Study, description: Mapping[str, Any], place: Place, fit
                 broken.setdefault(name, {})[index] = limited.breaches(model, policy, shares and LongRun(**shares))
     place.listener.close()
     age_limit.warn(ages, study.grid)
-    notes = fitted_notes([study.grid.scenario, *study.grid.scenarios.values()], fitted)
+    notes = fitted_notes([study.grid.scenario, *study.grid.scenarios.values()])
     notes += ((breaches.ONCE + study.grid.where(once),) if once else ()) + breaches.by_method(study.grid, broken)
     return Result(
         "solve",

@@ -76,7 +76,7 @@ def fit_scenario(
     if name != "harvest" and base.radio and base.radio.cost is not None:
         cautions.append(f"radio.cost is the base scenario's table: check that it suits the fitted {name} values.")
     fit = Fit(
-        scenario,
+        files.as_fitted(scenario, name == "harvest"),
         name,
         tuple(fitted.levels.values.tolist()),
         tuple(fitted.levels.edges.tolist()),

@@ -13,11 +13,11 @@ from fastmc.solver.iteration import SOLVERS
 
 from .results import Bound, FrozenDict, Result, Row, frozen, versions
 from .sampling.network_remarks import warn_of_ages
+from .sampling.remarks import fitted_notes
 from .sampling.study import Study
-from .solution import fitted_notes
 
 
-def bounds(study: Study, description: Mapping[str, Any], place: Place, fitted: bool) -> Result:
+def bounds(study: Study, description: Mapping[str, Any], place: Place) -> Result:
     grid, settings, rows = study.grid, description["settings"], []
     done = dict(place.checkpoint.records("bounds")) if place.checkpoint else {}
     for index in range(study.points):
@@ -37,6 +37,6 @@ def bounds(study: Study, description: Mapping[str, Any], place: Place, fitted: b
         f"The bound is one node's optimum if it may act in a share {share} of the slots. No scheduler beats it in the "
         "long run. `fastmc sweep` shows how near they come."
     )
-    notes = told, *grid.unit_notes(), *fitted_notes([grid.scenario, *grid.scenarios.values()], fitted)
+    notes = told, *grid.unit_notes(), *fitted_notes([grid.scenario, *grid.scenarios.values()])
     parts = "solve", tuple(rows), MilpReport(), notes, grid.scenario, frozen(settings), 0, versions()
     return Result(*parts) if grid.vary else Bound(*parts, price=price, error_bound=gap)

@@ -1,7 +1,7 @@
 """The exact solution of a scenario over the infinite horizon."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -32,13 +32,10 @@ from fastmc_kernels.layout import Array
 from . import age_limit
 from .breaches import ONCE
 from .results import better, energy_unit, frozen, versions
+from .sampling.remarks import fitted_notes
 
 # The shares take six more solves at discount 1, which past this size are most of the time.
 LONG_RUN_STATES = 250_000
-FITTED = (
-    "The harvest is a chain fitted to a trace, so these are the chain's figures. A chain has no seasons, and the node "
-    "may fare far worse: `fastmc replay` with this scenario and the trace judges it on the trace itself."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +125,7 @@ class Solution(Tabular):
     def notes(self) -> tuple[str, ...]:
         unit = (unit_note(self.scenario),) if self.scenario.physical else ()
         heeded = limit_notes(self.scenario, "greedy", self.greedy_breaks, self.coins)
-        return unit + fitted_notes([self.scenario], self.fitted) + heeded
+        return unit + fitted_notes([self.scenario]) + heeded
 
     def _limits(self) -> dict[str, Any]:
         if self.prices is None:
@@ -152,6 +149,8 @@ class Solution(Tabular):
             "greedy_long_run": self.greedy_long_run and self.greedy_long_run.to_dict(),
             **self._limits(),
             **description(self.scenario, self.tolerance, self.solver),
+            **files.fitted_entry(self.scenario),
+            "notes": list(self.notes),
             "versions": dict(self.versions),
             "values": self.values.tolist(),
             "policy": self.policy.tolist(),
@@ -183,12 +182,6 @@ def followed(solution: Solution) -> tuple[Model, Array]:
     return model.tossing(solution.coins) if solution.coins else model, as_batch(model, solution.policy)[0]
 
 
-def fitted_notes(scenarios: Iterable[Scenario], known: bool) -> tuple[str, ...]:
-    """A fitted scenario that is physical has the edges of its levels. Any other must be `known` by its file."""
-    edged = any(each.physical and each.physical.get("harvest.edges") is not None for each in scenarios)
-    return (FITTED,) if known or edged else ()
-
-
 def limit_notes(scenario: Scenario, who: str, breaches: caps.Breaches | None, coins: Coins | None) -> tuple[str, ...]:
     broken = (f"{caps.breaking(who, scenario, breaches)}.",) if breaches else ()
     return ((ONCE,) if coins and coins.once else ()) + broken
@@ -205,7 +198,7 @@ def read_only(array: Array) -> Array:
 
 
 def solution_from_dict(document: Mapping[str, Any]) -> Solution:
-    scenario = files.from_dict(document["scenario"])
+    scenario = files.from_result(document)
     shares = [document[key] and LongRun(**document[key]) for key in ("long_run", "greedy_long_run")]
     return Solution(
         document["value"],
@@ -221,6 +214,7 @@ def solution_from_dict(document: Mapping[str, Any]) -> Solution:
         frozen(document["versions"]),
         document["settings"].get("solver", "auto"),
         document.get("improvements"),
+        scenario.harvest.fitted,
         prices=frozen(document.get("prices")),
         coins=coins_from_dict(document["coins"]) if document.get("coins") else None,
         greedy_breaks=frozen(document.get("greedy_breaks")),
@@ -279,12 +273,12 @@ def solve_model(model: Model, tolerance: float, long_run: bool | None, solver: s
     )
 
 
-def solve_scenario(scenario: Scenario, tolerance: float, long_run: bool | None, solver: str, fitted: bool) -> Solution:
+def solve_scenario(scenario: Scenario, tolerance: float, long_run: bool | None, solver: str) -> Solution:
     solution = solve_model(model := Model(scenario), tolerance, long_run, solver)
     if scenario.age:
         best = age_limit.figures(*followed(solution), "online", solution.value)
         age_limit.warn({0: best + age_limit.figures(model, greedy_policy(model)[0], "greedy", solution.greedy_value)})
-    return replace(solution, fitted=fitted)
+    return replace(solution, fitted=scenario.harvest.fitted)
 
 
 def actions_of(model: Model, policy: str | Array) -> Array:
@@ -296,7 +290,7 @@ def actions_of(model: Model, policy: str | Array) -> Array:
     return make(model)[0, : model.scenario.states]
 
 
-def evaluate_policy(model: Model, policy: str | Array, horizon: int, long_run: bool | None, fitted: bool) -> Evaluation:
+def evaluate_policy(model: Model, policy: str | Array, horizon: int, long_run: bool | None) -> Evaluation:
     scenario, name = model.scenario, policy if isinstance(policy, str) else "the policy"
     if name == "online" and scenario.limits:
         model, table, values, error, *_ = limited.solve(model)
@@ -307,5 +301,5 @@ def evaluate_policy(model: Model, policy: str | Array, horizon: int, long_run: b
     value, shares = model.at_start(values), shares_of(model, table, long_run)
     age_limit.warn({0: age_limit.figures(model, table, name, value)})
     breaches = limited.breaches(model, table, shares) if scenario.limits else None
-    notes = fitted_notes([scenario], fitted) + limit_notes(scenario, name, breaches, model.coins)
+    notes = fitted_notes([scenario]) + limit_notes(scenario, name, breaches, model.coins)
     return Evaluation(value, score, horizon, read_only(values), actions, error, shares, notes, model.coins)

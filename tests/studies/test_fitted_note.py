@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastmc
-from fastmc.studies.solution import FITTED
+from fastmc.studies.sampling.remarks import FITTED
 
 PHYSICAL = {
     "slot": "1 h",
@@ -24,6 +24,21 @@ def test_a_file_in_energy_units_is_known_by_what_fit_wrote(cli):
     assert FITTED in fastmc.solve("harvest.toml", vary={"battery.capacity": [3, 4]}).notes
     assert FITTED in fastmc.solve(["packet.toml", "harvest.toml"]).notes
     assert FITTED in fastmc.evaluate("harvest.toml", "greedy").notes
+
+
+@pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
+def test_the_note_outlives_loading_and_saving_and_moves_no_job(cli):
+    np.savetxt("trace.csv", np.random.default_rng(0).integers(0, 3, 500), "%d")
+    fit = fastmc.fit("trace.csv", scale=1, levels=3, out="fitted.toml")
+    loaded = fastmc.load_scenario("fitted.toml", {"battery.capacity": 4, "harvest.scale": 2})
+    fastmc.solve(loaded, out="solved")
+    swept = fastmc.sweep(loaded, methods="greedy", realizations=2, out="swept")
+    stored = [fastmc.load_results(folder) for folder in ("solved", "swept")]
+    assert all(FITTED in each.notes for each in (swept, *stored)) and stored[0].fitted
+    for scenario in (fit.scenario, fastmc.save_scenario(loaded, "copy.toml"), *(each.scenario for each in stored)):
+        assert FITTED in fastmc.solve(scenario).notes
+    plain = swept.to_dict()["scenario"]
+    assert plain["format"] == 2 and FITTED not in fastmc.solve(plain, out="solved").notes
 
 
 def test_a_physical_scenario_is_known_by_its_edges():

@@ -1,6 +1,8 @@
 """What a study's reader should know of its rows: the horizon's effect, and samples that are too poor."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+from fastmc.model.scenario import Scenario
 
 from ..grid import label
 from ..results import Row
@@ -8,10 +10,20 @@ from . import scoring
 from .study import Study
 from .summary import FEW, Summary
 
+FITTED = (
+    "The harvest is a chain fitted to a trace, so these are the chain's figures. A chain has no seasons, and the node "
+    "may fare far worse: `fastmc replay` with this scenario and the trace judges it on the trace itself."
+)
 BEST_MEAN = (
     "Regret is counted from the policy with the best long-run mean. online and the learners aim at the discounted sum, "
     "so even online may fall behind it. To aim at the mean, set objective.discount to 1."
 )
+
+
+def fitted_notes(scenarios: Iterable[Scenario]) -> tuple[str, ...]:
+    """A physical scenario also shows that it was fitted by the edges of its levels."""
+    fitted = (s.harvest.fitted or (s.physical and s.physical.get("harvest.edges") is not None) for s in scenarios)
+    return (FITTED,) if any(fitted) else ()
 
 
 def regret_notes(study: Study) -> tuple[str, ...]:

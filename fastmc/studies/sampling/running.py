@@ -78,7 +78,8 @@ def run_study(study: Study, place: Place, part: str = "study") -> Result:
     milp = agreement.combined(reports + [summary.milp for summary in summaries if summary.milp])
     for caution in agreement.cautions(milp) + remarks.sample_cautions(study, summaries) + study.warnings(summaries):
         warnings.warn(caution, FastmcWarning, stacklevel=1)
-    notes += study.grid.unit_notes() if study.recording is None else ()
+    if study.recording is None:
+        notes += study.grid.unit_notes() + remarks.fitted_notes([study.grid.scenario, *study.grid.scenarios.values()])
     notes += breaches.study_notes(study)
     table, stored = tuple(row for found in rows for row in found), frozen(study.description["settings"])
     dates = study.recording.dates if study.recording else None
