@@ -172,7 +172,7 @@ def solve(
         return _curves(others or first, given, solving, options)
     loaded = scenario_with(first, set)
     solution.require_solvable(loaded)
-    warn(cautions(loaded))
+    warn(filter(None, [*cautions(loaded), METHODS["greedy"].caution(loaded)]))
     description = solution.description(loaded, tolerance, solver)
     return run_job(
         lambda place: solution.solve_scenario(loaded, tolerance, long_run, solver),

@@ -3,15 +3,24 @@
 It counts the prices on what a move does, and is blind to those on the battery's level.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from fastmc.model.moves import likes_the_dearest, preference
+from fastmc.model.scenario import Scenario, on_stages
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
 from . import live, paths
 from .method import Drive, Setup
 from .stationary import Following
+
+NEVER_ACTS = (
+    "greedy never acts: it looks only at this slot's reward, and no action does better there than waiting. What an "
+    "action gains comes in later slots. So greedy's figures are those of a node that always waits. For a fair "
+    "baseline, give a policy of your own, or count what an action gains in its own slot."
+)
 
 
 def greedy_policy(model: Model) -> Array:
@@ -32,6 +41,25 @@ def greedy_policy(model: Model) -> Array:
     return policies
 
 
+def caution(scenario: Scenario) -> str | None:
+    """If greedy waits in every stage that waiting leads to, though an action could lead elsewhere."""
+    if on_stages(scenario) == 1:
+        return None
+    moves = Model(scenario).moves
+    affordable, ranks = moves.cost <= scenario.capacity, preference(scenario, moves).argsort(axis=2)
+    acts = (affordable & (ranks < ranks[..., :1])).any(axis=(0, 2))
+    reached, seen = [0], {0}
+    for stage in reached:
+        if acts[stage]:
+            return None
+        later = {*moves.stage[:, stage, 0].tolist(), *moves.failure_stage[:, stage, 0].tolist()} - seen
+        reached += later
+        seen |= later
+    outcomes = moves.stage, moves.failure_stage, moves.success
+    differs = np.any([each != each[..., :1] for each in outcomes], axis=0)
+    return NEVER_ACTS if (affordable & differs)[:, reached].any() else None
+
+
 class _Greedy(Following):
     def control(self, setup: Setup) -> Drive:
         """A store of joules pays the exact costs."""
@@ -42,4 +70,4 @@ class _Greedy(Following):
         return paths.driving(Greedy(live.as_moves(setup.model).order))
 
 
-METHOD = _Greedy(greedy_policy).method()
+METHOD = replace(_Greedy(greedy_policy).method(), caution=caution)

@@ -5,7 +5,7 @@ channels in each slot. Its price of acting gives the relative values by which `i
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from fastmc.solver.strategies import AUTOMATIC
 from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import LANES, Array, Tables, Training, aligned, blocks
 
-from .greedy import greedy_policy
+from .greedy import caution, greedy_policy
 from .live import as_moves
 from .method import Batch, Footprint, Method, Setup, once_a_point
 
@@ -99,6 +99,11 @@ def _greedy(setup: Setup) -> Bids:
     return Bids(_rounded(gains, GIVEN_DIGITS), actions[: len(gains)])
 
 
+def _greedy_caution(scenario: Scenario) -> str | None:
+    more = " round-robin acts as greedy does, and so does a scheduler of yours unless it returns (priority, action)."
+    return (said := caution(scenario)) and said + more
+
+
 def _footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     nodes = size_of(scenario)[0]
     moves = scenario.chain_states * scenario.actions if tables_type(scenario) is Tables else 0
@@ -150,6 +155,6 @@ def _fill(setup: Setup, batch: Batch, totals: Array) -> None:
 METHODS = {
     "bound": Method(_bound_footprint, bound=_fill, exact=bound),
     "index": Scheduling(_index).method(_index_footprint),
-    "greedy": Scheduling(_greedy).method(),
-    "round-robin": Scheduling(_greedy, in_turns=True).method(),
+    "greedy": replace(Scheduling(_greedy).method(), caution=_greedy_caution),
+    "round-robin": replace(Scheduling(_greedy, in_turns=True).method(), caution=_greedy_caution),
 }

@@ -12,8 +12,10 @@ from fastmc.model.scenario import CHAINS, kind_of
 from fastmc.model.tables import Model
 from fastmc.paper.figures import Reproduction
 from fastmc.report.coin_views import coin_columns
+from fastmc.studies.results import Result
 from fastmc.studies.solution import Solution
 
+from . import caveats
 from .files.data import claim_records
 from .rendering import sheet
 from .tables import html
@@ -62,6 +64,8 @@ def as_frame(thing: Any) -> Any:
         return pandas.DataFrame(_states(thing, pandas))
     rows = claim_records(thing) if isinstance(thing, Reproduction) else list(map(_flattened, thing.to_dict()["rows"]))
     frame = pandas.DataFrame(rows)
+    if isinstance(thing, Result) and (said := caveats.column(thing)):
+        frame["caveat"] = said
     empty = [name for name in frame if frame[name].isna().all()]
     # A field of several parts has a column for each, and needs none for the rows that lack it.
     parted = [name for name in empty if any(other.startswith(f"{name}.") for other in frame)]

@@ -4,20 +4,36 @@ from collections.abc import Iterable
 from typing import Any
 
 from fastmc.model.files import to_dict
+from fastmc.model.scenario import Scenario, kind_of
 from fastmc.studies.estimates import Estimate, around, paired_ratio
 from fastmc.studies.results import Result, Row
 
 from .row_figures import estimate_of
 from .words import has_section
 
-LARGEST_RATIO = 100
+# A larger share says more of how small the base is than of the method. A cost, or what costs leave of a reward, has
+# no natural 0, so its shares mislead sooner.
+LARGEST_RATIO, LARGEST_NET_RATIO = 10, 3
 ROUNDING = 1e-9
 LEAST_NET = 0.2  # A network's mean is near 0 under this share of what waiting can cost a node.
 
 
-def has_shares(base: float, values: Iterable[float], doubt: float = 0) -> bool:
-    """Whether shares of `base` say something: it is clear of 0 by more than `doubt`, and no value is negative."""
-    return base > doubt and all(-ROUNDING <= value / base <= LARGEST_RATIO for value in values)
+def counts_costs(scenario: Scenario) -> bool:
+    holds = scenario.queue and scenario.queue.holding
+    moves: Any = scenario.node.moves if scenario.node else ()
+    negative = any(move and min(move[1], move[4]) < 0 for move in moves)  # its two rewards
+    return bool(kind_of(scenario).sign < 0 or scenario.prices or holds or negative)
+
+
+def has_costs(result: Result) -> bool:
+    varied = "queue.holding" in map(str.strip, result.settings["vary"])
+    return varied or has_section(result, "prices") or counts_costs(result.scenario)
+
+
+def has_shares(base: float, values: Iterable[float], costs: bool, doubt: float = 0) -> bool:
+    """Whether shares of `base` say something: it is clear of 0 by more than `doubt`, and no value is far off."""
+    largest = LARGEST_NET_RATIO if costs else LARGEST_RATIO
+    return base > doubt and all(-ROUNDING <= value / base <= largest for value in values)
 
 
 def _cost_of_waiting(result: Result, row: Row) -> float:
@@ -45,7 +61,7 @@ class Comparison:
 
     def __init__(self, result: Result, base: str) -> None:
         self._result, self._settings, self._base = result, result.settings, base
-        self._is_network = has_section(result, "network")
+        self._is_network, self._costs = has_section(result, "network"), has_costs(result)
         self._points: dict[tuple[Any, ...], dict[str, Row]] = {}
         for row in result.rows:
             self._points.setdefault(tuple(row.point.values()), {})[row.method] = row
@@ -74,7 +90,7 @@ class Comparison:
         error = peers[self._base].std_error if self._base in peers else None
         least = LEAST_NET * _cost_of_waiting(self._result, row) if self._is_network else 0
         return mean is not None and not has_shares(
-            mean, (each.mean for each in peers.values()), max(2 * (error or 0), least)
+            mean, (each.mean for each in peers.values()), self._costs, max(2 * (error or 0), least)
         )
 
     def ratio(self, row: Row) -> Estimate:

@@ -10,6 +10,7 @@ from fastmc.paper.figures import TITLES, Reproduction
 from fastmc.studies.results import Result, is_physical_replay
 from fastmc.studies.solution import Evaluation, Solution
 
+from . import caveats
 from .files import data, policy_files
 from .tables import paper_report, terminal
 from .tables.result_sheet import result_sheet
@@ -34,6 +35,10 @@ def _not_a_result(thing: object) -> InputError:
 
 
 def sheet(thing: object) -> Iterator[Block]:
+    return caveats.added_to(_blocks(thing), thing)
+
+
+def _blocks(thing: object) -> Iterator[Block]:
     if isinstance(thing, Result):
         return service_sheet(thing) if is_physical_replay(thing) else result_sheet(thing)
     if isinstance(thing, Solution):

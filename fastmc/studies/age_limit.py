@@ -172,15 +172,16 @@ def _wording(shaped: Sequence[Sequence[Figure]]) -> str:
     return " ".join([f"{start}: {'; '.join(told)}.", *advice])
 
 
-def warn(points: Mapping[int, Sequence[Figure]], grid: Grid | None = None) -> None:
-    """Once at most, about the point whose figures lean on the limit most."""
+def warn(points: Mapping[int, Sequence[Figure]], grid: Grid | None = None) -> tuple[str, ...]:
+    """Once at most, about the point whose figures lean on the limit most. It returns what it said."""
     suspects = {index: found for index, figures in points.items() if (found := _suspects(figures))}
     order = sorted(suspects, key=lambda index: -max(each.hidden / each.value for each in suspects[index]))
     for index in order[:SEARCHES]:
         if shaped := list(filter(_is_shaped, map(_search, suspects[index]))):
             where = f" This is at {label(grid.point(index))}, which leans on it most." if grid and len(grid) > 1 else ""
-            warnings.warn(_wording(shaped) + where, FastmcWarning, stacklevel=1)
-            return
+            warnings.warn(said := _wording(shaped) + where, FastmcWarning, stacklevel=1)
+            return (said,)
+    return ()
 
 
 def _suspects(figures: Sequence[Figure]) -> list[Figure]:
@@ -199,7 +200,7 @@ def _sampled_figures(study: Study, setup: Setup, index: int) -> Iterator[Figure]
         yield _figure(name, node, follows(setup)[0], horizon=horizon)
 
 
-def warn_of_study(study: Study, rows: Sequence[Sequence[Row]]) -> None:
+def warn_of_study(study: Study, rows: Sequence[Sequence[Row]]) -> tuple[str, ...]:
     """The points whose ages come nearest to their limit go first, for as long as the test is cheap."""
     slots = study.plans[0].marks[-1] if study.settings.live else study.settings.horizon + 1
     nearness = {
@@ -214,4 +215,4 @@ def warn_of_study(study: Study, rows: Sequence[Sequence[Row]]) -> None:
             break
         points[index] = list(_sampled_figures(study, study.setup(index), index))
         work += each + SCREEN_WORK / 20
-    warn(points, study.grid)
+    return warn(points, study.grid)

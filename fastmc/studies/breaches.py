@@ -1,14 +1,16 @@
-"""Only `online` heeds [limits]. These notes say which other methods break one."""
+"""Only `online` heeds [limits]. Notes, and the caveats of rows, say which other methods break one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
-from fastmc.methods import online
+from fastmc.methods import greedy, online
 from fastmc.methods.method import Setup
 from fastmc.model import caps
 from fastmc.solver import limited
 from fastmc_kernels.layout import Array
 
 from .grid import Grid, label
+from .results import Row
 from .sampling.study import Study
 
 ONCE = (
@@ -18,10 +20,37 @@ ONCE = (
 ON_A_TRACE = (
     "online keeps the limits on the chain that was fitted to the training part, and may break them on the trace."
 )
+IGNORES, NEVER_ACTS = "ignores the limits", "never acts"
+Found = Mapping[str, Mapping[int, caps.Breaches]]  # each method's breaches at each point that has limits
 
 
-def by_method(grid: Grid, found: Mapping[str, Mapping[int, caps.Breaches]]) -> tuple[str, ...]:
-    """`found` has each method's breaches at each point that has limits."""
+def caveat(breaches: caps.Breaches | None, caution: str | None, unchecked: bool = False) -> str | None:
+    """What is said of a method, after its name."""
+    parts = [NEVER_ACTS] if caution and caution.startswith(greedy.NEVER_ACTS) else []
+    if breaches:
+        parts.append("breaks " + " and ".join(f"limits.{name}" for name in breaches))
+    elif unchecked:
+        parts.append(IGNORES)
+    return " and ".join(parts) or None
+
+
+def with_caveats(study: Study, rows: Iterable[Row], found: Found) -> tuple[Row, ...]:
+    """A method that keeps the limits on the scenario's chains may still break them on a trace, or after a change."""
+    grid, idle = study.grid, any(caution.startswith(greedy.NEVER_ACTS) for caution in study.cautions)
+    indices = {tuple(grid.point(index).values()): index for index in range(study.points)}
+
+    def marked(row: Row) -> Row:
+        index = indices[tuple(row.point[key] for key in grid.vary)]
+        scenario, breaches = grid.at(index)[0], found.get(row.method, {}).get(index)
+        caution = study.plans[index].method(row.method).caution(scenario) if idle else None
+        checked = row.method == "online" or (breaches is not None and not (study.recording or study.then))
+        said = caveat(breaches, caution, unchecked=bool(scenario.limits) and not checked)
+        return replace(row, caveat=said) if said else row
+
+    return tuple(map(marked, rows))
+
+
+def by_method(grid: Grid, found: Found) -> tuple[str, ...]:
     sentences = []
     for name, points in found.items():
         if not (broken := [index for index, breaches in points.items() if breaches]):
@@ -48,7 +77,7 @@ def _policies(study: Study, index: int, setup: Setup) -> Iterator[tuple[str, Arr
             yield name, None
 
 
-def study_notes(study: Study) -> tuple[str, ...]:
+def study_notes(study: Study) -> tuple[tuple[str, ...], Found]:
     found, unknown, once, followed = dict[str, dict[int, caps.Breaches]](), dict[str, None](), list[int](), False
     for index in (index for index in range(study.points) if study.grid.at(index)[0].limits):
         setup = study.setup(index)
@@ -63,4 +92,4 @@ def study_notes(study: Study) -> tuple[str, ...]:
     notes = [ONCE + study.grid.where(once)] if once else []
     notes += [ON_A_TRACE] if followed and study.recording else []
     unchecked = f"These ignore the limits, and have no long-run figures to check here: {', '.join(unknown)}."
-    return (*notes, *by_method(study.grid, found), *([unchecked] if unknown else []))
+    return (*notes, *by_method(study.grid, found), *([unchecked] if unknown else [])), found

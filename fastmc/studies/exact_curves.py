@@ -72,16 +72,17 @@ def exact_curves(study: Study, description: Mapping[str, Any], place: Place) -> 
             if model.scenario.limits and name != "online":
                 broken.setdefault(name, {})[index] = limited.breaches(model, policy, shares and LongRun(**shares))
     place.listener.close()
-    age_limit.warn(ages, study.grid)
+    warned = age_limit.warn(ages, study.grid)
     notes = fitted_notes([study.grid.scenario, *study.grid.scenarios.values()])
     notes += ((breaches.ONCE + study.grid.where(once),) if once else ()) + breaches.by_method(study.grid, broken)
     return Result(
         "solve",
-        tuple(rows),
+        breaches.with_caveats(study, rows, broken),
         MilpReport(),
         study.grid.unit_notes() + notes,
         study.grid.scenario,
         frozen(settings),
         0,
         versions(),
+        warnings=warned,
     )

@@ -30,7 +30,7 @@ def bounds(study: Study, description: Mapping[str, Any], place: Place) -> Result
         point, value = FrozenDict(grid.point(index)), done[index][0]
         rows.append(Row(point, "bound", value, None, None, None, None, None, None, None))
     place.listener.close()
-    warn_of_ages(grid, [[row] for row in rows], MAX_HORIZON)
+    warned = warn_of_ages(grid, [[row] for row in rows], MAX_HORIZON)
     (nodes, channels), (_, price, gap) = size_of(grid.at(0)[0]), done[0]
     share = "channels / nodes" if grid.vary else f"{channels / nodes:.4g}"
     told = (
@@ -38,5 +38,5 @@ def bounds(study: Study, description: Mapping[str, Any], place: Place) -> Result
         "long run. `fastmc sweep` shows how near they come."
     )
     notes = told, *grid.unit_notes(), *fitted_notes([grid.scenario, *grid.scenarios.values()])
-    parts = "solve", tuple(rows), MilpReport(), notes, grid.scenario, frozen(settings), 0, versions()
+    parts = "solve", tuple(rows), MilpReport(), notes, grid.scenario, frozen(settings), 0, versions(), None, warned
     return Result(*parts) if grid.vary else Bound(*parts, price=price, error_bound=gap)

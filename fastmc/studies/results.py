@@ -160,6 +160,7 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
     With a precision, a row has its own `realizations`, and its `estimator`: "exact", "controlled" by exactly known
     scores, "valued" as the mean of frozen learners' exact scores, or "sampled". When live, `regret` is how far the
     sum of its rewards is behind that of online at discount 1. An exact curve has the `long_run` figures of `solve`.
+    A `caveat` says why the row is no fair comparison: the method breaks or ignores a limit, or never acts.
 
     A physical scenario's replay also has the share of packets `delivered`, with its interval, and the share of
     slots `down`. `longest_silence` is in seconds, and is that of the median realization, as its start is. `months`
@@ -183,6 +184,7 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
     regret_low: float | None = None
     regret_high: float | None = None
     long_run: Mapping[str, float | None] | None = None
+    caveat: str | None = field(default=None, compare=False)
 
 
 ROW_FIELDS, SPREAD_FIELDS, SERVICE_FIELDS, STORE_FIELDS, REPORT_FIELDS = (
@@ -211,6 +213,7 @@ def fields_of(result: "Result") -> tuple[str, ...]:
         + (REPORT_FIELDS if result.scenario.rate else ())
         + (("boots",) if any(row.boots is not None for row in result.rows) else ())
         + added
+        + (("caveat",) if any(row.caveat for row in result.rows) else ())
     )
 
 
@@ -225,7 +228,8 @@ class Result(Tabular):
     """Rows in the order of the grid, and all that is needed to compute them again.
 
     `scenario` has the `set` values applied. `notes` explain figures that may surprise. In a replay of a trace with
-    dates, the part that is `scored` runs from the first of these two times to the second.
+    dates, the part that is `scored` runs from the first of these two times to the second. `warnings` are those that the
+    figures drew.
     """
 
     command: str
@@ -237,6 +241,7 @@ class Result(Tabular):
     seed: int
     versions: Mapping[str, str | None]
     scored: tuple[str, str] | None = None
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<fastmc.Result of {self.command}: {len(self.rows):,} rows; print(fastmc.table(result)) shows them>"
@@ -272,6 +277,7 @@ class Result(Tabular):
             "rows": [{name: thawed(getattr(row, name)) for name in names} for row in self.rows],
             "milp": as_dict(self.milp),
             "notes": list(self.notes),
+            **({"warnings": list(self.warnings)} if self.warnings else {}),
             "scenario": files.to_dict(self.scenario),
             "settings": thawed(self.settings),
             **better(self.scenario),
@@ -342,5 +348,6 @@ def result_from_dict(document: Mapping[str, Any]) -> Result:
         document["seed"],
         frozen(document["versions"]),
         frozen(document.get("scored")),
+        tuple(document.get("warnings", ())),
         **more,
     )

@@ -30,7 +30,7 @@ from fastmc.solver.space import solver_memory
 from fastmc_kernels.layout import Array
 
 from . import age_limit
-from .breaches import ONCE
+from .breaches import ONCE, caveat
 from .results import better, energy_unit, frozen, versions
 from .sampling.remarks import fitted_notes
 
@@ -71,6 +71,12 @@ class Solution(Tabular):
     prices: Mapping[str, float] | None = None
     coins: Coins | None = field(default=None, repr=False)
     greedy_breaks: caps.Breaches | None = None
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+
+    @cached_property
+    def greedy_caveat(self) -> str | None:
+        """As a `Row`'s `caveat`."""
+        return caveat(self.greedy_breaks, METHODS["greedy"].caution(self.scenario))
 
     def _priced(self) -> Model:
         model, policy = followed(self)
@@ -150,7 +156,9 @@ class Solution(Tabular):
             **self._limits(),
             **description(self.scenario, self.tolerance, self.solver),
             **files.fitted_entry(self.scenario),
-            "notes": list(self.notes),
+            **({"notes": list(self.notes)} if self.notes else {}),
+            **({"warnings": list(self.warnings)} if self.warnings else {}),
+            **({"greedy_caveat": self.greedy_caveat} if self.greedy_caveat else {}),
             "versions": dict(self.versions),
             "values": self.values.tolist(),
             "policy": self.policy.tolist(),
@@ -218,6 +226,7 @@ def solution_from_dict(document: Mapping[str, Any]) -> Solution:
         prices=frozen(document.get("prices")),
         coins=coins_from_dict(document["coins"]) if document.get("coins") else None,
         greedy_breaks=frozen(document.get("greedy_breaks")),
+        warnings=tuple(document.get("warnings", ())),
     )
 
 
@@ -277,7 +286,8 @@ def solve_scenario(scenario: Scenario, tolerance: float, long_run: bool | None, 
     solution = solve_model(model := Model(scenario), tolerance, long_run, solver)
     if scenario.age:
         best = age_limit.figures(*followed(solution), "online", solution.value)
-        age_limit.warn({0: best + age_limit.figures(model, greedy_policy(model)[0], "greedy", solution.greedy_value)})
+        greedy = age_limit.figures(model, greedy_policy(model)[0], "greedy", solution.greedy_value)
+        solution = replace(solution, warnings=age_limit.warn({0: best + greedy}))
     return replace(solution, fitted=scenario.harvest.fitted)
 
 

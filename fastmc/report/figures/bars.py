@@ -12,7 +12,7 @@ from fastmc.report.tables.service_sheet import count
 from fastmc.studies.results import Result
 
 from .measures import Measure
-from .style import Look, looks, new_figure, wrapped
+from .style import Look, looks_of, new_figure, wrapped
 
 ROOM = 1.3  # The axis goes on this far past the longest bar, for its number.
 
@@ -37,7 +37,7 @@ def _panel(axes: Axes, measure: Measure, methods: Sequence[Look], confidence: st
 
 
 def bars(result: Result, shown: Sequence[Measure]) -> Figure:
-    look = looks([row.method for row in result.rows])
+    look = looks_of(result)
     methods, across = [look[row.method] for row in result.rows], 2 if len(shown) == 4 else min(len(shown), 3)
     down, lines = math.ceil(len(shown) / across), max(each.label.count("\n") for each in methods)
     figure = new_figure(1.2 + 2.6 * across, 0.2 + down * (0.8 + (0.25 + 0.12 * lines) * len(methods)))

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from fastmc.report import labels, words
+from fastmc.report import caveats, labels, words
 from fastmc.report.labels import Scale
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result, Row, is_physical_replay, point_axes
@@ -22,26 +22,18 @@ from fastmc.studies.results import Result, Row, is_physical_replay, point_axes
 from .bars import bars
 from .measures import Measure, measures, service
 from .plan import Plan, check_lines, plan_of
-from .style import VARIANT_DASHES, Look, literal, looks, new_figure, styled, wrapped
+from .style import VARIANT_DASHES, Look, literal, looks_of, new_figure, styled, wrapped
 
 MAX_PANELS = 12
 MARKERS_A_CURVE = 15
 NAME_WIDTH = 28
 LINEAR_SPAN = 10_000
+FOOTNOTE_LETTERS = 17  # an inch
 
 
 class Dot(NamedTuple):
     row: Row
     estimate: Estimate
-
-
-def _looks(result: Result) -> dict[str, Look]:
-    """Under limits a method may seem to beat the optimum, and a figure has no notes to say why."""
-    look, limited = looks(list(dict.fromkeys(row.method for row in result.rows))), words.has_section(result, "limits")
-    return {
-        name: own._replace(label=f"{own.label}\n(ignores the limits)") if limited and name != "online" else own
-        for name, own in look.items()
-    }
 
 
 def _dots(result: Result, measure: Measure) -> list[Dot]:
@@ -112,7 +104,7 @@ def _x_axis(axes: Axes, values: Sequence[Any], scale: Scale, learning: bool) -> 
 
 
 def _one_point(result: Result, shown: Sequence[Measure]) -> Figure:
-    rows, look = result.rows, _looks(result)
+    rows, look = result.rows, looks_of(result)
     names = [look[row.method].label for row in rows]
     figure = new_figure(1.6 + 3.6 * len(shown), 1.2 + 0.3 * len(rows) + 0.1 * "".join(names).count("\n") * len(rows))
     for axes, measure in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
@@ -209,7 +201,7 @@ def _panels(result: Result, shown: Sequence[Measure], plan: Plan) -> Figure:
     figure = new_figure(*((6.4, 2.3 * down + 1.2) if across == 1 else (2.5 * across + 1.9, 2.3 * down + 0.6)))
     shared = len(shown) == 1 and shown[0].comparable and "scenario" not in plan.panel_keys
     grid = figure.subplots(down, across, sharey=shared, squeeze=False).ravel()
-    look, legend = _looks(result), dict[str, Any]()
+    look, legend = looks_of(result), dict[str, Any]()
     label, width = plan.scale.label, 70 if across == 1 else 36
     x_label = wrapped(str(label), width) + (f", ${label.symbol}$" if label.symbol else "")
     for index, (axes, (measure, values, dots)) in enumerate(zip(grid, panels, strict=False)):
@@ -257,5 +249,12 @@ def result_figure(
         shown += service(result, alone)
     with styled():
         if alone:
-            return (bars if is_physical_replay(result) and not ratio_to else _one_point)(result, shown)
-        return _panels(result, shown, plan_of(result, lines))
+            figure = (bars if is_physical_replay(result) and not ratio_to else _one_point)(result, shown)
+        else:
+            figure = _panels(result, shown, plan_of(result, lines))
+        if not hosted and (said := caveats.of_whole(result)):
+            width, height = figure.get_size_inches()
+            text = "\n".join(wrapped(each, int(FOOTNOTE_LETTERS * width)) for each in said)
+            figure.set_size_inches(width, height + 0.12 * (text.count("\n") + 2))
+            figure.supxlabel(text, x=0.01, ha="left", fontsize=7)
+        return figure

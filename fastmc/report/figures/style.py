@@ -12,7 +12,9 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from fastmc.report.labels import METHODS
-from fastmc.report.words import printable
+from fastmc.report.words import has_section, printable
+from fastmc.studies.breaches import IGNORES, NEVER_ACTS
+from fastmc.studies.results import Result
 
 SETTINGS: dict[Any, Any] = {
     "font.size": 9,
@@ -98,6 +100,17 @@ def looks(methods: list[str]) -> dict[str, Look]:
         name: Look(_own_name(name), OWN_COLOURS[i % len(OWN_COLOURS)], OWN_MARKERS[i % len(OWN_MARKERS)], "-.")
         for i, name in enumerate(own)
     }
+
+
+def looks_of(result: Result) -> dict[str, Look]:
+    """With the caveats. Under limits a method may seem to beat the optimum."""
+    look, limited = looks(list(dict.fromkeys(row.method for row in result.rows))), has_section(result, "limits")
+    for name, own in look.items():
+        idle = [NEVER_ACTS in (row.caveat or "") for row in result.rows if row.method == name]
+        said = [IGNORES] if limited and name != "online" else []
+        said += [NEVER_ACTS if all(idle) else f"at some points {NEVER_ACTS}"] if any(idle) else []
+        look[name] = own._replace(label=own.label + "".join(f"\n({each})" for each in said))
+    return look
 
 
 def styled() -> AbstractContextManager[None]:

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from fastmc.paper.figures import FORMAT, Reproduction
-from fastmc.report import words
+from fastmc.report import caveats, words
 from fastmc.studies.results import LATER_FIELDS, Result, Row, fields_of, format_of
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -55,7 +55,7 @@ def claims_csv(reproduction: Reproduction) -> str:
 
 def result_csv(result: Result) -> str:
     keys = list(result.rows[0].point)
-    names = [name for name in fields_of(result) if name not in ("point", "months", "long_run", *LATER_FIELDS)]
+    names = [name for name in fields_of(result) if name not in ("point", "months", "long_run", "caveat", *LATER_FIELDS)]
     later = [name for name in fields_of(result) if name in LATER_FIELDS]  # Released columns keep their places.
     months = [f"month_{month}" for month in range(1, 13)] if "months" in fields_of(result) else []
     habits = list(dict.fromkeys(key for row in result.rows for key in row.long_run or ()))
@@ -70,6 +70,7 @@ def result_csv(result: Result) -> str:
             *(words.steps(row) if name == "steps" else getattr(row, name) for name in later),
         ]
 
-    return csv_text(
-        [*keys, *names, *months, *habits, *later, "format"], ([*cells(row), version] for row in result.rows)
-    )
+    header, lines = [*keys, *names, *months, *habits, *later, "format"], ([*cells(row), version] for row in result.rows)
+    if said := caveats.column(result):
+        return csv_text([*header, "caveat"], ([*line, cell] for line, cell in zip(lines, said, strict=True)))
+    return csv_text(header, lines)

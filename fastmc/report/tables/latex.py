@@ -126,13 +126,14 @@ def _label(topic: str, used: Counter[str]) -> str:
 
 
 def write(sheet: Iterable[Block]) -> str:
-    """Floats move, so each sentence is a note inside one: the float before it, or else the first."""
-    floats, opening = list[Float](), list[str]()
+    """Floats move, so each sentence is a note inside one: each page of the table before it, or else the first."""
+    floats, pages, opening = list[Float](), list[Float](), list[str]()
     for block in document(sheet):
         if isinstance(block, str):
-            (floats[-1].notes if floats else opening).append(block)
+            for notes in [page.notes for page in pages] or [opening]:
+                notes.append(block)
         else:
-            floats += _floats(block)
+            floats += (pages := list(_floats(block)))
     floats = floats or [Float("Summary", "summary", [], [])]
     floats[0].notes[:0] = opening
     lines, used = [r"% These tables need \usepackage{booktabs}."], Counter[str]()

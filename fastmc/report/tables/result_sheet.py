@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from fastmc.model.scenario import kind_of
 from fastmc.report import labels, words
-from fastmc.report.ratios import Comparison, has_shares
+from fastmc.report.ratios import Comparison, has_costs, has_shares
 from fastmc.report.row_figures import estimate_of, in_percent, names_of
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import LATER_FIELDS, SERVICE_FIELDS, Result, Row, is_physical_replay
@@ -84,9 +84,10 @@ def _means(result: Result, rows: Sequence[Row], title: str, without: str = "") -
 
 def _spreads(result: Result, learners: Sequence[Row]) -> Iterator[Table]:
     groups: dict[str, list[tuple[Row, str]]] = {}
+    costs = has_costs(result)
     for row in learners:
         base, ends = row.online_exact or 0, [end or 0 for end in (row.p05, row.p50, row.p95)]
-        if has_shares(base, ends):
+        if has_shares(base, ends, costs):
             how, parts = "as % of", [f"{100 * end / base:5.1f}" for end in ends]
         else:
             how, parts = "minus", [f"{end - base:z.3g}" for end in ends]

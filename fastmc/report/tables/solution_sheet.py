@@ -7,7 +7,7 @@ from fastmc.model import caps
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
 from fastmc.report.coin_views import coin_lines
-from fastmc.report.ratios import has_shares
+from fastmc.report.ratios import counts_costs, has_shares
 from fastmc.report.words import decimals, objective, share
 from fastmc.solver.long_run import LongRun
 from fastmc.studies.estimates import Estimate
@@ -61,7 +61,7 @@ def _values(solution: Solution) -> dict[str, list[str]]:
         return f"{value:z.{places}f}" if places < 12 and abs(value) < 1e12 else f"{value:.8g}"
 
     columns: dict[str, list[str]] = {"policy": [named("optimal"), named("greedy")], "value": list(map(shown, values))}
-    if has_shares(best, values, solution.error_bound):
+    if has_shares(best, values, counts_costs(solution.scenario), solution.error_bound):
         return columns | {"% of optimal": [f"{100 * value / best:z.2f}" for value in values]}
     return columns | {"minus optimal": [shown(value - best) for value in values]}
 

@@ -90,12 +90,14 @@ def _age_evidence(scenario: Scenario, name: str, limit: int, horizon: int) -> st
     return f"with a limit of {last}, the age of {name} is about {found[-1] / found[0] - 1:,.0%} higher. {advice}"
 
 
-def warn_of_ages(grid: Grid, rows: Sequence[Sequence[Row]], horizon: int) -> None:
+def warn_of_ages(grid: Grid, rows: Sequence[Sequence[Row]], horizon: int) -> tuple[str, ...]:
     """About the figure that comes nearest to its limit."""
     ages = {index: age.limit for index in range(len(grid)) if (age := grid.at(index)[0].age)}
     if not ages:
-        return
+        return ()
     _, index, name = max((row.mean / limit, index, row.method) for index, limit in ages.items() for row in rows[index])
     if evidence := _age_evidence(grid.at(index)[0], name, ages[index], horizon):
         start = f"age.limit = {ages[index]} shapes the answer, as any older age counts as that"
-        warnings.warn(f"{start}: {evidence}{grid.where([index])}", FastmcWarning, stacklevel=1)
+        warnings.warn(said := f"{start}: {evidence}{grid.where([index])}", FastmcWarning, stacklevel=1)
+        return (said,)
+    return ()

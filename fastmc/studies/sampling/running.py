@@ -67,20 +67,25 @@ def run_study(study: Study, place: Place, part: str = "study") -> Result:
         notes += remarks.regret_notes(study)
         if study.plans[0].family == "network":
             notes += network_remarks.start_notes(study, rows)
-            network_remarks.warn_of_ages(study.grid, rows, settings.horizon)
+            warned = network_remarks.warn_of_ages(study.grid, rows, settings.horizon)
         else:
-            age_limit.warn_of_study(study, rows)
+            warned = age_limit.warn_of_study(study, rows)
         if checks:
             reports.append(agreement.combined([check.wait()[0] for check in checks]))
             if checkpoint:
                 checkpoint.append(f"{part}.check", agreement.as_dict(reports[0]))
 
     milp = agreement.combined(reports + [summary.milp for summary in summaries if summary.milp])
-    for caution in agreement.cautions(milp) + remarks.sample_cautions(study, summaries) + study.warnings(summaries):
+    cautions = agreement.cautions(milp) + remarks.sample_cautions(study, summaries) + study.warnings(summaries)
+    for caution in cautions:
         warnings.warn(caution, FastmcWarning, stacklevel=1)
     if study.recording is None:
         notes += study.grid.unit_notes() + remarks.fitted_notes([study.grid.scenario, *study.grid.scenarios.values()])
-    notes += breaches.study_notes(study)
-    table, stored = tuple(row for found in rows for row in found), frozen(study.description["settings"])
+    heeded, broken = breaches.study_notes(study)
+    table = breaches.with_caveats(study, (row for found in rows for row in found), broken)
+    notes, warned = notes + heeded, (*warned, *cautions)
+    stored = frozen(study.description["settings"])
     dates = study.recording.dates if study.recording else None
-    return Result(study.command, table, milp, notes, study.grid.scenario, stored, settings.seed, software, dates)
+    return Result(
+        study.command, table, milp, notes, study.grid.scenario, stored, settings.seed, software, dates, warned
+    )

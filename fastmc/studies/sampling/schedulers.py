@@ -4,6 +4,7 @@ import hashlib
 import math
 import numbers
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,8 @@ class Schedulers(Entrants):
             digest = self._digests.setdefault(name, hashlib.sha256())
             digest.update(bids.priorities.astype("<f8").tobytes() + bids.actions.astype("<i2").tobytes())
             found[name] = Scheduling(bids).method()
+            if not bids.actions.any():
+                found[name] = replace(found[name], caution=METHODS["greedy"].caution)
         return found
 
     def description(self) -> dict[str, Any]:
