@@ -13,13 +13,14 @@ from fastmc.studies.solution import Evaluation, Solution
 from .tables.sheet import Block, Prose, Table, Term
 
 NAMED_POINTS = 6
+FLATTERED = "Any plan or learner was fitted to the scored trace, which flatters it."
 # The notes that are caveats, by their first words, so that the stored results of any release have them.
 BRIEFS = {
     FITTED[:40]: "These are the figures of a chain fitted to a trace, and a chain has no seasons.",
     BEST_MEAN[:40]: "Regret is counted from the policy with the best long-run mean.",
     breaches.ONCE[:40]: "The limits hold in the mean over many nodes, and not for each.",
     breaches.ON_A_TRACE[:40]: "online keeps the limits on the fitted chain, and may break them on the trace.",
-    "Whatever plans or learns was fitted to": "Any plan or learner was fitted to the scored trace, which flatters it.",
+    "Whatever plans or learns was fitted to": FLATTERED,
     "The bound is a long-run mean, and": "The bound is a long-run mean, and the schedulers' start still shows.",
 }
 
@@ -58,12 +59,20 @@ def _is_imprecise(result: Result) -> bool:
     return any(half > allowed * abs(mean) * (1 + 1e-9) for half, mean in halves)
 
 
+def _finding(warning: str) -> str:
+    """Its first sentence, and the point that it is about, without the advice."""
+    first, *rest = warning.removesuffix(".").split(". ")
+    return ". ".join([first, *(each for each in rest if each.startswith("This is at "))]) + "."
+
+
 def of_whole(thing: Any) -> list[str]:
-    """Those that the command line gives in full, as notes and warnings. A warning's first sentence has its finding."""
+    """Those that the command line gives in full, as notes and warnings."""
     if not isinstance(thing, Result | Solution | Evaluation):
         return []
     found = [brief for start, brief in BRIEFS.items() if any(start in note for note in thing.notes)]
-    found += [f"{said.partition('. ')[0].removesuffix('.')}." for said in getattr(thing, "warnings", ())]
+    if isinstance(thing, Result) and {row.method for row in thing.rows} <= {"greedy", "offline", "lp", "steps"}:
+        found = [brief for brief in found if brief != FLATTERED]
+    found += map(_finding, getattr(thing, "warnings", ()))
     if isinstance(thing, Result) and _is_imprecise(thing):
         found.append("Some intervals are wider than the precision that was asked for.")
     return found

@@ -37,6 +37,9 @@ def caveat(breaches: caps.Breaches | None, caution: str | None, unchecked: bool 
 def with_caveats(study: Study, rows: Iterable[Row], found: Found) -> tuple[Row, ...]:
     """A method that keeps the limits on the scenario's chains may still break them on a trace, or after a change."""
     grid, idle = study.grid, any(caution.startswith(greedy.NEVER_ACTS) for caution in study.cautions)
+    limited_somewhere = any(each.limits for each in (grid.at(0)[0], *grid.scenarios.values()))
+    if not (idle or limited_somewhere):
+        return tuple(rows)
     indices = {tuple(grid.point(index).values()): index for index in range(study.points)}
 
     def marked(row: Row) -> Row:

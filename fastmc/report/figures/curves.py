@@ -1,6 +1,7 @@
 """The figure of a sweep, a learning curve, a replay, or exact values over a grid."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
@@ -254,7 +255,7 @@ def result_figure(
             figure = _panels(result, shown, plan_of(result, lines))
         if not hosted and (said := caveats.of_whole(result)):
             width, height = figure.get_size_inches()
-            text = "\n".join(wrapped(each, int(FOOTNOTE_LETTERS * width)) for each in said)
+            text = "\n".join(map(literal, textwrap.wrap(" ".join(said), int(FOOTNOTE_LETTERS * width))))
             figure.set_size_inches(width, height + 0.12 * (text.count("\n") + 2))
             figure.supxlabel(text, x=0.01, ha="left", fontsize=7)
         return figure
