@@ -4,12 +4,13 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
+from fastmc.traces import cells
 from fastmc.traces.options import Stamped
 from fastmc.traces.times import HOUR, MINUTE, SECOND
 
 # By column from 0: air, dew point, humidity and pressure; energy; illuminance; the zenith's luminance, wind and cloud.
 _EPW_MARKS = dict(enumerate([99.9, 99.9, 999, 999_999, *[9999] * 6, *[999_999] * 3, 9999, 999, 999, 99, 99], 6))
-_NUMBER = r"([-+]?[0-9]+(?:\.[0-9]+)?)"
+_NUMBER = r"[-+]?[0-9]{1,6}(?:[.,][0-9]+)?"
 _MARK = re.compile(
     r"(?:missing|fill.?value|no.?(?:data|value)).*[:=,;\s]\"?(-[0-9]{2,}(?:\.[0-9]+)?|9{3,}(?:\.[09]+)?)\W*$", re.I
 )
@@ -27,24 +28,30 @@ class Service(NamedTuple):
 
 
 def _cells(line: str) -> list[str]:
-    return [cell.strip(' "') for cell in re.split("[,;\t]", line)]
+    return cells.split(line, max("\t;|,", key=lambda mark: line.count(mark) * (1 if mark == "," else 2)))
+
+
+def _words(text: str) -> str:
+    """As names are compared, since a spreadsheet or a script may have changed their case and spacing."""
+    return text.lower().replace("_", " ")
 
 
 def _beneath(top: list[str], label: str) -> str:
     """The value under a label, where one line of metadata names the cells of the next."""
-    pairs = (zip(_cells(upper), _cells(lower), strict=False) for upper, lower in pairwise(top))
-    return next((value for row in pairs for key, value in row if key.lower() == label.lower()), "")
+    lines = (pair for pair in pairwise(top) if label in _words(pair[0]))
+    pairs = (pair for upper, lower in lines for pair in zip(_cells(upper), _cells(lower), strict=False))
+    return next((value for key, value in pairs if _words(key) == label), "")
 
 
 def _zone(text: str, unit: int = HOUR) -> int | None:
-    known = re.fullmatch(_NUMBER, text) and abs(float(text) * unit) <= 14 * HOUR
-    return round(float(text) * unit) if known else None
+    offset = round(float(text.replace(",", ".")) * unit) if re.fullmatch(_NUMBER, text) else None
+    return offset if offset is not None and abs(offset) <= 14 * HOUR and not offset % (15 * MINUTE) else None
 
 
 def _pvgis_delay(top: str) -> int | None:
     """To the minute. Its satellite passes over some minutes after the hour."""
-    found = re.search(r"irradiance.time.offset[^-+0-9\n]*([-+]?[01](?:\.[0-9]+)?)\b", top, re.I)
-    return round(float(found[1]) * 60) * MINUTE if found else None
+    found = re.search(r"irradiance.time.offset[^-+0-9\n]*([-+]?[01](?:[.,][0-9]+)?)\b", top, re.I)
+    return round(float(found[1].replace(",", ".")) * 60) * MINUTE if found else None
 
 
 def _epw(top: list[str], index: int) -> Service:
@@ -55,26 +62,28 @@ def _epw(top: list[str], index: int) -> Service:
     if (delay := _pvgis_delay(text)) is not None:
         # The rows are those of its CSV, in UTC and numbered from 1, whatever zone the first line names.
         return Service("PVGIS's EPW", "middle", 0, delay, unit, marks)
-    return Service("EPW", "end", _zone("".join(_cells(top[0])[8:9])), 0, unit, marks)
+    sites = (row for row in map(_cells, top) if len(row) > 8 and row[0].upper() == "LOCATION")
+    return Service("EPW", "end", next((_zone(row[8]) for row in sites), None), 0, unit, marks)
 
 
 def _by_layout(top: list[str], names: list[str], name: str) -> Service:
-    text, header = "\n".join(top), ",".join(names)
-    if "ETRN (W/m^2)" in names or header.startswith("Date (MM/DD/YYYY),Time (HH:MM),ETR"):
-        return Service("TMY3", "end", _zone("".join(_cells(top[0])[3:4])) if top else None)
-    if _beneath(top, "Location ID") and (zone := _zone(_beneath(top, "Time Zone"))) is not None:
-        light = "W/m2" if re.fullmatch("(?:Clearsky )?(?:GHI|DNI|DHI)", name) else None
-        # Files with no minutes are the older ones, of means over the hour.
-        stamps: Stamped | None = "middle" if "Minute" in names else None
-        return Service("NSRDB", stamps, zone, unit=_beneath(top, f"{name} Units") or light)
-    if {"time", "time(UTC)"} & {*names} and ({"G(h)", "G(i)", "Gb(i)"} & {*names} or "H_sun" in names):
+    text, header = _words("\n".join(top)), ",".join(names)
+    if {"etrn (w/m^2)", "etr (w/m^2)"} & {*names} or {"time (hh:mm)", "ghi (w/m^2)"} <= {*names}:
+        sites = (row for row in map(_cells, top) if len(row) >= 7 and row[0].isdigit())
+        return Service("TMY3", "end", next((_zone(row[3]) for row in sites), None))
+    if "location id" in text and (zone := _zone(_beneath(top, "time zone"))) is not None:
+        light = "W/m2" if re.fullmatch("(?:clearsky )?(?:ghi|dni|dhi)", name) else None
+        # Only a file with minutes has instants.
+        stamps: Stamped | None = "middle" if "minute" in names else None
+        return Service("NSRDB", stamps, zone, unit=_beneath(top, f"{name} units") or light)
+    if {"time", "time(utc)"} & {*names} and {"g(h)", "g(i)", "gb(i)", "h sun"} & {*names}:
         return Service("PVGIS", "middle", 0, _pvgis_delay(text) or 0)
-    if "utc_offset_seconds" in text or re.search(r"temperature_2m|shortwave_radiation\w* \(W/m²\)", header):
-        stamps = None if not re.search("radiation|irradiance", name) else "middle" if "_instant" in name else "end"
-        return Service("Open-Meteo", stamps, _zone(_beneath(top, "utc_offset_seconds"), SECOND))
-    if "ダウンロードした時刻" in text or re.search(r"日射量\(MJ/", header):
+    if "utc offset seconds" in text or re.search(r"temperature 2m|shortwave radiation[a-z ]* \(w/m²\)", header):
+        stamps = None if not re.search("radiation|irradiance", name) else "middle" if " instant" in name else "end"
+        return Service("Open-Meteo", stamps, _zone(_beneath(top, "utc offset seconds"), SECOND))
+    if "ダウンロードした時刻" in text or "日射量(mj/" in header:
         return Service("JMA", "end", 9 * HOUR)
-    if re.search("Hora (?:Medicao|UTC).*RADIACAO GLOBAL", header):
+    if re.search("hora (?:medicao|utc).*radiacao global", header):
         return Service("INMET", "end", 0)
     return Service()
 
@@ -84,4 +93,4 @@ def service_of(top: list[str], names: list[str], index: int) -> Service:
     if len(names) >= 20 and any(re.match(r'"?DATA PERIODS\b', line, re.I) for line in top):
         return _epw(top, index)
     marks = tuple(float(found[1]) for line in top if (found := _MARK.search(line[:300])))
-    return _by_layout(top, names, names[index])._replace(marks=marks)
+    return _by_layout(top, list(map(_words, names)), _words(names[index]))._replace(marks=marks)

@@ -82,6 +82,17 @@ def test_the_option_moves_light_and_temperature_together(write, cli, stamps, spe
     assert f"marks the {stamps}" in cli("inspect", path, "--stamps", stamps).out
 
 
+@pytest.mark.parametrize("name", ["TMY3", "Open-Meteo", "NSRDB", "EPW, minute 0"])
+def test_a_format_is_known_after_a_spreadsheet(write, name):
+    content, column, _, zone = FILES[name]
+    found = read_series(write("My site\n\n" + content.upper().replace(",", ";").replace(".", ",")), column)
+    assert (found.first, found.utc_offset) == (FIRST, zone * 3600)
+
+
+def test_a_minute_before_its_hour(write):
+    assert read_series(write(text("minute,year,month,day,hour,v", "30,{:%Y,%m,%d,%H}".format)), 6).first.minute == 30
+
+
 def test_what_is_not_moved(write):
     days = [(FIRST + n * 24 * HOUR, n % 3) for n in range(20)]
     assert read_series(write(text(f"{METEO}time,shortwave_radiation_sum", "{:%F}".format, days)), 2).first == FIRST

@@ -136,6 +136,9 @@ def _named_parts(columns: Sequence[_Column]) -> dict[str, tuple[int, ...]]:
             break
     if "hour" in parts:
         parts.pop("hhmm", None)
+        for column in columns:  # Spelt in full, it may stand anywhere.
+            if column.bare == "minute" and column.holds("minute"):
+                parts.setdefault("minute", (column.index,))
     return parts
 
 
