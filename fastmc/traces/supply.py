@@ -186,10 +186,10 @@ def _too_dim(series: Series, rates: Floats, rate: q.Dimension, step: float) -> I
         highest, usual = float(np.nanmax(np.abs(series.values))), 300 if step >= daylight.SECONDS else 900
         peaks = {unit: highest * _rate(_harvest_unit("", unit), step)[0] / usual for unit in _USUAL_UNITS}
         fitting = [unit for unit, share in peaks.items() if 0.5 < share < 1.6 and rate == q.IRRADIANCE]
-        hint = f": the readings would be daylight in {' or '.join(fitting)}" if fitting else ""
+        hint = f": unscaled, the readings would be daylight in {' or '.join(fitting)}" if fitting else ""
         yield (
             f"The trace is very dim: it reaches {peak:.3g} {symbol}, and full sun is about {full:,}. "
-            f"Check --unit and --column{hint}."
+            f"Check --unit, --scale and --column{hint}."
         )
 
 
