@@ -80,15 +80,22 @@ def looped(folder, node, slots, call):
     return output(folder, LOOP, lines, CALL=call, FASTEST=rate.fastest, SLOWEST=rate.slowest, **numbers)
 
 
+def check_the_promise(text, mean, down):
+    assert mean == pytest.approx(float(re.search(r"it earns (\S+)", text)[1]), rel=1e-3)
+    assert down == pytest.approx(float(re.search(r"It is down (\S+)%", text)[1]) / 100, abs=1e-3)
+
+
 def check_the_loop(folder, node, trace, **reading):
     result = fastmc.replay(node, trace, methods="online,tuned,steps", out=folder, **reading)
     slots, full = fastmc.simulate(node, "greedy", trace=trace, **reading), result.row("online")
     (mean, down), text = looped(folder, node, slots, ONLINE), (folder / "online.h").read_text()
-    if node.physical.restart:  # It is wary after a boot, so it is judged as the plan is: with the price of being down.
+    if (
+        node.physical.restart
+    ):  # A boot costs it the weather, so it is judged as the plan is: with the price of being down.
         assert mean - DOWN_PRICE * down > 0.995 * full.mean - DOWN_PRICE * full.down
     else:
         assert mean > 0.995 * full.mean and down < 1.1 * full.down + 5e-4
-        assert mean == pytest.approx(float(re.search(r"it earns (\S+)", text)[1]), rel=1e-3)
+    check_the_promise(text, mean, down)
     assert int(re.search(r"take (\S+) bytes", text)[1].replace(",", "")) <= 4096
     for method in ("steps", "tuned"):
         found, row = looped(folder, node, slots, f"fastmc_{method}_interval_joules((float)stored)"), result.row(method)
@@ -110,16 +117,18 @@ def test_headers_earn_what_the_replay_does(changes, days, train, plan, tmp_path)
     assert check_the_loop(tmp_path / "out", node, trace, column=2, train=train).row("online").plan == plan
 
 
-def test_headers_on_a_node_that_turns_off_and_loses_its_memory(tmp_path):
-    changes = {
-        **CAPACITOR,
-        "slot": "10 min",
-        "battery.restart": "3 V",
-        "battery.boot": "0.5 J",
-        "battery.idle": "0.15 mW",
-    }
+@pytest.mark.parametrize(
+    ("more", "train"),
+    [
+        ({"battery.idle": "0.15 mW"}, 0),
+        ({"battery.idle": "0.4 mW"}, 0),
+        ({"battery.idle": "0.4 mW", "battery.start": "0 %", "rate.exponent": 0.3}, 0.5),
+    ],
+)
+def test_headers_on_a_node_that_turns_off_and_loses_its_memory(more, train, tmp_path):
+    changes = {**CAPACITOR, "slot": "10 min", "battery.restart": "3 V", "battery.boot": "0.5 J", **more}
     node, trace = fastmc.load_scenario(NODE, set=changes), write(tmp_path / "sun.csv", sunlight(1, 60))
-    assert all(row.boots for row in check_the_loop(tmp_path / "out", node, trace, column=2, train=0).rows)
+    assert all(row.boots for row in check_the_loop(tmp_path / "out", node, trace, column=2, train=train).rows)
 
 
 @pytest.mark.skipif("FASTMC_YEARS" not in os.environ, reason="FASTMC_YEARS names a folder of measured years")

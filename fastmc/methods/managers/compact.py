@@ -6,15 +6,22 @@ A coarser grid would blur dawn and dusk. So the table keeps its hours and its we
 
 with a byte for each factor's entry. The terms are fitted by alternating least squares. The number of the store's
 knots, and one factor on the rate, are then chosen so that it does as the full plan does on the training part.
+
+A node that turns off loses its RAM, and with it the recent weather, which a replay's plan never forgets. What it takes
+the weather to be after a boot is chosen last.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
+from functools import cached_property
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from fastmc.model.physical.stated import physical_of
-from fastmc_kernels.layout import DOWN, LANES, Array
+from fastmc.model.scenario import Scenario
+from fastmc_kernels.layout import DOWN, LANES, SLACK, Array
 
 from .. import joules, paths
 from ..method import Drive, Setup
@@ -31,6 +38,10 @@ ROUNDS, RIDGE = 40, 1e-3
 STRIDES = (1, 2)  # through the store's knots. Fewer knots leave room for more terms.
 NUDGES = tuple(1.08 ** (sign / 2**i) for i in range(5) for sign in (1, -1))  # factors on the rate
 BYTE = 127
+DARK = 1e-6  # of the mean harvest, as in `Seasons.weather`
+# What the recent harvest and the usual one may be taken for after a boot, in mean harvests. The first is a long dull
+# spell. The others are as after a night, and soon give way to what is measured.
+AFTER_A_BOOT = ((0.0, 1.0), (0.0, 0.01), (0.01, 0.01))
 
 
 class Outcome(NamedTuple):
@@ -83,24 +94,32 @@ class Compact:
         Array
     ]  # whole numbers up to BYTE either way: [date, term], [step, term], [weather, term], [knot, term]
     scales: Array  # [term]
+    at_first: tuple[float, float] = (1.0, 1.0)  # what a memory of zero stands for, as in AFTER_A_BOOT
 
     @property
     def seasons(self) -> Seasons:
         return replace(self.full, usual=_on_days(self.usual / 255, self.full.calendar.days) ** 2 * self.peak)
 
+    @cached_property
+    def _daily(self) -> Array:
+        return _on_days(self.factors[0], self.full.calendar.days) * self.scales
+
+    def shares(self, rows: Array) -> Array:
+        """[row, knot]: the rate as a share of the fastest, for these of `Seasons.rows`."""
+        calendar, (_, steps, weathers, knots) = self.full.calendar, self.factors
+        day, step, weather = np.unravel_index(rows, (calendar.days, calendar.steps, LEVELS))
+        table = _inner(self._daily[day] * steps[step] * weathers[weather], knots).astype(np.float32).clip(0)
+        for _ in range(SQUARINGS):
+            table *= table
+        return table
+
     def control(self, setup: Setup) -> Drive:
-        """What the C header does."""
+        """What the C header does on a node that never turns off."""
         from fastmc_kernels import plans
 
         assert setup.harvests is not None
-        calendar, (dates, steps, weathers, knots) = self.full.calendar, self.factors
         met, rows = np.unique(self.seasons.rows(setup.harvests.scored, setup.harvests.slots), return_inverse=True)
-        day, step, weather = np.unravel_index(met, (calendar.days, calendar.steps, LEVELS))
-        table = _inner((_on_days(dates, calendar.days) * self.scales)[day] * steps[step] * weathers[weather], knots)
-        table = table.astype(np.float32).clip(0)
-        for _ in range(SQUARINGS):
-            table *= table
-        return paths.driving(plans.PlannedRate(plans.Plan(table, rows.astype(np.int32), _most(setup))))
+        return paths.driving(plans.PlannedRate(plans.Plan(self.shares(met), rows.astype(np.int32), _most(setup))))
 
 
 def _most(setup: Setup) -> float:
@@ -157,8 +176,8 @@ def _miss(short: Outcome, full: Outcome) -> float:
     return max(abs(short.mean - full.mean) / (NEAR.mean * full.mean or 1), (short.down - full.down) / NEAR.down)
 
 
-def _nearest(trial: Setup, plan: Plan) -> Compact:
-    full, tried = _outcome(trial, plan.control(trial)), list[tuple[float, Compact]]()
+def _nearest(trial: Setup, plan: Plan, full: Outcome) -> Compact:
+    tried = list[tuple[float, Compact]]()
     for stride in STRIDES:
         best = _fitted(trial, plan, stride)
         least = _miss(_outcome(trial, best.control(trial)), full)
@@ -172,9 +191,62 @@ def _nearest(trial: Setup, plan: Plan) -> Compact:
     return min(tried, key=lambda each: each[0])[1]
 
 
+def _outcome_with_boots(setup: Setup, plan: Compact, table: Array) -> Outcome:
+    """What the C header does on a node whose memory is zero at each boot. `table` is all of the plan's `shares`.
+
+    The weather then depends on the store's past, and the kernels take it as known beforehand. So this follows
+    `fastmc_kernels.rates` slot by slot.
+    """
+    assert setup.harvests is not None
+    node, seasons = joules.node_of(setup, paths.draw(setup, 0, LANES)), plan.seasons
+    capacity, keep, idle, cost, least, most, exponent, _, restart, boot = node[:10]
+    cells, mean, weight = seasons.calendar.cells(setup.harvests.slots), float(seasons.usual.mean()), seasons.weight
+    shares, edges, last, dark = table.data, seasons.edges.tolist(), table.shape[1] - 1, DARK * mean + 1e-300
+    recent, due = at_first = plan.at_first[0] * mean, plan.at_first[1] * mean
+    stored, on = float(node.stored.flat[0]), not node.stage.flat[0]
+    earned, served, columns = 0.0, 0, (cells, seasons.usual.ravel()[cells], setup.harvests.scored, node.harvests)
+    for cell, usual, harvested, gain in zip(*(column.data for column in columns), strict=True):
+        if not on:
+            if stored < restart * (1 - SLACK):
+                stored = min(keep * stored + gain, capacity)
+                continue
+            stored, (recent, due) = max(stored - boot, 0.0), at_first
+        row, share = cell * LEVELS + bisect_left(edges, (recent + dark) / (due + dark)), stored / capacity
+        place = (sqrt(share) - sqrt(1 - share) + 1) * last / 2
+        knot = min(int(place), last - 1)
+        asked = most * (shares[row, knot] + (place - knot) * (shares[row, knot + 1] - shares[row, knot]))
+        have = max(keep * stored + gain - idle, 0.0)
+        reports = min(max(asked, least), most, have / cost)
+        stored, on = min(max(have - reports * cost, 0.0), capacity), have > 0
+        recent, due = recent + weight * (harvested - recent), due + weight * (usual - due)
+        earned, served = earned + (reports / most) ** exponent, served + (reports >= least * (1 - SLACK))
+    return Outcome(earned / len(cells), 1 - served / len(cells))
+
+
+def turns_off(scenario: Scenario) -> bool:
+    return physical_of(scenario).restart > 0 and not physical_of(scenario).backup
+
+
+def _ready_for_boots(trial: Setup, plan: Compact, table: Array, full: Outcome) -> Compact:
+    """The first that serves as the full plan does, or else the one that earns most of those that lose least to it."""
+    price, tried = joules.down_price(trial.model.scenario), []
+    for at_first in AFTER_A_BOOT:
+        short = _outcome_with_boots(trial, ready := replace(plan, at_first=at_first), table)
+        if _miss(short, full) <= 1:
+            return ready
+        loss = max(full.mean - short.mean + price * (short.down - full.down), 0)
+        tried.append(((loss, -short.mean), ready))
+    return min(tried, key=lambda each: each[0])[1]
+
+
 def compacted(setup: Setup) -> tuple[Compact, Outcome, Outcome]:
-    """With how it does on the scored part, and how the full plan does."""
-    plan = plan_of(setup)
+    """With how its header does on the scored part, and how the full plan does."""
+    plan, trial = plan_of(setup), joules.on_training(setup)
     assert plan is not None
-    best = _nearest(joules.on_training(setup), plan)
-    return best, _outcome(setup, best.control(setup)), _outcome(setup, plan.control(setup))
+    trained, full = _outcome(trial, plan.control(trial)), _outcome(setup, plan.control(setup))
+    best = _nearest(trial, plan, trained)
+    if not turns_off(setup.model.scenario):
+        return best, _outcome(setup, best.control(setup)), full
+    table = best.shares(np.arange(plan.seasons.usual.size * LEVELS))
+    best = _ready_for_boots(trial, best, table, trained)
+    return best, _outcome_with_boots(setup, best, table), full

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastmc.methods.managers.compact import BYTE, POWER, SQUARINGS, Compact, Outcome
+from fastmc.methods.managers.compact import BYTE, DARK, POWER, SQUARINGS, Compact, Outcome, turns_off
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.physical.store import Store, store_of
 from fastmc.model.scenario import Scenario
@@ -63,14 +63,17 @@ static inline float {name}_interval(float share)
 }}
 """
 PLAN_USAGE = """\
- * Keep one `fastmc_online_memory memory = {{0}};` through sleep, and zero it again after calls were missed.
+ * Keep one `fastmc_online_memory memory = {{0}};` through sleep, and zero it again after calls were missed. An ESP32
+ * loses it in deep sleep unless it is `RTC_DATA_ATTR static fastmc_online_memory memory;`.
  * At the start of each slot of FASTMC_ONLINE_SLOT_SECONDS, call
  *   fastmc_online_interval(&memory, seconds, harvested, share)
  *   seconds    now, since {since}
  *   harvested  the joules that the harvester gave in the last slot, before the battery's efficiency
  *
  * This is the plan in short. On the part of the trace that was scored it earns {short.mean:.6g} a slot, {gain:+.3%} on
- * the full plan. It is down {short.down:.3%} of the time, and the full plan {full.down:.3%}."""
+ * the full plan. It is down {short.down:.3%} of the time, and the full plan {full.down:.3%}.{booted}"""
+BOOTED = """
+ * These are its figures with the memory zeroed at each boot. The full plan follows the weather even while it is off."""
 PLAN = """\
 typedef struct {{
     float sums[3]; /* the recent mean of the harvest, that of the usual one, and the last slot's usual one */
@@ -100,8 +103,8 @@ static inline float fastmc_online_interval({parameters}float share)
         sums[0] += {weight} * ((harvested > 0 ? harvested / {peak} : 0) - sums[0]);
         sums[1] += {weight} * (sums[2] - sums[1]);
     }} else {{
-        sums[0] = {first};
-        sums[1] = {mean};
+        sums[0] = {recent};
+        sums[1] = {due};
     }}
     while (weather != {last_weather}u && (sums[0] + {dark}) / (sums[1] + {dark}) > {edge})
         weather++;
@@ -203,9 +206,8 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
     rows = {"date": dates, "step": steps, "weather": weathers, "knot": knots}
     entries = {row: (table, row) for row, table in rows.items()}
     entries |= {"next_date": (dates, "next"), "next_knot": (knots, "(knot + 1u)")}
-    numbers = {"weight": plan.full.weight, "peak": plan.peak, "mean": mean, "dark": 1e-6 * mean}
-    # A node that has just booted ran out in a dull spell. Taking the weather to be usual would empty it again.
-    numbers["first"] = 0 if physical_of(scenario).restart else mean
+    numbers = {"weight": plan.full.weight, "peak": plan.peak, "dark": DARK * mean}
+    numbers |= {"recent": plan.at_first[0] * mean, "due": plan.at_first[1] * mean}
     code = PLAN.format(
         parameters=PLAN_PARAMETERS,
         power=POWER,
@@ -226,8 +228,9 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
     )
     since = "midnight" if calendar.days == 1 else "New Year's midnight"
     since = f"{since} on the trace's clock" if dated else "the moment that the trace's first sample stands for"
-    since += ",\n *              from a clock that runs while the node is off" if physical_of(scenario).restart else ""
-    usage = PLAN_USAGE.format(since=since, short=short, full=full, gain=short.mean / full.mean - 1 if full.mean else 0)
+    since += ",\n *              from a clock that runs while the node is off" if turns_off(scenario) else ""
+    gain, booted = short.mean / full.mean - 1 if full.mean else 0, BOOTED if turns_off(scenario) else ""
+    usage = PLAN_USAGE.format(since=since, short=short, full=full, gain=gain, booted=booted)
     title = f"The plan of `online`, by the {'day' if calendar.days == 1 else 'year'}."
     tables = [usual, edges, scales, *factors]
     return _framed("online", scenario, tables, PLAN_PARAMETERS, PLAN_ARGUMENTS, title=title, usage=usage, code=code)
