@@ -1,18 +1,32 @@
-"""The C headers that a replay of a node with [rate] leaves in its folder."""
+"""The C headers that a replay of a node with [rate] leaves in its folder, and the clock that any header names."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from fastmc.jobs.folder import locked
+from fastmc.model.physical.building import restated
 from fastmc.model.physical.rates import steps_of
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.physical.store import store_of
+from fastmc.model.scenario import Scenario
 from fastmc.model.text import write_whole
 from fastmc.report.store import HEADERS
 from fastmc.studies.results import Result
 from fastmc.studies.sampling.study import Study
+from fastmc.traces.series import Series
 
 from .execution import compute
 from .options import StudyOptions
+from .sources import Source
+
+
+def clock_of(source: Source, series: Series, scenario: Scenario) -> str:
+    from fastmc.report.files.clocks import clock_of_trace
+
+    slot = physical_of(scenario).slot
+    if slot > 3600 and (series.step_seconds or source.step):  # Longer slots would hide the sun's hour.
+        scenario = restated(scenario, {"slot": "1 h"})
+    spread = source.read is not None and source.read.latitude is not None
+    return clock_of_trace(series, source.supply(series, scenario), slot, spread)
 
 
 def _wanted(study: Study, options: StudyOptions) -> bool:
@@ -25,7 +39,7 @@ def header_notes(study: Study, options: StudyOptions) -> tuple[str, ...]:
     return ()
 
 
-def _headers(study: Study, result: Result) -> Iterator[tuple[str, str]]:
+def _headers(study: Study, result: Result, clock: Callable[[], str]) -> Iterator[tuple[str, str]]:
     from fastmc.methods.managers.compact import compacted
     from fastmc.report.files.rate_headers import plan_header, steps_header
 
@@ -33,14 +47,14 @@ def _headers(study: Study, result: Result) -> Iterator[tuple[str, str]]:
     assert scenario.rate is not None
     for row in result.rows:
         if row.method == "online":  # A resumed job makes its plan again here.
-            yield row.method, plan_header(scenario, *compacted(study.setup(0)), dated=bool(result.scored))
+            yield row.method, plan_header(scenario, *compacted(study.setup(0)), bool(result.scored), clock())
         elif row.method in HEADERS:
             found = row.steps and steps_of(store_of(dict(physical_of(scenario).stated)), row.steps)
             yield row.method, steps_header(row.method, scenario, found or scenario.rate.steps or ())
 
 
-def save_headers(study: Study, result: Result, options: StudyOptions) -> None:
+def save_headers(study: Study, result: Result, options: StudyOptions, clock: Callable[[], str]) -> None:
     if (out := options.get("out")) is not None and _wanted(study, options) and study.points == 1:
         with locked(out) as folder:
-            for method, text in compute(lambda: list(_headers(study, result)), options):
+            for method, text in compute(lambda: list(_headers(study, result, clock)), options):
                 write_whole(folder / HEADERS[method], text)

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ from fastmc.traces.series import read_series
 from fastmc.traces.weather import BLOCK, REACH, require_days
 
 from .execution import warn
+from .firmware import clock_of
 from .monte_carlo import grid_for, named_keys
 from .options import StudyOptions
 from .sources import Source, years_of
@@ -53,6 +55,7 @@ class Replay(NamedTuple):
     cautions: tuple[str, ...]  # about the file
     notes: tuple[str, ...]
     largest: int  # the point with the largest battery
+    clock: Callable[[], str]  # in words, for a C header
 
 
 def _to_run(plan: Callable[[bool], Replay], out: PathLike | None) -> Replay:
@@ -159,7 +162,8 @@ def planned(
         elif any(node.restart for node in nodes):
             study = BootStudy.of(study)
         notes = tuple(_notes(study, parts, supply.notes, years, largest))
-        return Replay(study, parts, (*supply.cautions, *supply.no_weather, *cautions), notes, largest)
+        clock = partial(clock_of, source, series, nodes[0])
+        return Replay(study, parts, (*supply.cautions, *supply.no_weather, *cautions), notes, largest, clock)
 
     return plan(False) if base.physical else _to_run(plan, options.get("out"))
 

@@ -1,5 +1,6 @@
 """From a measured file to a scenario, and to an answer."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Unpack
 
@@ -19,7 +20,7 @@ from fastmc.traces.folders import files_of
 from fastmc.traces.options import ReadOptions
 
 from .execution import compute, warn
-from .firmware import header_notes, save_headers
+from .firmware import clock_of, header_notes, save_headers
 from .monte_carlo import run_prepared
 from .options import StudyOptions, refuse_unknown
 from .replaying import planned
@@ -89,6 +90,8 @@ def fit(
     supply = source.supply(series, loaded) if timed else source.in_units(series, name)
     warn([*supply.cautions, *([] if timed else step_cautions(series, every, loaded))])
     result, warnings = compute(lambda: fit_scenario(loaded, name, series.trace, supply, levels, period), {})
+    if timed and result.period > 1:
+        result = replace(result, scenario=files.as_fitted(result.scenario, clock=clock_of(source, series, loaded)))
     warn([*warnings, *cautions(result.scenario)])
     if out is not None:
         starts = ", ".join(f"{edge:.6g}" for edge in (0, *result.edges))
@@ -149,7 +152,7 @@ def replay(
         )
     source = Source(trace, column, read, unit, step, scale, every, db, levels, period)
     settings = Settings.of({**options, "realizations": realizations})
-    study, parts, about_file, notes, largest = planned(
+    study, parts, about_file, notes, largest, clock = planned(
         files.load(scenario), source, train, weather, settings, learn_steps, options, live
     )
     warn(about_file)
@@ -164,5 +167,5 @@ def replay(
         return *notes, *checked
 
     result = run_prepared(study, options, with_the_fit_checked, parts.cautions)
-    save_headers(study, result, options)
+    save_headers(study, result, options, clock)
     return result

@@ -30,6 +30,7 @@ class Chain:
     scale: float | None = None
     stated: tuple[tuple[str, Any], ...] | None = field(default=None, repr=False)
     fitted: bool = field(default=False, repr=False, compare=False, kw_only=True)
+    _clock: str = field(default="", repr=False, compare=False, kw_only=True)  # that trace's, in words for a C header
     _checked_as: str = field(default="", init=False, repr=False, compare=False)
 
     @classmethod
@@ -120,7 +121,8 @@ def checked(name: str, chain: Chain) -> Chain:
     scale = None if chain.scale is None else checks.number(f"{name}.scale", chain.scale)
     if scale is not None:
         _value(name, f"{name}.scale times the largest value", scale * max(values))
-    result = Chain(values, transition, probabilities, start, None if scale == 1 else scale, fitted=bool(chain.fitted))
+    scale = None if scale == 1 else scale
+    result = Chain(values, transition, probabilities, start, scale, fitted=bool(chain.fitted), _clock=chain._clock)
     # A chain that was edited since is no longer its distribution's.
     if chain.stated and checked(name, Chain(*distributions.drawn(name, dict(chain.stated)), scale)) == result:
         result = replace(result, stated=chain.stated)

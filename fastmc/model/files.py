@@ -47,6 +47,7 @@ KEYS |= SECTIONS
 REQUIRED = ("harvest.values", "battery.capacity", "objective.discount")
 # A comment tells a fitted harvest from any other. A key would change the file's format, and the keys of its jobs.
 FIT_COMMENT = "# The harvest chain was fitted to "
+CLOCK_COMMENT = "# Clock for firmware: "
 ScenarioLike = Scenario | PathLike | Mapping[str, Any] | None
 
 
@@ -112,8 +113,8 @@ def from_dict(document: Mapping[str, Any]) -> Scenario:
     return building.from_parts(stated, parts | sections) if stated else Scenario(**parts, **sections)
 
 
-def as_fitted(scenario: Scenario, fitted: bool = True) -> Scenario:
-    return replace(scenario, harvest=replace(scenario.harvest, fitted=True)) if fitted else scenario
+def as_fitted(scenario: Scenario, fitted: bool = True, clock: str = "") -> Scenario:
+    return replace(scenario, harvest=replace(scenario.harvest, fitted=True, _clock=clock)) if fitted else scenario
 
 
 def fitted_entry(scenario: Scenario) -> dict[str, bool]:
@@ -177,6 +178,8 @@ def to_toml(scenario: Scenario, comments: Iterable[str] = ()) -> str:
     lines = ["# " + "".join(c if c.isprintable() else " " for c in comment) for comment in comments]
     if scenario.harvest.fitted and not any(line.startswith(FIT_COMMENT) for line in lines):
         lines.append(f"{FIT_COMMENT}a trace.")
+    if scenario.harvest._clock:
+        lines.append(CLOCK_COMMENT + scenario.harvest._clock)
     document = to_dict(scenario)
     lines += [f"{key} = {toml_value(document.pop(key))}" for key in ("format", "slot") if key in document]
     for section, tables in document.items():
@@ -201,9 +204,10 @@ def example(name: str) -> Path:
 
 def read(path: PathLike) -> Scenario:
     text = read_text(path, "scenario", MAX_SCENARIO_BYTES)
+    clock = text.partition(CLOCK_COMMENT)[2].partition("\n")[0].strip()
     try:
         # A pasted no-break space is taken for a space.
-        return as_fitted(from_dict(tomllib.loads(text.replace("\xa0", " "))), FIT_COMMENT in text)
+        return as_fitted(from_dict(tomllib.loads(text.replace("\xa0", " "))), FIT_COMMENT in text, clock)
     except tomllib.TOMLDecodeError as error:
         place = str(error).replace("at end of document", f"at the end, line {len(text.splitlines())}")
         remedy = "Correct that line, or a bracket left open above it."

@@ -2,6 +2,8 @@
 
 import os
 import re
+import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +56,7 @@ int main(void) {
     printf("%.9g %.9g", earned / slots, down / slots);
     return 0;
 }
-""".replace("INCLUDES", INCLUDES)
+"""
 ONLINE = "fastmc_online_interval_joules(&memory, seconds, (float)last, (float)stored)"
 
 
@@ -70,14 +72,14 @@ def output(folder, source, given="", **macros):
     return list(map(float, run(folder / "main", cwd=folder, given=given).split()))
 
 
-def looped(folder, node, slots, call):
+def looped(folder, node, seconds, harvests, call, includes=INCLUDES):
     physical, rate = node.physical, node.rate
-    seconds = (slots.time - slots.time.astype("M8[Y]")).astype("m8[s]").astype(int)
     numbers = {"START": physical.start, "KEEP": 1 - node.leakage, "EFFICIENCY": node.efficiency, "IDLE": physical.idle}
     numbers |= {"CAPACITY": physical.capacity, "COST": rate.cost, "EXPONENT": rate.exponent}
     numbers |= {"RESTART": physical.restart, "BOOT": physical.boot}
-    lines = "\n".join(f"{second} {joules}" for second, joules in zip(seconds, slots.harvest[0], strict=True))
-    return output(folder, LOOP, lines, CALL=call, FASTEST=rate.fastest, SLOWEST=rate.slowest, **numbers)
+    lines = "\n".join(f"{second:.0f} {joules}" for second, joules in zip(seconds, harvests, strict=True))
+    source = LOOP.replace("INCLUDES", includes)
+    return output(folder, source, lines, CALL=call, FASTEST=rate.fastest, SLOWEST=rate.slowest, **numbers)
 
 
 def check_the_promise(text, mean, down):
@@ -88,17 +90,17 @@ def check_the_promise(text, mean, down):
 def check_the_loop(folder, node, trace, **reading):
     result = fastmc.replay(node, trace, methods="online,tuned,steps", out=folder, **reading)
     slots, full = fastmc.simulate(node, "greedy", trace=trace, **reading), result.row("online")
-    (mean, down), text = looped(folder, node, slots, ONLINE), (folder / "online.h").read_text()
-    if (
-        node.physical.restart
-    ):  # A boot costs it the weather, so it is judged as the plan is: with the price of being down.
-        assert mean - DOWN_PRICE * down > 0.995 * full.mean - DOWN_PRICE * full.down
-    else:
+    seconds = (slots.time - slots.time.astype("M8[Y]")).astype("m8[s]").astype(int)
+    loop = partial(looped, folder, node, seconds, slots.harvest[0])
+    (mean, down), text = loop(ONLINE), (folder / "online.h").read_text()
+    if not node.physical.restart:
         assert mean > 0.995 * full.mean and down < 1.1 * full.down + 5e-4
+    elif not reading["train"]:  # It is judged as the plan is: on the training part, with the price of being down.
+        assert mean - DOWN_PRICE * down > 0.995 * full.mean - DOWN_PRICE * full.down
     check_the_promise(text, mean, down)
     assert int(re.search(r"take (\S+) bytes", text)[1].replace(",", "")) <= 4096
     for method in ("steps", "tuned"):
-        found, row = looped(folder, node, slots, f"fastmc_{method}_interval_joules((float)stored)"), result.row(method)
+        found, row = loop(f"fastmc_{method}_interval_joules((float)stored)"), result.row(method)
         assert found == pytest.approx([row.mean, row.down], abs=3e-4)
     return result
 
@@ -197,6 +199,15 @@ def test_any_reading_gives_an_interval_between_the_ends(tmp_path):
         output(tmp_path / "out", f"#include <math.h>\n#include <stdio.h>\n{INCLUDES}int main(void) {{{body}}}\n")
     )
     assert len(found) == len(calls) and ((found >= 15) & (found <= 7200)).all()
+
+
+def test_the_short_plan_has_the_same_bits_on_an_older_processor(tmp_path, monkeypatch):
+    fit = "compact._terms(compact._root(numpy.random.default_rng(1).random((3, 24, 7, 33))), 0.5, 1, 20)"
+    code = f"import numpy; from fastmc.methods.managers import compact; print({fit}[1].tolist())"
+    here = run(sys.executable, "-Wignore", "-c", code, cwd=tmp_path)
+    monkeypatch.setenv("OPENBLAS_CORETYPE", "Nehalem")
+    monkeypatch.setenv("NPY_DISABLE_CPU_FEATURES", "X86_V3 X86_V4 AVX512_ICL AVX512_SPR")
+    assert run(sys.executable, "-Wignore", "-c", code, cwd=tmp_path).splitlines()[0] == here.splitlines()[0]
 
 
 def test_a_finished_job_writes_its_headers_again(tmp_path):

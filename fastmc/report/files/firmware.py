@@ -7,20 +7,21 @@ equal rows once.
 import numpy as np
 
 from fastmc.model.physical import quantities
-from fastmc.model.physical.stated import Physical
+from fastmc.model.physical.stated import DAY, Physical
 from fastmc.model.policies import while_on
 from fastmc.model.scenario import Scenario, on_stages
 from fastmc.report.coin_views import coin_code, coin_meaning
 from fastmc.studies.solution import Solution
 
 from .c_tables import Table, declarations, room_taken
+from .clocks import clock_comment, clock_of_chain
 from .policy_files import commented, wording
 
 HEADER = """\
 /* The optimal policy of a physical fastmc scenario, at discount {discount!r}. Written by `fastmc solve`.
  *
  * At the start of each slot of FASTMC_SLOT_SECONDS, call {call}.
- * {room}
+ * {room}{kept}{clock}
  */
 #ifndef FASTMC_POLICY_H
 #define FASTMC_POLICY_H
@@ -85,6 +86,9 @@ AFFORDING = """\
         unsigned action = {chosen};
         return action && stored * 1.000001f >= {cost} ? action : 0u;
     }}"""
+KEPT = """
+ * The functions keep no state. What you keep for them must outlive sleep: on an ESP32, declare it as in
+ * `RTC_DATA_ATTR static uint32_t {name};`."""
 EARLY = 0.01  # of a slot: a call that comes this much too soon still counts as on time
 OTHERS = {
     "packet": "the packet chain's state, from 0",
@@ -124,6 +128,7 @@ def _harvest(scenario: Scenario, physical: Physical) -> tuple[list[Table], dict[
     """The tables and the code that find the harvest's state."""
     edges, period = physical.get("harvest.edges"), physical.get("harvest.period")
     tables, code, seconds = [], "    (void)seconds;\n    harvest = level;", "is not used: this harvest has no period"
+    named = ""
     if edges is None:  # A chain that was written by hand: the first state with the nearest value.
         values, states = np.unique(scenario.harvest.values, return_index=True)
         tables.append(Table.of_whole("fastmc_states", states))
@@ -132,10 +137,13 @@ def _harvest(scenario: Scenario, physical: Physical) -> tuple[list[Table], dict[
         length, levels = quantities.quantity("harvest.period", period, quantities.TIME).si, len(edges) + 1
         phase = _phase(length, len(scenario.harvest) // levels, physical.slot, scenario.timing == "arrived")
         code = f"    harvest = (uint32_t)({phase}) * {levels}u + level;"
-        seconds = f"now, since phase 0 of the period of {commented(period)}: for a day, midnight on the trace's clock"
+        since = "midnight" if DAY % length == 0 else "the midnight that began the trace's first day"
+        seconds = f"now, since {since}, on the clock named above. The period is {commented(period)}"
+        seconds += ".\n *              The clock must run while the node is off" if physical.restart else ""
+        named = "\n *\n" + clock_comment(scenario.harvest._clock or clock_of_chain(scenario.harvest, levels, length))
     joules = Table.of_floats("fastmc_edges", [edge * (physical.harvest or 0) for edge in edges])
     words = {"harvest": code, "seconds": seconds, "edge": joules.at("level"), "last_level": str(len(edges))}
-    return [joules, *tables], words
+    return [joules, *tables], words | {"clock": named}
 
 
 def _answer(scenario: Scenario, physical: Physical, passed: list[str]) -> tuple[list[Table], str]:
@@ -165,6 +173,7 @@ def firmware_header(solution: Solution) -> str:
         discount=scenario.discount,
         call=f"fastmc_action({', '.join(['seconds', 'harvested', 'stored', *needed])})",
         room=room_taken(tables),
+        kept=KEPT.format(name=needed[0]) if needed else "",
         slot=physical.slot,
         unit=physical.unit,
         shape=scenario.shape,

@@ -10,6 +10,7 @@ from fastmc.model.physical.store import Store, store_of
 from fastmc.model.scenario import Scenario
 
 from .c_tables import Table, declarations, room_taken
+from .clocks import clock_comment
 from .firmware import EARLY
 
 FRAME = """\
@@ -69,6 +70,8 @@ PLAN_USAGE = """\
  *   fastmc_online_interval(&memory, seconds, harvested, share)
  *   seconds    now, since {since}
  *   harvested  the joules that the harvester gave in the last slot, before the battery's efficiency
+ *
+{clock}
  *
  * This is the plan in short. On the part of the trace that was scored it earns {short.mean:.6g} a slot, {gain:+.3%} on
  * the full plan. It is down {short.down:.3%} of the time, and the full plan {full.down:.3%}.{booted}"""
@@ -192,7 +195,7 @@ def steps_header(method: str, scenario: Scenario, steps: Sequence[tuple[float, f
     return _framed(method, scenario, [levels, intervals], title=TITLES[method], usage="\n".join(usage), code=code)
 
 
-def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome, dated: bool) -> str:
+def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome, dated: bool, clock: str) -> str:
     """`short` is how this plan did, and `full` the one that it stands for."""
     rate, calendar, terms = scenario.rate, plan.full.calendar, len(plan.scales)
     assert rate is not None
@@ -227,10 +230,12 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
         **{key: _float(each) for key, each in (numbers | {"fastest": rate.fastest, "slowest": rate.slowest}).items()},
     )
     since = "midnight" if calendar.days == 1 else "New Year's midnight"
-    since = f"{since} on the trace's clock" if dated else "the moment that the trace's first sample stands for"
-    since += ",\n *              from a clock that runs while the node is off" if turns_off(scenario) else ""
+    since = (
+        f"{since} on the clock that is named below" if dated else "the moment that the trace's first sample stands for"
+    )
+    since += ",\n *              counted even while the node is off" if turns_off(scenario) else ""
     gain, booted = short.mean / full.mean - 1 if full.mean else 0, BOOTED if turns_off(scenario) else ""
-    usage = PLAN_USAGE.format(since=since, short=short, full=full, gain=gain, booted=booted)
+    usage = PLAN_USAGE.format(since=since, clock=clock_comment(clock), short=short, full=full, gain=gain, booted=booted)
     title = f"The plan of `online`, by the {'day' if calendar.days == 1 else 'year'}."
     tables = [usual, edges, scales, *factors]
     return _framed("online", scenario, tables, PLAN_PARAMETERS, PLAN_ARGUMENTS, title=title, usage=usage, code=code)
