@@ -32,12 +32,12 @@ PICTURES = ("png", "pdf", "svg")
 
 def load_scenario(source: ScenarioLike = None, set: Mapping[str, Value] | None = None) -> Scenario:
     """A scenario from a file, a mapping with the file's tables, or None for the paper's, with `set` applied."""
-    return scenario_with(source, set, one_node=False)
+    return scenario_with(files.opened(source), set, one_node=False)
 
 
 def save_scenario(scenario: ScenarioLike, path: PathLike, *, force: bool = False) -> Path:
     """Write a scenario's file. An existing file is kept unless `force` is set."""
-    return write_new(path, files.to_toml(files.load(scenario)), force=force)
+    return write_new(path, files.to_toml(files.opened(scenario)), force=force)
 
 
 def init(path: PathLike = "scenario.toml", *, example: str = "paper") -> Path:

@@ -17,6 +17,7 @@ from .kinds.registry import KINDS
 from .limits import MAX_SCENARIO_BYTES
 from .physical import building, formats
 from .physical.stated import OWN_KEYS
+from .physical.store import require_cutoff_counts
 from .scenario import CHAINS, Scenario, chains_of, is_paper
 from .sections import SECTIONS
 from .text import PathLike, read_text
@@ -225,7 +226,7 @@ def paper() -> Scenario:
     return read(PAPER_FILE)
 
 
-def load(source: ScenarioLike) -> Scenario:
+def opened(source: ScenarioLike) -> Scenario:
     if source is None:
         return paper()
     if isinstance(source, Scenario):
@@ -235,3 +236,11 @@ def load(source: ScenarioLike) -> Scenario:
     if not isinstance(source, str) and not hasattr(source, "__fspath__"):
         raise InputError(f"The scenario is {checks.shown(source)}. Give a path, a Scenario or a mapping.")
     return read(source)
+
+
+def load(source: ScenarioLike) -> Scenario:
+    """A scenario that is to be run."""
+    scenario = opened(source)
+    if scenario.physical and scenario is not source:
+        require_cutoff_counts(dict(scenario.physical.stated))
+    return scenario

@@ -11,6 +11,7 @@ from typing import Any
 from fastmc.jobs.folder import CHECKPOINT_FILE, RESULTS_FILE
 from fastmc.model.errors import FastmcWarning, InputError
 from fastmc.model.files import check_format
+from fastmc.model.physical.quantities import CAPACITANCE, dimension_of
 from fastmc.model.text import PathLike, located, read_text, write_whole
 from fastmc.paper.figures import TITLES, Reproduction, reproduction_from_dict
 from fastmc.studies.results import FORMAT, Result, is_physical_replay, result_from_dict
@@ -135,6 +136,14 @@ def _refuse_constant(word: str) -> None:
     raise ValueError(f"it holds {word}")
 
 
+def _without_ignored_cutoff(document: dict[str, Any]) -> None:
+    """Releases up to 0.3 gave a cell all of its capacity, and their results are of that store."""
+    battery = document.get("scenario", {}).get("battery", {})
+    is_cell = "curve" in battery and dimension_of(battery["capacity"]) != CAPACITANCE
+    if is_cell and document["versions"]["fastmc"].startswith("0.3."):
+        battery.pop("cutoff", None)
+
+
 def load(path: PathLike) -> Stored:
     file = located(path)
     if file.is_dir():
@@ -149,6 +158,7 @@ def load(path: PathLike) -> Stored:
     try:
         document = json.loads(text, parse_constant=_refuse_constant)
         check_format(document["format"], FORMAT)
+        _without_ignored_cutoff(document)
         return READERS[document["command"]](packed.unpacked(document, file.parent))
     except InputError as error:
         raise InputError(f"{file}: {error}") from None

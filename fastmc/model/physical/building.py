@@ -28,7 +28,7 @@ from .stated import (
     Stated,
     frozen,
 )
-from .store import STORES, Store, cost_in_joules, joules_in_one, store_of
+from .store import STORES, Store, StoreTooSmall, cost_in_joules, joules_in_one, store_of
 
 NO_HARVEST = Chain((0,))
 DEFAULTS = {"discount": 1.0, "timing": "arrived"}
@@ -57,7 +57,8 @@ def store_unit(physical: Physical) -> tuple[str, float]:
     """The unit in which the capacity was stated, and the joules in one of it."""
     given = quantity("battery.capacity", physical.get("battery.capacity"), *STORES)
     one = q.unit_of("battery.capacity", given.unit, *STORES)
-    return one.unit, one.si * joules_in_one(dict(physical.stated), "battery.capacity", one)
+    store = store_of(dict(physical.stated))
+    return one.unit, one.si * joules_in_one(store.stated, "battery.capacity", one) * store.usable
 
 
 def _restart(store: Store) -> tuple[float, float]:
@@ -70,7 +71,7 @@ def _restart(store: Store) -> tuple[float, float]:
             'battery.restart must be above an empty store, and battery.boot needs it. Give it, such as "30 %".'
         )
     if boot > restart * (1 + 1e-9):
-        raise InputError(
+        raise StoreTooSmall(
             f"battery.boot is {written(boot, 'J')}, and the store has only {written(restart, 'J')} at battery.restart. "
             "Raise battery.restart or battery.capacity."
         )

@@ -11,6 +11,7 @@ from ..scenario import Scenario
 from . import building, quantities
 from .panel import is_on_panel
 from .stated import FITTED_KEYS, OWN_KEYS, PANEL_KEYS, POWER_KEYS, RATE_KEYS, SHARED_KEYS
+from .store import require_cutoff_counts
 
 SETTABLE = tuple(key for key in OWN_KEYS if key not in FITTED_KEYS)
 
@@ -82,6 +83,8 @@ def changed(scenario: Scenario, stated: Mapping[str, Any], parts: Mapping[str, A
         stated, parts = {**stated, **unit}, {**parts, "harvest": harvest}
     before, result = scenario.physical, building.restated(scenario, stated, **parts)
     assert before is not None and result.physical is not None
+    if stated.keys() & {"battery.cutoff", "battery.curve"}:
+        require_cutoff_counts(dict(result.physical.stated))
     if before.get("harvest.edges") is not None and result.physical.slot != before.slot:
         raise InputError(f"The harvest was fitted to slots of {before.get('slot')}. For another slot, fit it again.")
     unit, panel = before.get("harvest.unit"), stated.keys() & set(PANEL_KEYS)

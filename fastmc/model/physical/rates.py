@@ -17,13 +17,18 @@ MOST_STEPS = 64
 def steps_of(store: Store, given: object) -> tuple[tuple[float, float], ...]:
     if not isinstance(given, Mapping) or not 1 <= len(given) <= MOST_STEPS:
         raise InputError(f"rate.steps is {checks.shown(given)}. Give up to {MOST_STEPS} levels, as in {STEPS}.")
-    steps = {
-        store.joules("A key of rate.steps", level): q.quantity(f"rate.steps at {level}", time, q.TIME, above=True).si
-        for level, time in given.items()
-    }
-    if len(steps) < len(given):
-        raise InputError("rate.steps has one level of the store twice. Give each once.")
+    steps = {}
+    # Of the voltages at or below a cell's cutoff, the highest is the one that holds in an empty store.
+    for level in sorted(given, key=_voltage):
+        joules = store.joules("A key of rate.steps", level)
+        if joules in steps and not (joules == 0 and store.usable < 1):
+            raise InputError("rate.steps has one level of the store twice. Give each once.")
+        steps[joules] = q.quantity(f"rate.steps at {level}", given[level], q.TIME, above=True).si
     return tuple(sorted(steps.items()))
+
+
+def _voltage(level: object) -> float:
+    return q.quantity("A key of rate.steps", level, q.VOLTAGE).si if q.dimension_of(level) == q.VOLTAGE else math.inf
 
 
 def interval_text(seconds: float) -> str:

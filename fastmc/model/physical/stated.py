@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError
-from .quantities import CAPACITANCE, dimension_of
+from .quantities import CAPACITANCE, CHARGE, dimension_of
 
 DAY = 86_400.0
 PANEL_KEYS = ("harvest.area", "harvest.efficiency", "harvest.rated")
@@ -70,6 +70,12 @@ class Physical:
             found += ["harvest.efficiency is not given, so the panel converts all of the light. Add it, such as 0.15."]
         if self.get("battery.curve") and dimension_of(self.get("battery.capacity")) == CAPACITANCE:
             found += ["battery.curve is not used: a capacitor's voltage follows from its energy. It is for a cell."]
+        is_cell = dimension_of(self.get("battery.capacity")) == CHARGE
+        if is_cell and self.get("battery.cutoff") is not None and not self.get("battery.curve"):
+            found += [
+                "battery.cutoff is not used, since a cell needs battery.curve for that. All of battery.capacity is "
+                "taken to be usable."
+            ]
         if self.backup and self.restart:
             found += [
                 "battery.restart has no effect: with battery.backup the node never turns off. Remove one of them."

@@ -19,6 +19,10 @@ _PLUS = re.compile(r"(?<![0-9.][eE])\+")  # but not the one in 1e+3
 _FOR = re.compile(r"\bfor(?![^\W\d])", re.IGNORECASE)
 
 
+class StoreTooSmall(InputError):
+    """A level that the scenario states does not fit in its store."""
+
+
 def _volts(stated: Stated, key: str, needed_by: str, given: Quantity) -> float:
     if key not in stated:
         example = '"3.3 V"' if key == "battery.voltage" else '"1.8 V", the lowest voltage at which the node runs'
@@ -92,12 +96,14 @@ class Store(NamedTuple):
     """`curve` has the share that is stored at each of some voltages, and is empty if voltages are unknown.
 
     Between its points the share is straight in the voltage to the `power`, which is 2 for a capacitor.
+    The capacity and all levels count from the cutoff, which leaves the share `usable` of a cell's stated capacity.
     """
 
     stated: Stated
     capacity: float
     curve: Points
     power: int
+    usable: float = 1.0
 
     def joules(self, key: str, given: Any) -> float:
         """A level, from an energy, a charge, a share or a voltage."""
@@ -106,7 +112,7 @@ class Store(NamedTuple):
             return self.capacity * self._share_at(key, level.si)
         held = level.si * (self.capacity if level.dimension == q.SHARE else joules_in_one(self.stated, key, level))
         if held > self.capacity * (1 + 1e-9):
-            raise InputError(
+            raise StoreTooSmall(
                 f"{key} is {written(held, 'J')}. Give at most the capacity, {written(self.capacity, 'J')}."
             )
         return min(held, self.capacity)
@@ -116,7 +122,9 @@ class Store(NamedTuple):
 
     def volts(self, joules: float) -> float | None:
         """None for a cell that has no curve, or whose curve does not reach this level."""
-        raised = _along(tuple((part, volts**self.power) for volts, part in self.curve), self.share(joules))
+        # Below a cell's cutoff every share is 0, and an empty store is at the cutoff.
+        first = max(sum(not part for _, part in self.curve) - 1, 0) if self.usable < 1 else 0
+        raised = _along(tuple((part, volts**self.power) for volts, part in self.curve[first:]), self.share(joules))
         return None if raised is None else raised ** (1 / self.power)
 
     def _share_at(self, key: str, volts: float) -> float:
@@ -144,4 +152,29 @@ def store_of(stated: Stated) -> Store:
     curve = _curve(stated["battery.curve"]) if "battery.curve" in stated else ()
     if size.dimension == q.CAPACITANCE:
         return Store(stated, capacity, ((ends[0], 0.0), (ends[1], 1.0)), 2)
-    return Store(stated, capacity, curve, 1)
+    below = _along(curve, ends[0]) if "battery.cutoff" in stated else None
+    if not below:
+        return Store(stated, capacity, curve, 1)
+    if below == 1:
+        raise InputError(f"battery.cutoff is {ends[0]:g} V, where battery.curve is full. Give a lower voltage.")
+    points = sorted({*curve, (ends[0], below)})
+    above = tuple((volts, max(part - below, 0) / (1 - below)) for volts, part in points)
+    return Store(stated, capacity * (1 - below), above, 1, 1 - below)
+
+
+def require_cutoff_counts(stated: Stated) -> None:
+    """Refuse a cell whose cutoff says nothing of its energy. A stored result, or a capacitor that --set has turned into
+    a cell, may have one, so building a scenario does not."""
+    if "battery.cutoff" not in stated or (store := store_of(stated)).power == 2:
+        return
+    cutoff = quantity("battery.cutoff", stated["battery.cutoff"], q.VOLTAGE).si
+    if not store.curve:
+        raise InputError(
+            "battery.cutoff needs battery.curve, which says how much of a cell lies above that voltage. Add it, such "
+            f"as {CURVE}; or remove the cutoff, and give as battery.capacity what the node can use."
+        )
+    if _along(store.curve, cutoff) is None:
+        raise InputError(
+            f"battery.cutoff is {cutoff:g} V, and battery.curve runs from {store.curve[0][0]:g} V to "
+            f"{store.curve[-1][0]:g} V. Extend the curve to the cutoff, or remove the cutoff."
+        )

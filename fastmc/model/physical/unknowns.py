@@ -8,6 +8,7 @@ from . import building
 from . import quantities as q
 from .panel import AT
 from .stated import physical_of
+from .store import Store, store_of
 
 CAPACITY = "battery.capacity"
 # What each is called, with the word for its least.
@@ -43,9 +44,18 @@ def spelling(scenario: Scenario, key: str) -> Spelling:
 
 
 def with_value(scenario: Scenario, key: str, value: float) -> Scenario:
-    """`value` is in SI units. Levels in volts need a capacitor to stay one."""
-    unit, size, rest = spelling(scenario, key)
-    if key == CAPACITY and not (scenario.rate or physical_of(scenario).restart):
-        unit, size = "J", 1.0
-    stated: Any = f"{value / size!r} {unit}{rest}" if unit else value
-    return building.restated(scenario, {key: stated})
+    """`value` is in SI units. Levels in volts need a capacitor to stay one, and a cutoff needs a cell to."""
+    (unit, size, rest), physical = spelling(scenario, key), physical_of(scenario)
+    changes: dict[str, Any] = {}
+    if key == CAPACITY and not (scenario.rate or physical.restart):
+        unit, size, changes["battery.cutoff"] = "J", 1.0, None
+    if key == CAPACITY and (steps := physical.get("rate.steps")):
+        store = store_of(dict(physical.stated))
+        reached = {level: time for level, time in steps.items() if _fits(store, level, value)}
+        changes["rate.steps"] = reached or {"0 %": physical.get("rate.slowest")}
+    return building.restated(scenario, changes | {key: f"{value / size!r} {unit}{rest}" if unit else value})
+
+
+def _fits(store: Store, level: str, capacity: float) -> bool:
+    """Whether a store of another capacity can reach this level. Shares and voltages grow with the store."""
+    return q.dimension_of(level) not in (q.ENERGY, q.CHARGE) or store.joules("", level) <= capacity
