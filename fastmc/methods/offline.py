@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastmc.model.scenario import Scenario
+from fastmc.model.scenario import Scenario, prices_the_level
 from fastmc.model.tables import tables_type
 from fastmc.solver.equation import MAXIMISE
 from fastmc.solver.space import width_of
@@ -72,4 +72,14 @@ def score(setup: Setup, batch: Batch, totals: Array) -> None:
         launch(offline.optimum, *problem, scratch(node.capacity, batch.size, 2), totals[: batch.size])
 
 
+def _needs_no_price_on_the_level(scenario: Scenario) -> str | None:
+    if key := prices_the_level(scenario):
+        return (
+            f"counts in whole energy units, and pays {key} for slots in which the store of joules does not, so it is "
+            "no bound on a trace. Leave it out of --methods."
+        )
+    return None
+
+
 METHOD = Method(footprint, score)
+IN_JOULES = Method(footprint, score, objection=_needs_no_price_on_the_level)

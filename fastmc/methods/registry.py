@@ -41,7 +41,7 @@ RATE_METHODS = {
 # Those for chains, for a physical node with modes on a trace, for one with [rate], and for a [network].
 FAMILIES = {
     "chains": METHODS,
-    "modes": METHODS | {"online": planned.METHOD},
+    "modes": METHODS | {"online": planned.METHOD, "offline": offline.IN_JOULES},
     "rate": RATE_METHODS,
     "network": scheduling.METHODS,
 }
