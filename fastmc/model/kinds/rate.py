@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
+from ..physical.quantities import written
 from .kind import Kind, MoveTable, Words
 
 
@@ -49,8 +50,20 @@ class RateKind(Kind):
     def cautions(self) -> list[str]:
         rate = self.scenario.rate
         asked = {"rate.interval": [rate.interval or rate.fastest], "rate.steps": [step[1] for step in rate.steps or ()]}
-        return [
+        found = [
             f"{key} goes beyond rate.fastest or rate.slowest, and is held to them."
             for key, intervals in asked.items()
             if not all(rate.fastest <= interval <= rate.slowest for interval in intervals)
         ]
+        return [*found, *filter(None, [too_small_for_a_report(self.scenario)])]
+
+
+def too_small_for_a_report(scenario: Any) -> str | None:
+    """Reports are spread over their slot, so the rule itself never asks the store to hold one."""
+    physical, cost = scenario.physical, scenario.rate.cost
+    if physical.backup or cost <= physical.capacity * (1 + 1e-9):
+        return None
+    return (
+        f"The store holds {written(physical.capacity, 'J', 3)}, and one report takes {written(cost, 'J', 3)}, so the "
+        "real node would make none. Raise battery.capacity: no figure for this store is to be believed."
+    )
