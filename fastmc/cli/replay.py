@@ -20,7 +20,7 @@ from .sections import Sectioned
 @click.option(
     "--train", type=float, default=0.5, show_default=True, help="The share to fit and train on; 0 fits and scores all."
 )
-@options.count("--weather", None, "Score this many resampled years, so that the intervals cover the weather.")
+@options.count("--weather", None, "Also score this many reshuffles of the trace, for intervals.")
 @click.option("--live", is_flag=True, help="Learners go on learning while they are scored.")
 @options.choosing
 @options.count("--realizations", 200, "Draws of the packets and the channel.")

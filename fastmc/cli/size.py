@@ -31,7 +31,7 @@ from .sections import Sectioned
     help="Of online and greedy, which is far quicker. With [rate], also tuned, steps and fixed. "
     "Default: both, or the rules that [rate] states.",
 )
-@options.count("--weather", None, "Also size this many resampled years, for an interval.")
+@options.count("--weather", None, "Also size this many reshuffled years. Real ones differ more.")
 @options.fitting
 @click.option("--db", is_flag=True, help="The column is in dB.")
 @options.count("--realizations", 32, "Draws of the packets, the channel and success, where they have chance.")

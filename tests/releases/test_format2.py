@@ -13,6 +13,7 @@ REGRET = ("regret", "regret_low", "regret_high")
 WRONG = dict.fromkeys(
     [("learn", "portions"), ("learn", "modes"), ("learn", "power"), ("other", "studies"), "live"], REGRET
 )
+WRONG["physical_replay", "lora", "weather"] = ("longest_silence", "longest_silence_start")
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
 
@@ -27,7 +28,10 @@ def test_figures_keep_every_bit(part, case):
     rounding = RELEASE.folder / "program" / "rounding.txt"
     if case in ("paper", "scarce") and RELEASE.program["rounding"]() != rounding.read_text():
         pytest.skip("the release itself breaks these ties otherwise with this BLAS")
-    assert_kept(*RELEASE.figures(part, case), wrong=WRONG.get((part, case), ()))
+    found, released = RELEASE.figures(part, case)
+    for key in released:
+        wrong = WRONG.get((part, case)) or WRONG.get((part, case, key), ())
+        assert_kept(found, {key: released[key]}, wrong=wrong)
 
 
 @pytest.mark.parametrize("name", RELEASE.commands)

@@ -133,7 +133,7 @@ def _months(axes: Axes, rows: Sequence[Row], years: int) -> None:
         axes.bar(np.arange(12) - 0.4 + (index + 0.5) * width, shares, width, color=COLOURS[index], label=_name(row))
     axes.set_xticks(range(12), MONTHS)
     axes.set(ylabel="Delivered (%)", ylim=(0, 100), xlim=(-0.6, 11.6))
-    axes.set_title(f"Each month, over {years:,} other years" if years else "Each month", loc="left")
+    axes.set_title(f"Each month, over {years:,} reshuffles" if years else "Each month", loc="left")
     axes.grid(True, axis="y")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
 

@@ -93,7 +93,7 @@ def service_sheet(result: Result) -> Iterator[Block]:
     slots = settings["horizon"] + 1
     heading = f"{slots:,} slots of {physical.get('slot')} replayed ({span(slots * physical.slot)})"
     if spread or years:
-        drawn = "years of weather" if years else "realizations"
+        drawn = "reshuffles of the weather" if years else "realizations"
         heading += f", {settings['realizations']:,} {drawn}, seed {result.seed}"
     yield Prose([heading, *scored_dates(result)])
 
@@ -113,7 +113,8 @@ def service_sheet(result: Result) -> Iterator[Block]:
     store = shares("final", "Final charge") | shares("settled", "Delivered once settled")
     if any(row.boots is not None for row in rows):
         store["boots"] = [count(row.boots) for row in rows]
-    notes = [f"The silence is that of the median {'year' if years else 'realization'}."] if spread else []
+    median = "reshuffle, or the trace's own if that is longer" if years else "realization"
+    notes = [f"The silence is that of the median {median}."] if spread else []
     if rated and rows:
         first = {"reports a day": [count(row.reports_a_day) for row in rows]}
         first |= {"worst day": [count(row.worst_day) for row in rows]} | silence | lowest | down

@@ -38,14 +38,14 @@ class Measured(Recording):
         harvests = Harvests(supply.rates[: self.end] * joules, self.scoring[:, 1] * joules, self.slots, start)
         return replace(Recording(self.training * scale, self.scoring * scale).replacing(setup), harvests=harvests)
 
-    def in_year(self, seed: int, year: int) -> "Measured":
-        rates = weather.other_year(self.supply.rates[self.begin :], self.supply.slot, seed, year)
+    def in_year(self, seed: int, year: int, one_year: bool = False) -> "Measured":
+        rates = weather.other_year(self.supply.rates[self.begin :], self.supply.slot, seed, year, one_year)
         return replace(self, scoring=self.fitting.recorded(rates, self.begin))
 
     @cached_property
     def slots(self) -> Array:
         """Where in the trace each scored slot is."""
-        return self.begin + np.flatnonzero(~np.isnan(self.supply.rates[self.begin :]))
+        return self.begin + np.flatnonzero(~np.isnan(self.supply.rates[self.begin :]))[: len(self.scoring)]
 
     @cached_property
     def edges(self) -> Array:

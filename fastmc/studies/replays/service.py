@@ -5,7 +5,7 @@ With other years of weather, each year has one block of realizations, and the se
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +67,7 @@ def _digits(values: Array) -> list[float]:
 class PhysicalStudy(Study):
     recording: Measured
     years: int = 0
+    _measured: dict[int, dict[int, Array]] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.settings.solved_by_cbc:
@@ -130,7 +131,7 @@ class PhysicalStudy(Study):
 
     def warnings(self, summaries: Sequence[Summary]) -> list[str]:
         """Of the row that its start charge flatters most, a backup cell that is spent, and an outage left unscored."""
-        unbroken, carried, spent = [], [], []
+        unbroken, carried, spent, hidden = [], [], [], []
         days = len(self.recording.slots) * self.recording.supply.slot / DAY
         for index, summary in enumerate(summaries):
             for column, (name, _) in enumerate(self.plans[index].layout.columns):
@@ -138,6 +139,11 @@ class PhysicalStudy(Study):
                     continue
                 if not row["down"]:
                     unbroken.append((index, name))
+                if self.years and self._hides_outage(index, summary, column):
+                    hidden.append(
+                        f"On the trace itself, {name} is down for longer than in nearly all of its reshuffles, which "
+                        f"break up long dark spells. Its service is that on the trace.{self.grid.where([index])}"
+                    )
                 now, later = np.mean(summary.service[column], axis=0)[[DELIVERED, SETTLED + DELIVERED]] / days
                 if 1e-4 < (gain := row["delivered"] - row["settled"]) > min(CARRIED, 1 - row["delivered"]):
                     said = f"delivers {row['delivered']:.2%}", f"delivers {row['settled']:.2%}"
@@ -150,7 +156,7 @@ class PhysicalStudy(Study):
                         f"The backup cell is spent within the trace, and {name} counts on it throughout. The node "
                         f"would be down after about {row['backup_life'] / DAY:.3g} days.{self.grid.where([index])}"
                     )
-        others = spent[:1] + hidden_outage(self, self.recording, unbroken)
+        others = spent[:1] + hidden[:1] + hidden_outage(self, self.recording, unbroken)
         if not carried:
             return others
         _, index, name, final, said = max(carried, key=lambda each: each[0])
@@ -186,7 +192,37 @@ class PhysicalStudy(Study):
         return times | {name: _digits(values) for name, values in series.items()}
 
     def row_fields(self, point: int, summary: Summary, column: int) -> dict[str, Any]:
-        draws, recording = np.array(summary.service[column]), self.recording
+        found = self._figures(point, summary, column, np.array(summary.service[column]))
+        if not self.years or "down" not in found:
+            return found
+        own = self._figures(point, summary, column, self._on_the_trace(point)[column])
+        if self._hides_outage(point, summary, column):
+            ends = [found.get(f"delivered_{end}") or own["delivered"] for end in ("low", "high")]
+            return own | {
+                "delivered_low": min(ends[0], own["delivered"]),
+                "delivered_high": max(ends[1], own["delivered"]),
+            }
+        if own["longest_silence"] > found["longest_silence"]:
+            found |= {name: own[name] for name in ("longest_silence", "longest_silence_start")}
+        return found | {
+            name: min(own[name], found[name]) for name in ("lowest", "worst_day") if own.get(name) is not None
+        }
+
+    def _on_the_trace(self, point: int) -> dict[int, Array]:
+        """The draws of each column on the weather as it was measured."""
+        if point not in self._measured:
+            logs = self._scored(Chunk(point, 0, LANES), self.recording)[2].logs
+            self._measured[point] = {column: self._draws(served) for column, served in logs.items()}
+        return self._measured[point]
+
+    def _hides_outage(self, point: int, summary: Summary, column: int) -> bool:
+        """Whether the trace is down for longer than nearly all of its reshuffles, which break up its long spells."""
+        downs = np.array(summary.service[column])[:, DOWN].reshape(self.years, -1).mean(axis=1)
+        usual = np.quantile(downs, (1 + self.settings.confidence) / 2)
+        return bool(self._on_the_trace(point)[column][:, DOWN].mean() > usual * (1 + 1e-9))
+
+    def _figures(self, point: int, summary: Summary, column: int, draws: Array) -> dict[str, Any]:
+        recording = self.recording
         if not draws.size:
             return {}
         sums, found = [math.fsum(figure) for figure in draws.T], dict[str, Any]()
