@@ -25,6 +25,7 @@ from fastmc.model.text import PathLike, located
 from fastmc.studies.replays.boots import BootStudy
 from fastmc.studies.replays.fitting import check_panel
 from fastmc.studies.replays.measured import Measured
+from fastmc.studies.replays.nights import long_slot_cautions
 from fastmc.studies.replays.service import PhysicalStudy
 from fastmc.studies.replays.split import Split, refuse_chain_keys, split
 from fastmc.studies.sampling.planning import prepare
@@ -97,11 +98,11 @@ def _notes(study: Study, parts: Split, about_file: Sequence[str], years: int, la
         yield "No method here needs the training part. --train 0 scores the whole trace."
     if years:
         yield (
-            f"The figures are over {years:,} other years, made of {BLOCK}-day blocks from within {REACH} days of their "
-            "date. The intervals cover the weather, as far as this trace shows it."
+            f"The figures are over {years:,} reshuffles of the trace, in {BLOCK}-day blocks from within {REACH} days "
+            "of their date. Real years differ more. Silence and lowest charge are the trace's own where worse."
         )
     elif scenario.physical:
-        yield "The trace is one sample of the weather. --weather 100 gives intervals that cover other years."
+        yield "The trace is one sample of the weather, and other years may be worse."
     else:
         yield "The intervals cover the drawn packets, channel and start battery, not the weather."
     yield from about_file
@@ -135,6 +136,8 @@ def planned(
         series = read_series(source.trace, source.column, untimed, mend=False) if as_first_release else source.series()
         supply = source.supply(series, grid.scenario) if base.physical else source.in_units(series)
         cautions = dict.fromkeys(caution for node in nodes for caution in check_panel(node, supply, grid.vary))
+        if base.physical:
+            cautions |= dict.fromkeys([caution for node in nodes for caution in long_slot_cautions(node, supply)][:1])
         parts = split(grid.scenario, [] if as_first_release else nodes, supply, train, source.levels, source.period)
         recording, learning = parts.recording, grid.learning
         if isinstance(recording, Measured):

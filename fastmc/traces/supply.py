@@ -24,6 +24,7 @@ from .units import spellings
 # Full sun, and its symbol. Beside a cloud the light is brighter, but never 2.5 times as bright.
 FULL_SUN = {q.IRRADIANCE: (1_000, "W/m²"), q.ILLUMINANCE: (120_000, "lux")}
 COARSE = 4 * 3_600  # Longer steps, in seconds, blur the night.
+MOST_PARTS, MOST_FINER = 24, 2_000_000  # of `Supply.finer`: in a slot, and in all
 _LIGHT_NAME = (
     r"irrad|radia[tc]|insol|exposure|strahlung|shortwave|sw_?dwn|(?<![a-z])(?:[gd][hn]i|rad|solar_?mj)(?![a-z])"
 )
@@ -44,6 +45,7 @@ class Supply:
     cautions: tuple[str, ...]
     no_weather: tuple[str, ...] = ()  # a caution more, for answers about a store or its outages
     utc_offset: float | None = None  # seconds, where the times or the file's format tell it
+    finer: Floats | None = None  # the rates in equal parts of each slot, where the trace has them
 
     def seconds(self, slots: np.ndarray) -> Floats:
         """From the first day's midnight, or without dates from the first sample, to the start of these slots."""
@@ -261,5 +263,7 @@ def supply_of(
     elif seconds != slot:
         way = "Each sample holds over its step" if seconds > slot else "Samples are averaged, from steps"
         notes.append(f"{way} of {duration(seconds * SECOND)}, for slots of {duration(slot * SECOND)}.")
+    parts = int(min(slot / seconds, MOST_PARTS, MOST_FINER * slot / (seconds * len(rates))))
+    finer = held(rates, seconds, slot / parts) if parts > 1 and len(rates) * seconds >= slot else None
     said = tuple(notes), tuple(cautions), no_weather
-    return Supply(held(rates, seconds, slot), rate.si, slot, first, readings.clipped, *said, offset)
+    return Supply(held(rates, seconds, slot), rate.si, slot, first, readings.clipped, *said, offset, finer)
