@@ -8,15 +8,17 @@ from fastmc.model import caps, checks, delivery, files, keys, limits
 from fastmc.model.errors import InputError
 from fastmc.model.files import ScenarioLike
 from fastmc.model.keys import Value
+from fastmc.model.kinds.rate import too_small_for_a_report
 from fastmc.model.network import require_one_node
 from fastmc.model.physical import building
 from fastmc.model.physical.stated import physical_of
-from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling
+from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling, with_value
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike
 from fastmc.studies import sizing
 from fastmc.studies.grid import Grid, make_grid
 from fastmc.studies.replays.fitting import check_panel
+from fastmc.studies.replays.nights import long_slot_cautions
 from fastmc.studies.replays.split import FLATTERS, gap_notes, refuse_chain_keys
 from fastmc.studies.settings import Settings
 from fastmc.studies.sizing import Sizing
@@ -53,7 +55,10 @@ def _grid(base: Scenario, key: str, fixed: Mapping[str, Value], vary: Mapping[st
         )
     bare = building.restated(building.without_harvest(base), {"battery.start": None, "battery.backup": None})
     grid = make_grid(bare, fixed.items(), vary)
-    caps.refuse(grid.at(0)[0], "size")
+    for node in (grid.at(point)[0] for point in range(len(grid))):
+        caps.refuse(node, "size")
+        if node.rate and key != CAPACITY and (fault := too_small_for_a_report(node)):
+            raise InputError(fault)
     return grid
 
 
@@ -71,6 +76,18 @@ def _methods(given: tuple[str, ...] | None, scenario: Scenario, key: str) -> tup
         if objection := FAMILIES[family_of(scenario, True)][name].objection(scenario):
             raise InputError(f"{name} {objection}")
     return given or known
+
+
+def _slot_cautions(found: Sizing, grid: Grid, supplies: list[Supply]) -> list[str]:
+    """Of the points whose slot is too long for what was found."""
+    each, key, said = len(found.settings["methods"]), sizing.key_of(found), dict[int, str]()
+    for number, row in enumerate(found.rows):
+        point = number // each
+        if row.found and (
+            cautions := long_slot_cautions(with_value(grid.at(point)[0], key, row.found), supplies[point])
+        ):
+            said[point] = cautions[0]
+    return [caution + grid.where(list(said)) for caution in said.values()][:1]
 
 
 def size(
@@ -118,6 +135,7 @@ def size(
     chosen = Settings.of({"methods": methods, "realizations": realizations, "seed": seed, "confidence": confidence})
     names = _methods(chosen.methods, grid.scenario, key)
     checks.whole("--levels", levels, 1, limits.MAX_CHAIN_STATES)
+    checks.whole("--period", 1 if period is None else period, 1, limits.MAX_CHAIN_STATES)
     source = Source(trace, column, read, unit, step, scale, every, db, levels, period)
     series, by_slot = source.series(), dict[float, Supply]()
     supplies, cautions = [], dict[str, None]()
@@ -157,12 +175,11 @@ def size(
     if physical_of(base).backup:
         notes.insert(0, "battery.backup is left out, so this is what the node needs to live on its harvest alone.")
     if not years:
-        sought = "the stores that" if key == CAPACITY else "what"
-        notes.append(f"The trace is one sample of the weather. --weather 100 shows {sought} other years need.")
+        notes.append("The trace is one sample of the weather, and other years may need more.")
     notes += supplies[0].notes
     options = RunOptions(threads=threads, force=force, progress=progress)
     found = run_job(
         lambda place: sizing.run_sizing(grid, supplies, description, notes, place), description, out, options
     )
-    warn(sizing.cautions(found))
+    warn(sizing.cautions(found) + _slot_cautions(found, grid, supplies))
     return found

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from fastmc.jobs.run import Place
+from fastmc.methods.managers.planned import has_choice
 from fastmc.methods.managers.rules import seeks_interval
 from fastmc.model import checks, files
 from fastmc.model.display import Tabular
@@ -17,7 +18,7 @@ from fastmc.model.scenario import Scenario
 from fastmc.traces.supply import Supply
 
 from .grid import Grid, label
-from .replays.search import Found, Trials
+from .replays.search import Found, Outcome, Trials
 from .results import frozen, thawed, versions
 
 METHODS = ("online", "greedy")
@@ -36,6 +37,9 @@ class SizeRow:
     `found` is the value of the key that was sought, in SI units, with `found_low` and `found_high` likewise. Where that
     key is not the capacity, `tried` is a value of it, and `capacity` is the scenario's own. A node with [rate] also has
     the `reports_a_day` that it then makes, and the share of its slots that are `down`.
+
+    `least` is False where success need not grow with the value, so that a smaller one may do and a larger one fail.
+    `exception` is then such a value, if one was seen.
     """
 
     point: Mapping[str, Value]
@@ -52,6 +56,8 @@ class SizeRow:
     found_high: float | None = None
     reports_a_day: float | None = None
     down: float | None = None
+    least: bool = True
+    exception: float | None = None
 
 
 SIZE_FIELDS = tuple(field.name for field in fields(SizeRow))
@@ -146,6 +152,11 @@ def _searched(trials: Trials, method: str, settings: Mapping[str, Any]) -> list[
     return [trials.in_year(method, None), *(by_year[rank] for rank in ranks)]
 
 
+def plans_anew(scenario: Scenario, method: str) -> bool:
+    """Whether the method is another rule at each value, chosen for its reward and not for the target."""
+    return method in ("online", "tuned") and bool(scenario.rate or has_choice(scenario))
+
+
 def _point_rows(trials: Trials, point: Mapping[str, Value], settings: Mapping[str, Any]) -> list[dict[str, Any]]:
     physical, rows = physical_of(trials.scenario), []
     unit, joules = building.store_unit(physical)
@@ -153,9 +164,15 @@ def _point_rows(trials: Trials, point: Mapping[str, Value], settings: Mapping[st
         (value, delivered, tried), *ends = _searched(trials, method, settings)
         capacity = value if trials.key == CAPACITY else physical.capacity
         low, high = [end.value for end in ends] or (None, None)
+        high = high and value and max(high, value)  # Resampling breaks up the spell that the trace itself has.
+        exception = trials.exception(method, value) if value else None
         row = {"point": dict(point), "method": method, "capacity": capacity, "store": capacity and capacity / joules}
         row |= {"store_unit": unit, "delivered": delivered, "tried": tried}
         row |= {"found": value, "found_low": low, "found_high": high}
+        row |= {
+            "least": not (exception or plans_anew(trials.scenario, method)),
+            "exception": exception and exception[0],
+        }
         if trials.key == CAPACITY:
             row |= {"capacity_low": low, "capacity_high": high}
         rows.append(row | (trials.outcome(method, value)._asdict() if value and trials.scenario.rate else {}))
@@ -177,7 +194,42 @@ def _unmet(rows: Sequence[SizeRow], key: str, target: float) -> list[str]:
     return notes
 
 
+def _plan_notes(scenario: Scenario, methods: Sequence[str], key: str) -> list[str]:
+    names, (thing, least) = [name for name in methods if plans_anew(scenario, name)], UNKNOWNS[key]
+    note = (
+        f"The {thing} for {' and '.join(names)} does, but need not be the {least}. A new rule is found for each value, "
+        "which may take a short outage for more reward, so success need not grow with the size."
+    )
+    return [note] if names else []
+
+
+def _exception_cautions(sizing: Sizing) -> list[str]:
+    row = next((row for row in sizing.rows if row.exception), None)
+    if row is None or not (row.exception and row.found):
+        return []
+    thing, least = UNKNOWNS[key_of(sizing)]
+    seen = "misses the target" if row.exception > row.found else "meets the target too"
+    return [
+        f"Success does not grow steadily with the {thing}, so that of {row.method} is not the {least} that is safe: "
+        f"{row.exception / row.found:.2g} times as much {seen}{f' at {label(row.point)}' if row.point else ''}. "
+        f"Replay the very {thing} that you will use."
+    ]
+
+
+def _weather_cautions(sizing: Sizing) -> list[str]:
+    if not any(row.found_low != row.found_high for row in sizing.rows):
+        return []
+    return [
+        "The range is that of this trace's own weeks, reshuffled. Real years differ more, so its top is no safe "
+        "margin. Size on the longest record that you have."
+    ]
+
+
 def cautions(sizing: Sizing) -> list[str]:
+    return _outage_cautions(sizing) + _exception_cautions(sizing) + _weather_cautions(sizing)
+
+
+def _outage_cautions(sizing: Sizing) -> list[str]:
     """A rule that asks for little when it is low can deliver nearly all of that, and still be down for long."""
     worst = max(sizing.rows, key=lambda row: row.down or 0)
     if (worst.down or 0) <= 2 * (1 - sizing.settings["target"]) + 1e-9:
@@ -192,19 +244,30 @@ def cautions(sizing: Sizing) -> list[str]:
 def run_sizing(
     grid: Grid, supplies: Sequence[Supply], description: Mapping[str, Any], notes: Sequence[str], place: Place
 ) -> Sizing:
-    """`supplies` has the trace for each point. A finished point is saved in the checkpoint."""
+    """`supplies` has the trace for each point. Each trial and each finished point is saved in the checkpoint."""
     settings, seed, checkpoint = description["settings"], description["seed"], place.checkpoint
-    saved = dict(checkpoint.records("size")) if checkpoint else {}
-    if saved:
-        place.listener.say(f"Kept {len(saved):,} of {len(grid):,} points from the checkpoint.")
     rows, key = list[SizeRow](), settings.get("find", CAPACITY)
+    # Releases up to 0.3 saved their points as "size", and could get these wrong.
+    is_corrected = (
+        settings["weather"] or (grid.scenario.rate and key == CAPACITY) or "curve" in description["scenario"]["battery"]
+    )
+    part = "sized" if is_corrected else "size"
+    saved = dict(checkpoint.records(part)) if checkpoint else {}
+    begun = [each for each in checkpoint.records("trial") if each[0] not in saved] if checkpoint else []
+    if saved or begun:
+        place.listener.say(
+            f"Kept {len(saved):,} of {len(grid):,} points, and {len(begun):,} trials, from the checkpoint."
+        )
     for index, supply in enumerate(supplies):
         place.listener.advance(index / len(grid))
         if index not in saved:
             trials = Trials(grid.at(index)[0], supply, key, seed, settings)
+            trials.outcomes = {tuple(trial): Outcome(*outcome) for point, *trial, outcome in begun if point == index}
+            if checkpoint:
+                trials.on_outcome = lambda record, index=index: checkpoint.append("trial", [index, *record])  # type: ignore[misc]
             saved[index] = _point_rows(trials, grid.point(index), settings)
             if checkpoint:
-                checkpoint.append("size", [index, saved[index]])
+                checkpoint.append(part, [index, saved[index]])
         rows += map(_row, saved[index])
-    told = (*_unmet(rows, key, settings["target"]), *notes)
+    told = (*_unmet(rows, key, settings["target"]), *_plan_notes(grid.scenario, settings["methods"], key), *notes)
     return Sizing(tuple(rows), told, grid.scenario, frozen(dict(settings)), seed, versions())

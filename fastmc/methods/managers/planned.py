@@ -124,7 +124,7 @@ def _store_in_costs(scenario: Scenario) -> float:
     return scenario.capacity / min(filter(None, kind_of(scenario).costs()), default=1)
 
 
-def _has_choice(scenario: Scenario) -> bool:
+def has_choice(scenario: Scenario) -> bool:
     return bool(scenario.age) or len(scenario.modes or ()) > 1
 
 
@@ -141,7 +141,7 @@ def _uses_chain(scenario: Scenario) -> bool:
 def _may_plan(scenario: Scenario) -> bool:
     if scenario.limits:  # Only the chain's optimum heeds them.
         return False
-    return _has_choice(scenario) and scenario.discount == 1 and physical_of(scenario).slot <= DAY
+    return has_choice(scenario) and scenario.discount == 1 and physical_of(scenario).slot <= DAY
 
 
 def uses_plan(scenario: Scenario) -> bool:

@@ -48,8 +48,9 @@ def _scale(sizing: Sizing) -> tuple[str, float]:
     """The label of what was sought, and the size of its axis's unit."""
     key = key_of(sizing)
     name, least = UNKNOWNS[key]
+    words = f"{least} {name}" if all(row.least for row in sizing.rows) else name
     unit, size, rest = ("J", 1.0, "") if key == CAPACITY else spelling(sizing.scenario, key)
-    return literal(f"{least.capitalize()} {name}{f' ({typeset(unit)}{rest})' if unit else ''}"), size
+    return literal(f"{words.capitalize()}{f' ({typeset(unit)}{rest})' if unit else ''}"), size
 
 
 def _bars(axes: Axes, sizing: Sizing) -> None:
@@ -88,7 +89,7 @@ def _curves(axes: Axes, sizing: Sizing) -> None:
                 edge = axes.get_xaxis_transform()
                 axes.plot(unmet, [1] * len(unmet), "^", color="#D55E00", transform=edge, clip_on=False, label=label)
     if sizing.settings["weather"]:
-        share = f"{sizing.settings['confidence'] * 100:.10g}% of other years"
+        share = f"{sizing.settings['confidence'] * 100:.10g}% of reshuffled years"
         axes.fill_between([], [], color="0.87", linewidth=0, label=share)
     numbers = [place for place in places.values() if not isinstance(place, str)]
     if numbers and 0 < 30 * min(numbers) <= max(numbers):
@@ -119,7 +120,7 @@ def _found_axes(axes: Axes, sizing: Sizing) -> None:
         right = axes.secondary_yaxis(
             "right", functions=(lambda y: np.multiply(y, factor), lambda y: np.divide(y, factor))
         )
-        right.set_ylabel(literal(f"Smallest store ({met[0].store_unit})"))
+        right.set_ylabel(literal(f"Store ({met[0].store_unit})"))
         if wide:
             _plain_ticks(right.yaxis, *axes.get_ylim())
 

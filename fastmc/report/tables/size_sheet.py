@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 
 from fastmc.model.physical.quantities import written
+from fastmc.model.physical.stated import physical_of
+from fastmc.model.physical.store import store_of
 from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling
 from fastmc.report import labels
 from fastmc.report.words import printable
@@ -39,14 +41,16 @@ def stated(row: SizeRow) -> str:
 
 
 def has_own_unit(sizing: Sizing, row: SizeRow) -> bool:
-    """Whether it is a store that the scenario states otherwise than in joules."""
-    return key_of(sizing) == CAPACITY and bool(row.store) and not row.store_unit.endswith("J")
+    """Whether it is a store that the scenario states otherwise than by the joules that can be used."""
+    is_cut = store_of(dict(physical_of(sizing.scenario).stated)).usable < 1
+    return key_of(sizing) == CAPACITY and bool(row.store) and (is_cut or not row.store_unit.endswith("J"))
 
 
 def title(sizing: Sizing) -> str:
     name, least = UNKNOWNS[key_of(sizing)]
     things = "reports asked for" if sizing.scenario.rate else "packets"
-    return f"The {least} {name} that delivers {sizing.settings['target'] * 100:.10g}% of the {things}"
+    article = f"The {least}" if all(row.least for row in sizing.rows) else "An" if name == "interval" else "A"
+    return f"{article} {name} that delivers {sizing.settings['target'] * 100:.10g}% of the {things}"
 
 
 def size_sheet(sizing: Sizing) -> Iterator[Block]:
@@ -63,7 +67,7 @@ def size_sheet(sizing: Sizing) -> Iterator[Block]:
         columns[Term("down %", "Down (%)")] = [percent(row.down) for row in rows]
     if years := settings["weather"]:
         ends = ([shown(sizing, end, "beyond any") for end in (row.found_low, row.found_high)] for row in rows)
-        columns[f"{settings['confidence'] * 100:.10g}% of {years:,} years need"] = [
+        columns[f"{settings['confidence'] * 100:.10g}% of {years:,} reshuffles need"] = [
             " to ".join(dict.fromkeys(pair)) for pair in ends
         ]
     yield Prose([Term(title(sizing), "")])

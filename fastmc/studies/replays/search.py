@@ -18,10 +18,11 @@ from fastmc.methods.managers import planned
 from fastmc.methods.method import Setup
 from fastmc.methods.registry import FAMILIES, family_of
 from fastmc.model import delivery, elementary
-from fastmc.model.errors import InputError
+from fastmc.model.kinds.rate import too_small_for_a_report
 from fastmc.model.learning import Learning
 from fastmc.model.moves import preference
 from fastmc.model.physical.stated import DAY, physical_of
+from fastmc.model.physical.store import StoreTooSmall
 from fastmc.model.physical.unknowns import CAPACITY, with_value
 from fastmc.model.scenario import Scenario, has_chance, on_stages
 from fastmc.model.tables import Model
@@ -38,6 +39,8 @@ FINE = 1.0025  # where sixteen trials cost as much as one: three rounds get here
 # The first stores, in cheapest costs. All points share them, so equal needs tie.
 LADDER = elementary.power(1e4, np.linspace(0, 1, LANES))
 REACH = 1e4  # A panel is sought from this many times less, to this many times more, than covers the node's mean need.
+SCAN = 1.3  # between the values of a second look, where none was found
+PROBES = (0.5, 0.8, 1.1, 1.3, 2)  # times the value that was found, where success need not grow with it
 Shares = Callable[[Array], Array]  # from values to the share delivered with each
 
 
@@ -92,13 +95,15 @@ class Trials:
         self.scenario, self.supply, self.key, self.seed, self.settings = scenario, supply, key, seed, settings
         self.is_steady = scenario.chain_states * on_stages(scenario) == 1 and not has_chance(scenario, replayed=True)
         self.realizations = 1 if self.is_steady else settings["realizations"]
-        self._outcomes: dict[tuple[str, float, int | None], Outcome] = {}
+        self.outcomes: dict[tuple[str, float, int | None], Outcome] = {}  # by method, value and year
+        self.on_outcome: Callable[[list[Any]], None] = lambda record: None
         self._years: dict[tuple[str, int | None], Found] = {}
         self._latest: tuple[str, float, Setup, Measured] | None = None
 
     def _gains(self, year: int | None) -> Array:
         rates = self.supply.rates
-        rates = rates if year is None else weather.other_year(rates, self.supply.slot, self.seed, year)
+        if year is not None:
+            rates = weather.other_year(rates, self.supply.slot, self.seed, year, one_year=True)
         return joules.gains_of(self.scenario, rates[~np.isnan(rates)] * yield_of(self.scenario, self.supply))
 
     @cached_property
@@ -152,8 +157,10 @@ class Trials:
         """Each value has its own fit and its own plan, as a replay of it would."""
         if self._latest is None or self._latest[:2] != (method, value):
             self._latest, trace, slots = None, self.settings["trace"], len(self.supply.rates)
-            with suppress(InputError):  # Some level that the scenario states is above this capacity.
+            with suppress(StoreTooSmall):  # The node could never boot.
                 node = with_value(self.scenario, self.key, value)
+                if node.rate and too_small_for_a_report(node):
+                    return None
                 chained = method == "online" and planned.fits_chain(node)
                 levels, period = trace["levels"], trace["period"]
                 fitting = fit_trace(self.supply, [node], slots, levels, period) if chained else unfitted(self.supply)
@@ -164,16 +171,34 @@ class Trials:
         return self._latest and self._latest[2:]
 
     def outcome(self, method: str, value: float, year: int | None = None) -> Outcome:
-        if (method, value, year) not in self._outcomes:
-            self._outcomes[method, value, year] = self._second_pass(method, value, year)
-        return self._outcomes[method, value, year]
+        if (method, value, year) not in self.outcomes:
+            self.outcomes[method, value, year] = found = self._second_pass(method, value, year)
+            self.on_outcome([method, value, year, found])
+        return self.outcomes[method, value, year]
+
+    def _is_monotone(self, method: str) -> bool:
+        """More energy never harms a node that has no choice and never turns off."""
+        no_choice = method == "fixed" or (method == "greedy" and self.scenario.actions == 2 and self.is_steady)
+        return no_choice and not physical_of(self.scenario).restart
+
+    def exception(self, method: str, value: float) -> tuple[float, float] | None:
+        """A larger value that misses the target, or else a smaller one that meets it, with the share delivered."""
+        if self._is_monotone(method):
+            return None
+        low, high = self._range(None)[1]
+        for tried in (value * factor for factor in PROBES[::-1] if low <= value * factor <= high):
+            share = self.outcome(method, tried).delivered
+            if (share >= self.settings["target"] - 1e-12) != (tried > value):
+                return tried, share
+        return None
 
     def _second_pass(self, method: str, value: float, year: int | None) -> Outcome:
         """Every value meets the same packets, channel and noise."""
         if (prepared := self._prepared(method, value)) is None:
             return Outcome(0.0)
         (setup, recording), control = prepared, FAMILIES[family_of(self.scenario, True)][method].control
-        setup = (recording if year is None else recording.in_year(self.seed, year)).replacing(setup)
+        recording = recording if year is None else recording.in_year(self.seed, year, one_year=True)
+        setup = recording.replacing(replace(setup, horizon=2 * len(recording.scoring) - 1))
         assert setup.harvests is not None and control is not None
         once, slots = setup.harvests, len(recording.scoring)
         setup = replace(setup, harvests=once._replace(scored=np.tile(once.scored, 2), slots=np.tile(once.slots, 2)))
@@ -194,7 +219,12 @@ class Trials:
             ends = self._store_ends(gains := self._gains(year))
             return smallest(lambda tried: self._steady(tried, gains), target, (ends[0] * LADDER).tolist(), ends, LANES)
         shares = np.vectorize(lambda value: self.outcome(method, float(value), year).delivered, otypes=[float])
-        return smallest(shares, target, *self._range(year), 1, 8)
+        first, ends = self._range(year)
+        found = smallest(shares, target, first, ends, 1, 8)
+        if found.value is None and method == "steps":  # Only a store that is too small for its upper steps may do.
+            rungs = elementary.geomspace(*ends, 2 + int(math.log(ends[1] / ends[0], SCAN)))
+            return smallest(shares, target, rungs.tolist(), ends, 1, 8)
+        return found
 
     def ranked(self, method: str, start: float | None, rank: int | None) -> Found:
         """For a method that is slow to fit: on the trace or, with a `rank`, in one more than that many other years."""
