@@ -92,7 +92,7 @@ def test_a_reshuffled_year_is_one_year_and_claims_no_margin(tmp_path):
 
 
 def test_reshuffles_never_hide_a_measured_outage(tmp_path):
-    light = np.tile(sunlight(0, 1), 150)
+    light = np.tile(sunlight(0, 1), 3 * 365)
     light[60 * 24 : 81 * 24] *= 1e-3
     options = {"train": 0, "methods": "fixed", "set": {"battery.capacity": "3300 J"}}
     measured = fastmc.replay(STATION, write(tmp_path / "sun.csv", light), 2, **options).rows[0]
