@@ -117,3 +117,13 @@ def test_without_times_the_hour_counts_from_the_first_sample(tmp_path):
     (tmp_path / "bare.csv").write_text("\n".join(["sun [W/m2]", *map(str, SUN[7:])]))
     text = online_words(tmp_path, tmp_path / "bare.csv", 1, step="1 h")
     assert "midnight is the moment of its first sample" in text and "highest at about 05:00" in text
+
+
+@pytest.mark.parametrize("late", [0, 19 * 60])
+def test_slots_that_begin_off_the_hour_may_be_called_on_it(late, tmp_path):
+    node = fastmc.load_scenario(NODE, set={"battery.capacity": "12 J"})
+    trace = write(tmp_path / "sun.csv", SUN, first=datetime(2020, 12, 31, 23, 41))
+    fastmc.replay(node, trace, 2, methods="online", train=0, out=tmp_path / "out")
+    seconds, harvests = (3600 * np.arange(len(SUN)) - 19 * 60 + late) % 86400, SUN * 2e-4 * 0.15 * 3600
+    text = words(tmp_path / "out" / "online.h")
+    check_the_promise(text, *looped(tmp_path / "out", node, seconds, harvests, ONLINE, '#include "online.h"'))

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastmc.methods.managers.compact import BYTE, DARK, POWER, SQUARINGS, Compact, Outcome, turns_off
-from fastmc.model.physical.stated import physical_of
+from fastmc.methods.managers.seasons import Calendar
+from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.physical.store import Store, store_of
 from fastmc.model.scenario import Scenario
 
@@ -20,7 +21,7 @@ FRAME = """\
  *
  * The answer is the interval between reports, in seconds. Keep to it until the next call, and carry the part of an
  * interval that has passed over into the next slot. The store is given to
- *   {name}_interval         as the share of its energy that is left, from 0 to 1
+ *   {name}_interval         as the share of its usable energy that is left, from 0 at the cutoff to 1
  *   {name}_interval_joules  as the joules that can be spent{in_volts}
  * {room}
  */
@@ -195,6 +196,15 @@ def steps_header(method: str, scenario: Scenario, steps: Sequence[tuple[float, f
     return _framed(method, scenario, [levels, intervals], title=TITLES[method], usage="\n".join(usage), code=code)
 
 
+def _lead(calendar: Calendar) -> int:
+    """The seconds that are added to a call's time. Where slots begin off the hour, as PVGIS's do, a call counts for the
+    slot that begins nearest to it. The calendar repeats every four years, which keeps the sum positive."""
+    late, early = calendar.start % calendar.slot, EARLY * min(calendar.slot, 3600)
+    if calendar.slot * calendar.steps != DAY or late < 60:
+        return int(early)
+    return int((calendar.slot / 2 - late) % (1461 * DAY))
+
+
 def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome, dated: bool, clock: str) -> str:
     """`short` is how this plan did, and `full` the one that it stands for."""
     rate, calendar, terms = scenario.rate, plan.full.calendar, len(plan.scales)
@@ -215,7 +225,7 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
         parameters=PLAN_PARAMETERS,
         power=POWER,
         squarings=SQUARINGS,
-        early=int(EARLY * min(calendar.slot, 3600)),
+        early=_lead(calendar),
         days=calendar.days,
         dates=len(plan.usual),
         steps=calendar.steps,
