@@ -31,6 +31,12 @@ def _each(function: Callable[[float], float]) -> Callable[[Any], Array]:
 exp, expm1, log, log1p, sin, cos = map(_each, (math.exp, math.expm1, math.log, math.log1p, math.sin, math.cos))
 
 
+def resultant(turns: Array) -> complex:
+    """The sum of unit vectors at these shares of a full turn."""
+    distinct, counts = np.unique(turns, return_counts=True)
+    return complex(*(math.fsum(counts * part(math.tau * distinct)) for part in (cos, sin)))
+
+
 def geomspace(first: float, last: float, count: int) -> Array:
     values = power(10.0, np.linspace(math.log10(first), math.log10(last), count))
     values[0], values[-1] = first, last

@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmc.model.elementary import cos, sin
 from fastmc.traces import cells
 from fastmc.traces.slots import Floats
 from fastmc.traces.times import DAY
@@ -93,8 +94,8 @@ def sun(days: NDArray[np.datetime64], latitude: float) -> Floats:
     It is the sine of the sun's height: sin(lat) sin(d) + cos(lat) cos(d) cos(hour angle), with Cooper's declination d.
     """
     number = (days - days.astype("M8[Y]")).astype(np.int64)[:, None] + 1
-    declination, place = np.radians(23.45) * np.sin(2 * np.pi * (284 + number) / 365), np.radians(latitude)
+    declination, place = np.radians(23.45) * sin(2 * np.pi * (284 + number) / 365), np.radians(latitude)
     angle = 2 * np.pi * ((np.arange(PARTS) + 0.5) / PARTS - 0.5)
-    height = np.sin(place) * np.sin(declination) + np.cos(place) * np.cos(declination) * np.cos(angle)
+    height = sin(place) * sin(declination) + cos(place) * cos(declination) * cos(angle)
     # What a polar night still gets is twilight, around noon.
     return (height - np.minimum(height.max(axis=1, keepdims=True) - 0.02, 0)).clip(0)

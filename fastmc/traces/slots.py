@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmc.model import checks
+from fastmc.model import checks, elementary
 from fastmc.model.errors import InputError
 from fastmc.model.limits import MAX_UNITS
 from fastmc.traces.numerals import SUSPECTS
@@ -67,7 +67,7 @@ def to_slots(samples: Floats, chain: str, scale: float, every: int, db: bool) ->
     if negative:
         notes.append(f"Clipped {negative:,} negative readings to 0 (the lowest was {np.nanmin(samples):g}).")
     with np.errstate(over="ignore"):
-        amounts = scale * (10 ** (samples / 10) if db else np.maximum(samples, 0))
+        amounts = scale * (elementary.power(10.0, samples / 10) if db else np.maximum(samples, 0))
     if (amounts > MAX_UNITS / every).any():
         raise InputError(f"Scaled, the column reaches {np.nanmax(amounts):g}. Check --scale, --db and --missing.")
     if every > 1:

@@ -172,7 +172,7 @@ def _spread(rates: Floats, step: float, first: datetime | None, latitude: float,
     days = held(rates, step, daylight.SECONDS)
     sun = daylight.sun(np.datetime64(first.date()) + np.arange(len(days)), latitude)
     means, valid = sun.mean(axis=1), ~np.isnan(days)
-    if valid.sum() > 180 and np.cov(days[valid], means[valid])[0, 1] < -0.01 * days[valid].mean() * means.mean():
+    if valid.sum() > 180 and (days * means)[valid].mean() < 0.99 * days[valid].mean() * means[valid].mean():
         cautions.append(f"The trace is brightest in the winter of --latitude {latitude:g}. South is negative.")
     return (sun * (days / means)[:, None]).ravel()
 

@@ -1,9 +1,11 @@
 """Clocks whose readings are not the time that passed. All take times in the file's order, oldest first."""
 
 import calendar
+import cmath
 
 import numpy as np
 
+from fastmc.model import elementary
 from fastmc.traces.times import DAY, HOUR
 from fastmc.traces.times.grid import step_range
 
@@ -71,9 +73,9 @@ def follows_the_clock(times: np.ndarray, ahead: np.ndarray, values: np.ndarray) 
             continue
         lit = near & (values > values[near].min() + 0.05 * np.ptp(values[near]))
         before, after = (
-            np.exp(2j * np.pi * ((times + ahead)[side] % DAY) / DAY).sum()
+            elementary.resultant((times + ahead)[side] % DAY / DAY)
             for side in (lit & (times < times[row]), lit & (times >= times[row]))
         )
         if min(abs(before), abs(after)) > 0.05 * lit.sum():
-            moves.append(np.angle(after / before) / (2 * np.pi) * DAY / (ahead[row] - ahead[row - 1]))
+            moves.append(cmath.phase(after / before) / (2 * np.pi) * DAY / (ahead[row] - ahead[row - 1]))
     return bool(moves and abs(np.mean(moves)) < 0.25)

@@ -1,9 +1,11 @@
 """The regular grid that a set of times lies on, or nearest to."""
 
+import cmath
 from typing import NamedTuple
 
 import numpy as np
 
+from fastmc.model import elementary
 from fastmc.traces.times import DAY, HOUR, MINUTE, SECOND
 
 _ROUND_STEPS = np.array(
@@ -42,7 +44,7 @@ def step_range(times: np.ndarray) -> tuple[int, int]:
 
 
 def _nearest_round(step: float) -> float:
-    return float(_ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / step)).argmin()])
+    return float(_ROUND_STEPS[np.abs(elementary.log(_ROUND_STEPS / step)).argmin()])
 
 
 def _meant(steps: np.ndarray) -> float:
@@ -80,7 +82,7 @@ def usual_step(times: np.ndarray) -> float:
 def grid_of(times: np.ndarray, step: float) -> Grid:
     """`times` are in order. The grid goes where most of them are, which the first need not be."""
     phases = ((times[:: max(len(times) // 10_000, 1)] - times[0]) / step) % 1
-    centre = np.angle(np.exp(2j * np.pi * phases).sum()) / (2 * np.pi)
+    centre = cmath.phase(elementary.resultant(phases)) / (2 * np.pi)
     off = (phases - centre + 0.5) % 1 - 0.5
     if (np.abs(off) <= JITTER).mean() < 0.75 or np.quantile(np.abs(off), 0.5) > JITTER / 2:
         return Grid(int(times[0]), step, 1e-6)
