@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A scenario, file or setting cannot be used. The message names the cause and the remedy."""
 
 
+class Infeasible(InputError):
+    """No policy meets a scenario's [limits]."""
+
+
 class RunError(RuntimeError):
     """The input was sound, but the run could not finish."""
 

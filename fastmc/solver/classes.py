@@ -6,7 +6,10 @@ action raises g in the mean, and T W - W <= g + e for some W. Howard's policy it
 classes ends with both: it raises the gain where it can, and else the bias, among the actions that keep the gain.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +17,15 @@ from fastmc.model.errors import RunError
 from fastmc_kernels.layout import Array
 
 from .equation import Equation, FixedPoint
-from .exact import MAX_STEPS, NEAR_ONE, Slot, factor, outlooks
+from .exact import MAX_FILL, MAX_STEPS, NEAR_ONE, Slot, SplitClasses, band_width, factor, may_split, outlooks
+from .iterate import Accelerator, Burst, Iterate
 from .space import as_rows, cells
 
 REFINEMENTS = 50
+FIRST_LOOK, LOOK_WORK = 256, 1e6  # backups, and vectors backed up: a look at the classes costs about as much
+MOST_EDGES = 3e7  # of a graph that is looked at
+STEP_WORK = 64  # backups that a linear solve counts as
+STALLED = 0.9  # of the span, left after as much work again
 
 
 class _Valued(NamedTuple):
@@ -26,15 +34,20 @@ class _Valued(NamedTuple):
     error: float
 
 
-def _valued(slot: Slot, tolerance: float, least_scale: float) -> _Valued:
+def _classes(slot: Slot) -> tuple[Any, Array, Array]:
+    """The graph of a slot's three layers, each state's class in it, and whether that class is closed."""
     from scipy.sparse.csgraph import connected_components
 
     graph = slot.layers(1.0)
     graph.eliminate_zeros()
-    count, labels = connected_components(graph, connection="strong")
+    labels = connected_components(graph, connection="strong")[1]
     sources, targets = (labels[ends] for ends in graph.nonzero())
-    recurrent = ~np.isin(labels, sources[sources != targets])
-    inside = recurrent[: slot.size]
+    return graph, labels, ~np.isin(labels, sources[sources != targets])
+
+
+def _valued(slot: Slot, tolerance: float, least_scale: float) -> _Valued:
+    graph, labels, recurrent = _classes(slot)
+    count, inside = labels.max() + 1, recurrent[: slot.size]
     classes = labels[: slot.size][inside]
 
     solve, values = slot.solver(NEAR_ONE), np.zeros(slot.size)
@@ -103,3 +116,37 @@ def solve_by_class(equation: Equation, later: Array, tolerance: float, least_sca
         "The solver did not converge: some stages cannot reach each other, and their long-run means are too close "
         "to tell apart. Use an objective.discount below 1."
     )
+
+
+class Split:
+    """Watches a span that does not close, for gains that differ within a row. `point` is then the solution."""
+
+    def __init__(self, tolerance: float, least_scale: float) -> None:
+        self.accuracy, self.due, self.span, self.best = (tolerance, least_scale), float(FIRST_LOOK), math.inf, math.inf
+        self.point: FixedPoint | None = None
+
+    def watching(self, accelerator: Accelerator, iterate: Iterate) -> Iterator[Burst]:
+        for burst in accelerator(iterate):
+            yield burst
+            self.best, work = min(self.best, iterate.span), iterate.count + STEP_WORK * iterate.steps
+            if iterate.equation.discount == 1 and work >= max(self.due, LOOK_WORK / iterate.vectors):
+                earlier, self.span, self.due = self.span, self.best, 2 * work
+                if self.span > STALLED * earlier:
+                    self._look(iterate)
+
+    def _look(self, iterate: Iterate) -> None:
+        equation, model, (tolerance, least_scale) = iterate.equation, iterate.model, self.accuracy
+        shape, size = (model.scenario.chain_states, -1), model.scenario.states
+        if not may_split(equation) or size * sum(map(len, model.dense)) > MOST_EDGES:
+            return
+        labels, closed = (each[:size].reshape(shape) for each in _classes(Slot(equation, iterate.policy()))[1:])
+        # States that are never met twice add little to the factors. Nor do levels that leak more than a harvest brings.
+        fill = band_width(model, np.abs(model.gain).max()) * int((np.bincount(labels.ravel())[labels] > 1).sum())
+        share_a_row = (closed & (labels < labels.max(axis=1, where=closed, initial=-1, keepdims=True))).any()
+        if share_a_row and fill <= MAX_FILL:
+            self.due = math.inf
+            with suppress(RunError):
+                point = solve_by_class(equation, iterate.space.values[0], tolerance, least_scale)
+                if np.ptp(point.later, axis=1).max() / 2 > tolerance * np.abs(point.later).max() + point.error_bound:
+                    self.point = point
+                    raise SplitClasses

@@ -3,6 +3,9 @@
 Whatever any policy achieves from the start, a mixture of deterministic ones does too. `simplex` finds the best mixture
 of those known, and its prices p. One solve, with the capped figures charged at p, gives a gain g and one more policy.
 No policy within the caps earns more than g + p @ caps. The search ends when the mixture earns that.
+
+The policies' figures are known only to the tolerance. At the edge of what can be met, that decides which mixtures meet
+the caps. So a search that stalls short of its goal goes on with the caps eased by the tolerance.
 """
 
 import math
@@ -20,11 +23,13 @@ from fastmc_kernels.layout import Array
 from . import iteration
 from .equation import Equation, FixedPoint, state_values
 from .iterate import Accelerator
-from .simplex import best_mixture
+from .simplex import best_mixture, dot
 from .strategies import AUTOMATIC
 
 MAX_ROUNDS = 400
 EASE = 1e-7  # Where the value has a corner, this picks the price of easing a cap, and not that of tightening it.
+LEAST_SLACK = 1e-12  # Rounding leaves this much in a figure, whatever the tolerance.
+STALLED = 1e-8  # of the value: a gap that is worth no more rounds
 LEVELS = ("empty", "down")
 
 
@@ -52,6 +57,7 @@ class Cap(NamedTuple):
 class Optimum(NamedTuple):
     value: float  # with the kernels' sign
     gap: float
+    size: float  # of the value, with or without the prices, by which the gap is judged
     prices: tuple[float, ...]
     model: Model  # which pays those prices
     point: FixedPoint  # of that model
@@ -134,49 +140,57 @@ def optimum(
     caps: Sequence[Cap],
     tolerance: float = iteration.TOLERANCE,
     strategy: Sequence[Accelerator] = AUTOMATIC,
+    any_will_do: bool = False,
 ) -> Optimum:
-    """At discount 1, and averaged over the start. The scenario's own [limits] are not read."""
-    judge, columns, seen = Judge(model, caps, tolerance), list[_Column](), set[bytes]()
+    """At discount 1, and averaged over the start. The scenario's own [limits] are not read.
+
+    With `any_will_do`, it is the first mixture that keeps within the caps.
+    """
+    judge, columns = Judge(model, caps, tolerance), dict[bytes, _Column]()
     model, prices, is_feasible, upper = judge.model, np.zeros(len(caps)), True, math.inf
-    weights, lower = np.zeros(0), -math.inf
+    weights, lower, slack = np.zeros(0), -math.inf, max(tolerance, LEAST_SLACK)
+    eases = [(0.0, EASE), (slack, max(slack, EASE)), (slack, slack)]  # of the caps, for the mixture and for its prices
     for _ in range(MAX_ROUNDS):
         # Until some mixture meets the caps, the reward is set aside.
         priced = charged(model, list(zip(prices, caps, strict=True)), float(is_feasible)) if columns else model
         gains, point = judge.solve(("best", is_feasible), priced, scale=float(not is_feasible), strategy=strategy)
-        gain, is_new = model.at_start(gains), point.policy.tobytes() not in seen
-        bound = gain + float(prices @ judge.limits)
-        if not is_feasible and (bound + point.error_bound < -tolerance or not is_new):
-            raise Unmeetable
+        gain, key = model.at_start(gains), point.policy.tobytes()
+        bound, is_stalled = gain + dot(prices, judge.limits), key in columns
         if is_feasible:
             upper, size = min(upper, bound + point.error_bound), max(abs(bound), abs(gain))
-            mixed = float(weights @ [each.reward - prices @ each.means for each in columns]) if columns else -math.inf
-            if lower > -math.inf and (not is_new or gain - mixed <= tolerance * size / 2 + point.error_bound):
+            mixed = dot(weights, [each.reward - dot(prices, each.means) for each in columns.values()])
+            is_stalled |= bool(columns) and gain - mixed <= tolerance * size / 2 + point.error_bound
+            if is_stalled and (len(eases) == 1 or upper - lower <= max(tolerance, STALLED) * size + point.error_bound):
                 break
-        seen.add(point.policy.tobytes())
-        means, errors = judge.figures(model, point.policy)
-        if is_feasible:
-            reward, error = gain + float(prices @ means), point.error_bound + float(prices @ errors)
-        else:
-            rewards, valued = judge.solve("reward", model, point.policy)
-            reward, error = model.at_start(rewards), valued.error_bound
-        excesses = [judge.excess(i, means[i], errors[i]) for i in range(len(caps))]
-        columns.append(_Column(point.policy, reward, excesses, means, error))
-        program = [each.reward for each in columns], [each.excesses for each in columns]
-        mixture = best_mixture(*program)
+        elif bound + point.error_bound < -slack or (is_stalled and len(eases) < 3):
+            raise Unmeetable
+        if is_stalled:
+            eases.pop(0)
+        if key not in columns:
+            means, errors = judge.figures(model, point.policy)
+            if is_feasible:
+                reward, error = gain + dot(prices, means), point.error_bound + dot(prices, errors)
+            else:
+                rewards, valued = judge.solve("reward", model, point.policy)
+                reward, error = model.at_start(rewards), valued.error_bound
+            excesses = [judge.excess(i, means[i], errors[i]) for i in range(len(caps))]
+            columns[key] = _Column(point.policy, reward, excesses, means, error)
+        program = [each.reward for each in columns.values()], [each.excesses for each in columns.values()]
+        mixture = best_mixture(*program, eases[0][0])
         is_feasible, weights = mixture.is_feasible, np.array(mixture.weights)
-        lower = float(weights @ program[0]) if is_feasible else -math.inf
-        if is_feasible and len(columns) == 1:
+        lower = dot(weights, program[0]) if is_feasible else -math.inf
+        if is_feasible and (any_will_do or len(columns) == 1):
             break
-        prices = np.array((best_mixture(*program, EASE) if is_feasible else mixture).prices) / judge.scales
+        prices = np.array((best_mixture(*program, eases[0][1]) if is_feasible else mixture).prices) / judge.scales
     else:
         raise RunError(
             f"The solver did not converge on the limits' prices in {MAX_ROUNDS} rounds. Use fewer limits, or loosen "
             "--tolerance in `fastmc solve`."
         )
-    used = [int(k) for k in np.argsort(-weights, kind="stable") if weights[k]]
-    over = prices @ (sum(weights[k] * columns[k].means for k in used) - judge.limits).clip(0)
-    gap = max(upper - lower, max(columns[k].error for k in used) + float(over))
-    policies, overs = (
-        np.array(part) for part in zip(*((columns[k].policy, columns[k].excesses) for k in used), strict=True)
-    )
-    return Optimum(lower, gap, tuple(prices.tolist()), priced, point, policies, weights[used], overs, judge)
+    found, used = list(columns.values()), [int(k) for k in np.argsort(-weights, kind="stable") if weights[k]]
+    over = dot(prices, (sum(weights[k] * found[k].means for k in used) - judge.limits).clip(0))
+    gap = max(upper - lower, max(found[k].error for k in used) + over)
+    if not any_will_do:
+        iteration.require_accuracy(Equation(model, 1.0), gap, size, 2 * tolerance)
+    policies, overs = np.array([found[k].policy for k in used]), np.array([found[k].excesses for k in used])
+    return Optimum(lower, gap, size, tuple(prices.tolist()), priced, point, policies, weights[used], overs, judge)

@@ -34,13 +34,23 @@ class SplitClasses(Exception):
     """The gain may differ within a row, and then no span bound closes."""
 
 
-def cost_in_backups(model: Model) -> float:
-    """Roughly what policy iteration costs; infinite if its factors might not fit in memory."""
+def may_split(equation: Equation) -> bool:
+    """With one stage and no price on the level, the best policy can go from any level to any other that matters."""
+    scenario = equation.model.scenario
+    return equation.policy is not None or scenario.stages > 1 or bool(prices_the_level(scenario))
+
+
+def band_width(model: Model, most_leaked: float = math.inf) -> int:
     scenario = model.scenario
     dearest = min(int(model.cost[:, : on_stages(scenario)].max()), scenario.capacity + 1)
-    reach = math.ceil(np.abs(model.gain).max() + dearest + scenario.leakage * scenario.capacity)
-    band = scenario.chain_states * scenario.stages * min(scenario.capacity + 1, reach + 1)
-    return math.inf if band * scenario.states > MAX_FILL else FIXED_COST + band**2 / 10
+    reach = math.ceil(np.abs(model.gain).max() + dearest + min(scenario.leakage * scenario.capacity, most_leaked))
+    return scenario.chain_states * scenario.stages * min(scenario.capacity + 1, reach + 1)
+
+
+def cost_in_backups(model: Model) -> float:
+    """Roughly what policy iteration costs; infinite if its factors might not fit in memory."""
+    band = band_width(model)
+    return math.inf if band * model.scenario.states > MAX_FILL else FIXED_COST + band**2 / 10
 
 
 class Slot:
@@ -130,9 +140,10 @@ def improved(equation: Equation, values: Array, policy: Array, tie: float) -> Ar
 
 
 def failure(iterate: Iterate, reason: str) -> RunError:
+    error = iterate.span / (max(iterate.ceiling, iterate.span) or 1)
     return RunError(
         f"The solver did not converge: after {iterate.count:,} backups the relative error may still be "
-        f"{iterate.span / iterate.ceiling:.1g}. The battery mixes very slowly in this model, and {reason}. "
+        f"{error:.1g}. The battery mixes very slowly in this model, and {reason}. "
         "Lower objective.discount or battery.capacity, or loosen --tolerance in `fastmc solve`."
     )
 
@@ -141,9 +152,8 @@ def howard(iterate: Iterate, improve: Callable[[Equation, Array, Array, float], 
     """Rounds of exact policy iteration, each for the error that the latest values still have."""
     equation, model, discount = iterate.equation, iterate.model, iterate.equation.discount
     homes, pull = model.matrices.homes, min(discount, NEAR_ONE)
-    may_split = model.scenario.stages > 1 or prices_the_level(model.scenario)
     for done in range(ROUNDS):
-        if discount == 1 and (equation.policy is not None or (may_split and done == UNICHAIN_ROUNDS)):
+        if discount == 1 and (equation.policy is not None or (may_split(equation) and done == UNICHAIN_ROUNDS)):
             raise SplitClasses
         anchor = iterate.latest[homes].reshape(len(homes), -1)
         policy = (

@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from .strategies import ACCELERATED, AUTOMATIC, LAST_RESORT, policy_iteration
 
 TOLERANCE = 1e-9
 WORST_ACCEPTED = 1e-6  # If rounding keeps the tolerance out of reach, a bound this good still passes.
+CANCELLING = 1e-3  # of the rewards: a smaller value is what is left of them, and no measure of its error
 TIES_FROM = 1 - 1e-5  # Below this discount, acting sooner wins by more than the values can be out.
 POLISH = 1e-4
 QUIET_SECONDS, LONGEST_SILENCE_SECONDS = 3.0, 60.0
@@ -41,15 +43,26 @@ def solve(
     """
     iterate, (least, most) = Iterate(equation, start), equation.extremes
     if least < 0 < most:  # Gains and costs may cancel.
-        least_scale = max(least_scale, 1e-3 * min(-least, most))
-    goal = _Goal(iterate, tolerance, least_scale)
+        least_scale = max(least_scale, CANCELLING * min(-least, most))
+    goal, split = _Goal(iterate, tolerance, least_scale), classes.Split(tolerance, least_scale)
     with suppress(exact.SplitClasses):
-        if converge(iterate, strategy, goal.is_reached):
+        if converge(iterate, [partial(split.watching, each) for each in strategy], goal.is_reached):
             return _finish(iterate, goal)
-    point = classes.solve_by_class(equation, iterate.space.values[0], tolerance, least_scale)
+    point = split.point or classes.solve_by_class(equation, iterate.space.values[0], tolerance, least_scale)
+    require_accuracy(equation, point.error_bound, float(np.abs(point.later).max()), tolerance, least_scale)
     return point._replace(
         iterations=point.iterations + iterate.count + iterate.steps, improvements=iterate.improvements
     )
+
+
+def require_accuracy(equation: Equation, error: float, value: float, tolerance: float, least: float = 0.0) -> None:
+    """Of a long-run mean. One near 0 is judged by the size of the rewards."""
+    scale = max(abs(value), least, CANCELLING * max(map(abs, equation.extremes)))
+    if scale and not error <= max(tolerance, WORST_ACCEPTED) * scale:
+        raise RunError(
+            f"The solver did not converge: the relative error of a long-run mean may still be {error / scale:.1g}. "
+            "Loosen --tolerance in `fastmc solve`, or make the model's rarest events less rare."
+        )
 
 
 class _Goal:
@@ -92,6 +105,8 @@ def _finish(iterate: Iterate, goal: _Goal) -> FixedPoint:
             f"The solver did not converge: at a discount of {discount!r}, rounding leaves a relative error of up "
             f"to {error / goal.scale:.1g}. Use a discount further from 1, or exactly 1."
         )
+    if discount == 1:
+        require_accuracy(equation, error, goal.scale, 2 * goal.tolerance)
     drift, policy, work = goal.drift[:, None], equation.policy, iterate.count + iterate.steps
     values = drift[equation.model.matrices.homes] if discount == 1 else later + drift / (1 - discount)
     if policy is None:

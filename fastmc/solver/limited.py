@@ -3,23 +3,26 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from typing import NamedTuple
 
 from fastmc.model import caps, figures
-from fastmc.model.errors import InputError
+from fastmc.model.errors import Infeasible, RunError
 from fastmc.model.moves import stretched
 from fastmc.model.scenario import kind_of
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
 from .constrained import LEVELS, Cap, Optimum, Unmeetable, charged, optimum
+from .equation import Equation
 from .iterate import Accelerator
-from .iteration import TOLERANCE
+from .iteration import TOLERANCE, require_accuracy
 from .long_run import LongRun, chain_mean, figure_mean
 from .randomised import randomised
+from .simplex import dot
 from .strategies import AUTOMATIC
 
-DIGITS = 5  # of the nearest figure, which is rounded up
+DIGITS, TRIES, TINY = 5, 20, 1e-12  # of the nearest figure, which is rounded up
 
 
 class Limited(NamedTuple):
@@ -56,7 +59,7 @@ def _caps(model: Model, limits: Mapping[str, float]) -> list[Cap]:
 
 def _delivered(model: Model, best: Optimum) -> float:
     dropped = [figure_mean(model, policy, "dropped", TOLERANCE) for policy in best.policies]
-    return 1 - float(best.weights @ dropped)
+    return 1 - dot(best.weights, dropped)
 
 
 def _least(model: Model, name: str, most: float, kept: Mapping[str, float]) -> float:
@@ -73,7 +76,25 @@ def _least(model: Model, name: str, most: float, kept: Mapping[str, float]) -> f
         least = most
 
 
-def _refusal(model: Model, limits: Mapping[str, float]) -> InputError:
+def _is_meetable(model: Model, limits: Mapping[str, float], tolerance: float) -> bool:
+    with suppress(Unmeetable):
+        return bool(optimum(model, _caps(model, limits), tolerance, any_will_do=True))
+    return False
+
+
+def _nearest(model: Model, name: str, least: float, limits: Mapping[str, float], tolerance: float) -> float:
+    """The first figure from `least` on that is accepted as it is printed."""
+    size = physical.unit / physical.slot if name == "power" and (physical := model.scenario.physical) else 1.0
+    printed = Decimal(f"{max(least, TINY) * size:.{DIGITS}g}")
+    step = Decimal(1).scaleb(printed.adjusted() + 1 - DIGITS)
+    for steps in (0, *(2**power for power in range(TRIES))):
+        most = float(f"{printed + steps * step:.{DIGITS}g}") / size
+        if _is_meetable(model, {**limits, name: most}, tolerance):
+            return most
+    raise RunError(f"No policy meets limits.{name}, and the solver did not converge on the nearest that can be met.")
+
+
+def _refusal(model: Model, limits: Mapping[str, float], tolerance: float) -> Infeasible:
     """Each limit in turn is eased as far as those before it demand. One that fails even alone goes first."""
 
     def stated(name: str, most: float) -> str:
@@ -89,25 +110,40 @@ def _refusal(model: Model, limits: Mapping[str, float]) -> InputError:
         if least == math.inf:
             sentences.append(f"{start}: no packet gets through. Remove it, or ease what keeps the node from sending.")
             del kept[name]
-        elif least > limits[name] * (1 + TOLERANCE / 4):
-            size = physical.unit / physical.slot if name == "power" and (physical := model.scenario.physical) else 1.0
-            step = 10.0 ** (math.floor(math.log10(least * size)) + 1 - DIGITS)
-            kept[name] = float(f"{math.ceil(least * size / step - 1e-6) * step:.{DIGITS}g}") / size
+        elif not _is_meetable(model, kept, tolerance):
+            kept[name] = _nearest(model, name, max(least, limits[name]), kept, tolerance)
             sentences.append(f"{start}. The nearest that can be met is {stated(name, kept[name])}.")
     keys = " and ".join(f"limits.{name}" for name in limits)
-    return InputError(" ".join(sentences) or f"No policy quite meets {keys}. Ease them by a millionth.")
+    return Infeasible(" ".join(sentences) or f"No policy quite meets {keys}. Ease them a little.")
+
+
+def require_feasible(model: Model) -> None:
+    """Refuse the limits that `solve` would, without going on to the optimum."""
+    if (limits := model.scenario.limits) and not _is_meetable(model, limits, TOLERANCE):
+        raise _refusal(model.wide(), limits, TOLERANCE)
+
+
+def _solution(model: Model, limits: Mapping[str, float], tolerance: float, strategy: Sequence[Accelerator]) -> Limited:
+    best = optimum(model, _caps(model, limits), tolerance, strategy)
+    found, prices = randomised(best), dict(zip(limits, best.prices, strict=True))
+    require_accuracy(Equation(model, 1.0), found.gap, best.size, tolerance)
+    if prices.get("delay"):
+        prices["delay"] *= _delivered(model, best)
+    values = kind_of(model.scenario).sign * found.values + 0.0
+    return Limited(found.model, found.policy, values, found.gap, prices, best.judge.iterations, best.judge.is_slow)
 
 
 def solve(model: Model, tolerance: float = TOLERANCE, strategy: Sequence[Accelerator] = AUTOMATIC) -> Limited:
     limits, model = dict(model.scenario.limits or {}), model.wide()
+    if tolerance > TOLERANCE:  # High prices magnify loose figures' errors. Then the usual tolerance has the last word.
+        with suppress(Unmeetable, RunError):
+            found = _solution(model, limits, tolerance, strategy)
+            if not (found.model.coins and found.model.coins.once):
+                return found
+        tolerance = TOLERANCE
     with suppress(Unmeetable):
-        best = optimum(model, _caps(model, limits), tolerance, strategy)
-        found, prices = randomised(best), dict(zip(limits, best.prices, strict=True))
-        if prices.get("delay"):
-            prices["delay"] *= _delivered(model, best)
-        values = kind_of(model.scenario).sign * found.values + 0.0
-        return Limited(found.model, found.policy, values, found.gap, prices, best.judge.iterations, best.judge.is_slow)
-    raise _refusal(model, limits)
+        return _solution(model, limits, tolerance, strategy)
+    raise _refusal(model, limits, tolerance)
 
 
 def at_prices(model: Model, policy: Array, limits: Mapping[str, float], prices: Mapping[str, float]) -> Model:

@@ -20,6 +20,7 @@ from fastmc_kernels.layout import Array
 from . import exact, structure
 from .constrained import Judge, Optimum
 from .equation import Equation
+from .iteration import WORST_ACCEPTED
 
 FEW_STATES = 6  # Up to here a solve for each state's frequency is quicker than the whole distribution.
 NEGLIGIBLE = 1e-12  # of the slots
@@ -122,7 +123,8 @@ def _mixtures(best: Optimum) -> Iterator[tuple[Array, Array]]:
 def _checked(best: Optimum, policy: Array, coins: Coins | None) -> Randomised | None:
     judge, model = best.judge, best.judge.model.tossing(coins)
     means, errors = judge.figures(model, policy)
-    if (means - judge.limits > LEEWAY * judge.tolerance * judge.scales + errors).any():
+    leeway = min(LEEWAY * judge.tolerance, max(judge.tolerance, WORST_ACCEPTED))
+    if (means - judge.limits > leeway * judge.scales + errors).any():
         return None
     values, point = judge.solve("reward", model, policy)
     missed = abs(best.value - model.at_start(values))

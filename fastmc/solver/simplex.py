@@ -4,7 +4,7 @@ It is solved in fractions. Near the optimum the policies differ by less than a f
 A made-up policy that meets every limit, at a ruinous reward, gives the first basis, and Bland's rule the pivots.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -37,3 +37,11 @@ def best_mixture(rewards: Sequence[float], excesses: Sequence[Sequence[float]], 
     is_feasible = not amounts.get(count + limits)
     whole = 1 if is_feasible else sum(prices)
     return Mixture(is_feasible, [float(amounts.get(j, 0)) for j in range(count)], [float(p / whole) for p in prices])
+
+
+def dot(left: Iterable[float], right: Iterable[float]) -> float:
+    """The sum of products, in order. BLAS rounds it otherwise with AVX-512, and `sum` from Python 3.12 on."""
+    total = 0.0
+    for a, b in zip(left, right, strict=True):
+        total += a * b
+    return float(total)

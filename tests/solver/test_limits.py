@@ -8,6 +8,7 @@ import pytest
 
 import fastmc
 from fastmc.model.files import from_dict
+from fastmc.solver import constrained
 from twins_limits import Frequencies
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
@@ -165,3 +166,49 @@ def test_a_choice_for_life_is_tossed_once():
     assert set(runs.sent[:, 1:].mean(axis=1)) == {0, 1}
     assert abs(runs.sent[:, -1].mean() - 0.3) < 4 * (0.3 * 0.7 / 4000) ** 0.5
     assert fastmc.evaluate(scenario, "online", horizon=9).horizon_value == pytest.approx(0.27)
+
+
+def test_two_limits_that_only_just_hold_together():
+    """A node that loses no packet has a power and a backlog that lie on one line, and so do these."""
+    tables = {
+        "harvest": {"values": [1], "transition": [[1]], "timing": "arrived"},
+        "packet": {"values": [0, 1], "transition": [[0.6, 0.4], [0.6, 0.4]]},
+        "battery": {"capacity": 8, "leakage": 0.05, "efficiency": 0.8},
+        "queue": {"capacity": 1},
+        "prices": {"backlog": 0.05},
+        "mode": [{"name": "both", "cost": 1, "success": 1, "amount": 2}],
+        "objective": {"discount": 1},
+    }
+    limits = {"power": 0.1999894695880884, "backlog": 0.5000263260297793}
+    check(Frequencies(tables), solution := solved(tables, limits), limits)
+    assert solution.value == pytest.approx(0.374978, abs=1e-6)
+
+
+@pytest.mark.parametrize("tolerance", [1e-9, 1e-3])
+@pytest.mark.parametrize("seed", [19, 63, 75, 95])
+def test_limits_that_are_a_mixtures_own_figures(seed, tolerance):
+    rng = np.random.default_rng(seed)
+    twin = Frequencies(tables := random_node(rng, list(SHAPES)[seed % 3]))
+    policy = fastmc.solve(from_dict(tables), long_run=False).policy
+    means = twin.means((twin.tossing(policy, None) + twin.tossing(0 * policy, None)) / 2)
+    limits = {name: means[name] for name in [name for name in sorted(means) if 1e-4 < means[name] != 1][-3:]}
+    solution = fastmc.solve(from_dict(tables | {"limits": limits}), tolerance=tolerance, long_run=False)
+    assert abs(solution.value - twin.optimum(limits)) <= solution.error_bound + 1e-7
+    found = twin.means(twin.tossing(solution.policy, solution.coins))
+    assert all(found[name] <= most * (1 + max(2 * tolerance, 1e-6)) for name, most in limits.items())
+
+
+def test_a_gap_that_does_not_close_is_a_failure(monkeypatch):
+    best_mixture = constrained.best_mixture
+    monkeypatch.setattr(constrained, "best_mixture", lambda *program: best_mixture(*program)._replace(prices=[90.0]))
+    for run in (fastmc.solve, fastmc.sweep):
+        with pytest.raises(fastmc.RunError, match="did not converge"):
+            run(from_dict(ample(0.5, 20) | {"limits": {"power": 0.45}}))
+
+
+@pytest.mark.parametrize(("power", "age"), [(0.6, 1.4), (0.7, 1.3), (0.4, 1.8), (0.3, 2.2)])
+def test_a_suggested_limit_on_the_very_edge_is_accepted(power, age):
+    tables = ample(1, 4, capacity=7) | {"battery": {"capacity": 7, "start": 0}}
+    with pytest.raises(fastmc.InputError, match=f"can be met is limits.age = {age}.$"):
+        solved(tables, {"power": power, "age": 1.1})
+    assert solved(tables, {"power": power, "age": age}).value == pytest.approx(age)
