@@ -45,9 +45,20 @@ def _stationary(model: Model, policy: Array) -> Array:
             found = shares @ slot.harvest @ slot.packet @ slot.channel
             found = (found @ transitions.charged(model) if model.scenario.timing == "arrived" else found).clip(0)
             # A chain that all but never moves would pass for one that has settled.
-            if abs(found.reshape(len(marks), -1).sum(axis=1) @ marks - chain_mean(model, marks)) <= 1e-5 * marks[-1]:
+            if abs((found.reshape(len(marks), -1).T * marks).sum() - chain_mean(model, marks)) <= 1e-5 * marks[-1]:
                 return np.asarray(found / found.sum())
     raise RunError("The stationary distribution did not converge: the chains or the battery mix too slowly.")
+
+
+def _ahead(model: Model, values: Array) -> Array:
+    """Their mean after the chains' step. Sparse products add in one order on any processor, and dense ones do not."""
+    from scipy.sparse import csr_array
+
+    values = values.reshape(*model.scenario.shape[:3], -1)
+    for axis, matrix in enumerate(model.dense):
+        lines = values.swapaxes(0, axis)
+        values = (csr_array(matrix) @ lines.reshape(len(matrix), -1)).reshape(lines.shape).swapaxes(0, axis)
+    return values.ravel()
 
 
 def relative_values(model: Model, tolerance: float) -> Array:
@@ -58,7 +69,10 @@ def relative_values(model: Model, tolerance: float) -> Array:
     if point.later.shape[1] == 1:  # Each row lacks a constant, which the chains' own Poisson equation gives.
         (iterate := Iterate(equation, point.relative)).back_up(Burst(2))
         added = iterate.bounds.mean(axis=0)[homes]
-        offsets = average_ahead(model, ALL_BUT_ONE, added - average_ahead(model, 1.0, added)) / (1 - ALL_BUT_ONE)
+        offsets = np.zeros(len(added))
+        for _ in range(2):  # The weights of so long an average are good to 8 digits, and a second round mends the rest.
+            rest = added + (_ahead(model, offsets) - offsets)
+            offsets += average_ahead(model, ALL_BUT_ONE, rest - average_ahead(model, 1.0, rest)) / (1 - ALL_BUT_ONE)
         later = iterate.previous[homes] + (offsets - average_ahead(model, 1.0, offsets))[:, None, None]
     return equation.action_values(as_rows(model, later), point.policy)
 
@@ -67,8 +81,7 @@ def action_values(model: Model, values: Array) -> Array:
     """[state, action]: the reward plus the discounted mean of `values` in the next slot, or -inf if unaffordable."""
     scenario = model.scenario
     later = transitions.charged(model) @ values if scenario.timing == "arrived" else values
-    later = np.einsum("hi,pj,ck,ijks->hpcs", *model.dense, later.reshape(*scenario.shape[:3], -1), optimize=True)
     table = np.full((scenario.states, scenario.actions), -np.inf)
-    for action, states, rewards, means in exact.outlooks(model, later.ravel()):
+    for action, states, rewards, means in exact.outlooks(model, _ahead(model, later)):
         table[states, action] = rewards + scenario.discount * means
     return table

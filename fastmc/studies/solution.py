@@ -36,6 +36,7 @@ from .sampling.remarks import fitted_notes
 
 # The shares take six more solves at discount 1, which past this size are most of the time.
 LONG_RUN_STATES = 250_000
+BIAS_TOLERANCE = 1e-13  # The relative values lag the gain by the time that the battery takes to mix.
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +111,8 @@ class Solution(Tabular):
         """
         values, sign = self.values, kind_of(self.scenario).sign
         if self.scenario.discount == 1:
-            values = sign * structure.relative_values(self._priced(), self.tolerance)
-        return read_only(values - self.stationary @ values)
+            values = sign * structure.relative_values(self._priced(), min(self.tolerance, BIAS_TOLERANCE))
+        return read_only(values - (self.stationary * values).sum())
 
     @cached_property
     def q(self) -> NDArray[np.float64]:

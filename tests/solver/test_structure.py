@@ -69,3 +69,14 @@ def test_they_are_worked_out_when_asked_for_also_from_disk(tmp_path):
     for name in ("bias", "q", "stationary"):
         assert np.array_equal(getattr(stored, name), getattr(solution, name))
         assert not getattr(stored, name).flags.writeable
+
+
+@pytest.mark.parametrize("change", [1e-2, 1e-4])
+def test_the_bias_with_a_sticky_harvest(change):
+    sticky = [[1 - change, change], [3 * change, 1 - 3 * change]]
+    solution = fastmc.solve(scenario := plain(([0, 5], sticky), ([100, 500], COIN), [2, 3], 20, 1), long_run=False)
+    matrix, rewards = twins_nodes.Node(scenario).transitions(solution.policy.tolist())
+    system = np.eye(len(matrix)) - matrix
+    shares = np.linalg.solve(system.T + 1, np.ones(len(matrix)))
+    bias = np.linalg.solve(system + shares, rewards - shares @ rewards)
+    assert solution.bias == pytest.approx(bias, rel=0, abs=1e-14 / change * np.abs(bias).max())
