@@ -2,7 +2,8 @@
 
 The model counts an age past the limit as the limit, so its figures are too low. A policy's *slope* is what one more
 slot of limit would add to its figure: its value when each slot that cuts the age costs 1. One loose evaluation gives
-that, and clears most scenarios. For the rest, the limit is doubled until the slope is gone.
+that, and clears most scenarios. For the rest, the limit is doubled until the slope is gone. After the first
+doubling that goes on only while it is quick, and the slope's rate of fall stands in for the rest.
 """
 
 import math
@@ -36,6 +37,7 @@ TOLERANCE = 1e-6
 LONGEST_WAIT = 1_000  # slots that an age may go on past the limit, as far as a small model is cleared by its slope
 SMALL = 10_000  # vectors of battery levels
 SEARCH_WORK = 2e7  # vectors times the limit, up to which a larger limit is solved
+QUICK_WORK = 8e5  # vectors backed up to value one limit, after which none larger is tried: 0.2 s in all
 SCREEN_WORK = 2e6  # vectors times slots, after which a sampled study looks at no more points
 PATIENCE = 64  # the limit from which a slope that does not fall ends the search
 SEARCHES = 3  # points of a grid
@@ -48,6 +50,7 @@ class Figure(NamedTuple):
     scenario: Scenario
     value: float
     slope: float
+    work: int  # vectors that were backed up for it
     horizon: int | None = None
     actions: Array | None = None  # of any other policy, which treats all ages from its limit on alike
 
@@ -62,14 +65,14 @@ def _vectors(scenario: Scenario) -> int:
     return scenario.chain_states * scenario.stages * blocks(scenario.capacity + 1)
 
 
-def _valued(equation: Equation, horizon: int | None, scale: float = 0.0) -> float:
+def _valued(equation: Equation, horizon: int | None, scale: float = 0.0) -> tuple[float, int]:
+    """The value, and the backups that it took."""
     assert equation.policy is not None
     if horizon is not None:
-        return abs(
-            float(evaluation.expected_scores(equation.model, equation.policy[None], horizon, equation.tables)[0])
-        )
+        scores = evaluation.expected_scores(equation.model, equation.policy[None], horizon, equation.tables)
+        return abs(float(scores[0])), horizon
     point = iteration.solve(equation, TOLERANCE, scale * (1 - equation.discount or 1))
-    return abs(equation.model.at_start(state_values(equation, point)))
+    return abs(equation.model.at_start(state_values(equation, point))), point.iterations
 
 
 def figures(model: Model, policy: Array, name: str, value: float) -> list[Figure]:
@@ -78,14 +81,16 @@ def figures(model: Model, policy: Array, name: str, value: float) -> list[Figure
 
 
 def _figure(name: str, model: Model, policy: Array, value: float | None = None, horizon: int | None = None) -> Figure:
-    searching = value is None
+    searching, backups = value is None, list[int]()
     scenario, large = model.scenario, _vectors(model.scenario) > SMALL
 
     def valued(rewards: Array | None = None, scale: float = 0.0) -> float:
-        return sum(
-            chance * _valued(Equation(node, scenario.discount, actions, rewards, is_slow=large), horizon, scale)
-            for chance, node, actions in model.outcomes(policy)
-        )
+        total = 0.0
+        for chance, node, actions in model.outcomes(policy):
+            part, count = _valued(Equation(node, scenario.discount, actions, rewards, is_slow=large), horizon, scale)
+            total += chance * part
+            backups.append(count)
+        return total
 
     value = valued() if value is None else value
     own, weight = on_stages(scenario), kind_of(scenario).values("packet") + price(scenario, "age")
@@ -94,7 +99,8 @@ def _figure(name: str, model: Model, policy: Array, value: float | None = None, 
     if large and not searching:  # It has only to tell whether `hidden` is near SHAPED.
         scale *= SHAPED / SETTLED / 2
     slope = valued(cut, scale)
-    return Figure(name, scenario, value, slope, horizon, None if name in METHODS else policy[: scenario.states])
+    kept = None if name in METHODS else policy[: scenario.states]
+    return Figure(name, scenario, value, slope, sum(backups) * _vectors(scenario), horizon, kept)
 
 
 def _doubled(known: Figure) -> Figure:
@@ -102,7 +108,8 @@ def _doubled(known: Figure) -> Figure:
     model = Model(replace(known.scenario, age=Age(2 * limit)))
     if known.name == "online" and known.scenario.limits:
         best = limited.solve(model)
-        return _figure(known.name, best.model, best.policy, horizon=known.horizon)
+        found = _figure(known.name, best.model, best.policy, horizon=known.horizon)
+        return found._replace(work=found.work + best.iterations * _vectors(model.scenario))
     if known.actions is None:
         make = METHODS[known.name].policy
         assert make is not None
@@ -128,14 +135,19 @@ def _search(first: Figure) -> list[Figure]:
             if 4 * _vectors(last.scenario) * (last.horizon or on_stages(last.scenario)) > SEARCH_WORK:
                 break
             found.append(_doubled(last))
-            if on_stages(last.scenario) >= PATIENCE and found[-1].slope > 0.999 * last.slope:
+            is_flat = on_stages(last.scenario) >= PATIENCE and found[-1].slope > 0.999 * last.slope
+            if is_flat or found[-1].work > QUICK_WORK:
                 break
     return found
 
 
 def _is_shaped(found: Sequence[Figure]) -> bool:
     first, last = found[0], found[-1]
-    return last.value + last.slope * on_stages(last.scenario) > (1 + SHAPED) * first.value
+    wait = limit = float(on_stages(last.scenario))
+    if len(found) > 1 and not _is_settled(last):  # The sum of a slope that goes on falling at its last rate
+        fall = max(math.log(found[-2].slope / last.slope + 1e-9), 1e-9)
+        wait = max(limit, min(limit / 2 / fall, LONGEST_WAIT, (last.horizon or math.inf) / 2))
+    return last.value + last.slope * wait > (1 + SHAPED) * first.value
 
 
 def _limit_needed(found: Sequence[Figure]) -> int | None:

@@ -38,7 +38,7 @@ def followed(run):
 def test_the_named_limit_gives_the_true_age(cli):
     fastmc.save_scenario(replace(sender(0.02, 30), capacity=2, modes=[fastmc.Mode("update", 1, 0.7)]), "rare.toml")
     said = cli("solve", "rare.toml", "--no-long-run").err
-    assert "24.02 with the limit, and 56.57 without" in said
+    assert 50 < float(re.search(r"24.02 with the limit, and (?:over )?(\S+) without", said)[1]) <= 56.57
     ran = cli("solve", "rare.toml", "--no-long-run", "--set", "age.limit=" + re.search(r"age.limit to (\d+)", said)[1])
     assert "56.57" in ran.out and "Warning" not in ran.err
 
@@ -100,3 +100,13 @@ def test_a_limit_past_the_search_is_extrapolated(monkeypatch):
 def test_an_age_without_end_gets_no_limit():
     text = warned(lambda: fastmc.evaluate(scenario := sender(0.5, 30), np.zeros(scenario.states, int)))[1]
     assert "without end" in text and "Set age.limit" not in text
+
+
+def test_long_dark_spells_are_not_searched_to_their_end(monkeypatch):
+    tried, doubled = [], age_limit._doubled
+    monkeypatch.setattr(age_limit, "_doubled", lambda known: tried.append(found := doubled(known)) or found)
+    harvest = fastmc.Chain([0, 1], [[0.998, 0.002], [0.002, 0.998]])
+    text = warned(lambda: fastmc.evaluate(replace(sender(0.5, 6), harvest=harvest), "greedy", long_run=False))[1]
+    assert sum(each.work for each in tried[:-1]) < 2 * age_limit.QUICK_WORK
+    # A share 0.998**limit / 2 of the slots is older than the limit, and the mean age is about 250.
+    assert 0.998 ** int(re.search(r"Set age.limit to (\d+)", text)[1]) < age_limit.SETTLED
