@@ -1,18 +1,21 @@
 """Any result as a table, as CSV, or as a figure."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, TypeAlias
 
 from fastmc.model import checks
 from fastmc.model.errors import InputError
 from fastmc.model.scenario import Scenario
 from fastmc.paper.figures import TITLES, Reproduction
-from fastmc.studies.results import Result, is_physical_replay
+from fastmc.studies.grid import label
+from fastmc.studies.results import Result, feasible, is_physical_replay
 from fastmc.studies.solution import Evaluation, Solution
 
 from . import caveats
 from .files import data, policy_files
 from .tables import paper_report, terminal
+from .tables.cells import Points
 from .tables.result_sheet import result_sheet
 from .tables.scenario_sheet import scenario_sheet
 from .tables.service_sheet import service_sheet
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
     from fastmc.studies.sizing import Sizing
     from fastmc.traces.reading import Trace
 
+MOST_REASONS = 5  # of infeasible points, under their table
 Stored: TypeAlias = "Result | Solution | Reproduction | Sizing"
 Shown: TypeAlias = "Stored | Fit | Trace"
 
@@ -34,13 +38,21 @@ def _not_a_result(thing: object) -> InputError:
     return InputError(f"{checks.shown(thing)} cannot be shown. Give the result of a fastmc function.")
 
 
+def _unmet(result: Result) -> Iterator[Block]:
+    if rows := [row for row in result.rows if row.infeasible]:
+        points = Points(rows, result.scenario, "steps")
+        table = points.matrix("Limits that cannot be met", rows, ["infeasible"] * len(rows))
+        reasons = {label({key: row.point[key] for key in result.settings["vary"]}): row.infeasible for row in rows}
+        yield table._replace(notes=[f"At {point}: {reason}" for point, reason in reasons.items()][:MOST_REASONS])
+
+
 def sheet(thing: object) -> Iterator[Block]:
-    return caveats.added_to(_blocks(thing), thing)
+    return caveats.added_to(_blocks(thing), feasible(thing) if isinstance(thing, Result) else thing)
 
 
 def _blocks(thing: object) -> Iterator[Block]:
     if isinstance(thing, Result):
-        return service_sheet(thing) if is_physical_replay(thing) else result_sheet(thing)
+        return chain((service_sheet if is_physical_replay(thing) else result_sheet)(feasible(thing)), _unmet(thing))
     if isinstance(thing, Solution):
         return solution_sheet(thing)
     if isinstance(thing, Evaluation):

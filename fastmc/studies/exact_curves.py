@@ -5,7 +5,7 @@ from typing import Any
 
 from fastmc.cbc.agreement import MilpReport
 from fastmc.jobs.run import Place
-from fastmc.model.errors import InputError, RunError
+from fastmc.model.errors import Infeasible, InputError, RunError
 from fastmc.model.tables import Model
 from fastmc.solver import evaluation, limited
 from fastmc.solver.long_run import LongRun
@@ -14,6 +14,7 @@ from fastmc_kernels.layout import Array
 from . import age_limit, breaches
 from .grid import label
 from .results import FrozenDict, Result, Row, frozen, versions
+from .sampling.infeasible import all_rows, require_some
 from .sampling.remarks import fitted_notes
 from .sampling.scoring import Plan
 from .sampling.study import Study
@@ -48,7 +49,7 @@ def _figures(plan: Plan, model: Model, settings: Mapping[str, Any], policies: di
 def exact_curves(study: Study, description: Mapping[str, Any], place: Place) -> Result:
     settings, rows, ages = description["settings"], [], dict[int, list[age_limit.Figure]]()
     done = dict(place.checkpoint.records("curves")) if place.checkpoint else {}
-    broken, once = dict[str, Any](), list[int]()
+    broken, once, reasons = dict[str, Any](), list[int](), dict[int, str]()
     for index in range(study.points):
         place.listener.advance(index / study.points)
         point, plan = FrozenDict(study.grid.point(index)), study.plans[index]
@@ -56,10 +57,15 @@ def exact_curves(study: Study, description: Mapping[str, Any], place: Place) -> 
         if index not in done:
             try:
                 done[index] = _figures(plan, model, settings, policies)
+            except Infeasible as error:
+                done[index] = str(error)
             except (InputError, RunError) as error:
                 raise type(error)(f"At {label(point)}: {error}" if point else str(error)) from None
             if place.checkpoint:
                 place.checkpoint.append("curves", [index, done[index]])
+        if isinstance(done[index], str):
+            reasons[index] = done[index]
+            continue
         best = next((value for name, value, _ in done[index] if name == "online"), 0)
         for name, value, shares in done[index]:
             ratio = value / best if best > 0 else None
@@ -72,12 +78,13 @@ def exact_curves(study: Study, description: Mapping[str, Any], place: Place) -> 
             if model.scenario.limits and name != "online":
                 broken.setdefault(name, {})[index] = limited.breaches(model, policy, shares and LongRun(**shares))
     place.listener.close()
+    require_some(study, reasons)
     warned = age_limit.warn(ages, study.grid)
     notes = fitted_notes([study.grid.scenario, *study.grid.scenarios.values()])
     notes += ((breaches.ONCE + study.grid.where(once),) if once else ()) + breaches.by_method(study.grid, broken)
     return Result(
         "solve",
-        breaches.with_caveats(study, rows, broken),
+        all_rows(study, breaches.with_caveats(study, rows, broken), reasons),
         MilpReport(),
         study.grid.unit_notes() + notes,
         study.grid.scenario,

@@ -5,7 +5,7 @@ import numbers
 import platform
 import re
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cache
 from typing import Any, NoReturn
 
@@ -102,7 +102,7 @@ def versions() -> Mapping[str, str | None]:
 class _Score:
     point: Mapping[str, Value]
     method: str
-    mean: float
+    mean: float | Any  # None only at an infeasible point, which most callers need not check for
     std_error: float | None
     ci_low: float | None
     ci_high: float | None
@@ -171,6 +171,9 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
 
     With [rate], `delivered` is the reports made over those asked for, and `worst_day` has that day's reports. `fixed`
     has its `interval` in seconds, and `tuned` its `steps`. `backup_life` is in seconds, or None if nothing draws on it.
+
+    At a point whose [limits] no policy meets, `infeasible` says so, with the nearest that can be met. Every figure is
+    then None, even `mean`.
     """
 
     # Of one realization's score with each method's at this point. Empty if there is one realization.
@@ -185,12 +188,13 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
     regret_high: float | None = None
     long_run: Mapping[str, float | None] | None = None
     caveat: str | None = field(default=None, compare=False)
+    infeasible: str | None = None
 
 
 ROW_FIELDS, SPREAD_FIELDS, SERVICE_FIELDS, STORE_FIELDS, REPORT_FIELDS = (
     tuple(each.name for each in fields(part)) for part in (_Score, _Spread, _Service, _Store, _Reports)
 )
-LATER_FIELDS = (*STORE_FIELDS, *REPORT_FIELDS, "boots")
+LATER_FIELDS = (*STORE_FIELDS, *REPORT_FIELDS, "boots", "infeasible")
 # Those that rows have if a setting is given.
 SETTING_FIELDS = {
     "precision": ("estimator", "realizations"),
@@ -211,7 +215,7 @@ def fields_of(result: "Result") -> tuple[str, ...]:
         + (SPREAD_FIELDS if result.command == "learn" and "live" not in result.settings else ())
         + (SERVICE_FIELDS + STORE_FIELDS if is_physical_replay(result) else ())
         + (REPORT_FIELDS if result.scenario.rate else ())
-        + (("boots",) if any(row.boots is not None for row in result.rows) else ())
+        + tuple(name for name in ("boots", "infeasible") if any(getattr(row, name) is not None for row in result.rows))
         + added
         + (("caveat",) if any(row.caveat for row in result.rows) else ())
     )
@@ -264,6 +268,8 @@ class Result(Tabular):
     def ratio(self, method: str, base: str, point: Mapping[str, Value] | None = None) -> Estimate:
         """The mean of `method` over that of `base`, with its paired interval."""
         a, b = self.row(method, point), self.row(base, point)
+        if a.infeasible:
+            return Estimate(None)
         moments = (a.covariance[method], a.covariance[base], b.covariance[base]) if a.covariance else None
         count = max(a.realizations or 0, b.realizations or 0) or self.settings["realizations"]
         return paired_ratio((a.mean, b.mean), moments, self.settings["confidence"], count)
@@ -306,6 +312,11 @@ class Bound(Result):
         return super().to_dict() | {"value": self.value, "price": self.price, "error_bound": self.error_bound}
 
 
+def feasible(result: Result) -> Result:
+    """With the rows that have figures."""
+    return replace(result, rows=tuple(row for row in result.rows if not row.infeasible))
+
+
 def point_axes(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Each key of a row's point, with the values that it takes."""
     return dict(settings["vary"]) | ({"steps": settings["steps"]} if settings["steps"] else {})
@@ -314,13 +325,15 @@ def point_axes(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _check_rows(rows: list[dict[str, Any]], settings: Mapping[str, Any]) -> None:
     """Refuse an edited or damaged file here, and not halfway through a table or a figure."""
     known = {key: set(values) for key, values in point_axes(settings).items()}
-    if not (rows and settings["realizations"] >= 1 and 0 < settings["confidence"] < 1):
+    has_figures = not all(row.get("infeasible") for row in rows)
+    if not (has_figures and settings["realizations"] >= 1 and 0 < settings["confidence"] < 1):
         raise ValueError("its rows or settings are damaged")
     for number, row in enumerate(rows, 1):
         point, figures = row["point"], [row[name] for name in ROW_FIELDS[2:]] + [*map(row.get, SPREAD_FIELDS)]
         figures += [*map(row.get, SERVICE_FIELDS[:5] + STORE_FIELDS[:3]), *(row.get("months") or ())]
         placed = point.keys() == known.keys() and all(value in known[key] for key, value in point.items())
-        numeric = row["mean"] is not None and all(isinstance(figure, int | float | None) for figure in figures)
+        scored = isinstance(row.get("infeasible"), str) if row["mean"] is None else not row.get("infeasible")
+        numeric = scored and all(isinstance(figure, int | float | None) for figure in figures)
         if not (placed and numeric and isinstance(row["method"], str) and row["method"]):
             raise ValueError(f"row {number} is damaged")
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -116,8 +117,6 @@ def test_a_curve_of_limits_and_of_rules_of_thumb():
     ages = [row.mean for row in curve.rows if row.method == "online"]
     assert ages[0] == pytest.approx(6.4893156) and ages[0] > ages[1] > ages[2] == pytest.approx(fastmc.solve(AGE).value)
     assert "breaks one at 1 more of the 3 points" in curve.notes[0]
-    with pytest.raises(fastmc.InputError, match=r"At limits.age ?= ?2: No policy meets"):
-        fastmc.solve(AGE, vary={"limits.age": [9, 2]})
     rules = fastmc.solve(example("power"), methods="constant,online,fixed-fraction")
     for row in rules.rows:
         assert row.mean == pytest.approx(fastmc.evaluate(example("power"), row.method).value)
@@ -153,3 +152,14 @@ def test_bad_limits_are_refused_by_key(changes, words):
 def test_what_cannot_honour_limits_refuses_them(tool):
     with pytest.raises(fastmc.InputError, match=r"cannot honour \[limits\] \(limits.power\)"):
         tool(fastmc.load_scenario(AGE, {"limits.power": 0.1}))
+
+
+@pytest.mark.parametrize(("name", "most"), [("power", "1 uW"), ("age", 1)])
+def test_a_suggested_limit_is_accepted_in_physical_units(name, most):
+    tables = PHYSICAL | {"age": {"limit": 4}, "objective": {"discount": 1}}
+    limits = {"age": 3.1, name: most}
+    with pytest.raises(fastmc.InputError, match="The nearest") as refusal:
+        fastmc.solve(from_dict(tables | {"limits": limits}))
+    for key, figure in re.findall(r"is limits\.(\w+) = ([\d.e-]+(?: \w?W)?)\.", str(refusal.value)):
+        limits[key] = figure if key == "power" else float(figure)
+    assert fastmc.solve(from_dict(tables | {"limits": limits}), long_run=False).error_bound < 1e-6

@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from fastmc.report import caveats, labels, words
 from fastmc.report.labels import Scale
 from fastmc.studies.estimates import Estimate
-from fastmc.studies.results import Result, Row, is_physical_replay, point_axes
+from fastmc.studies.results import Result, Row, feasible, is_physical_replay, point_axes
 
 from .bars import bars
 from .measures import Measure, measures, service
@@ -150,8 +150,8 @@ def _overlaid(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look:
         legend[wrapped(name, NAME_WIDTH)] = Line2D([], [], color=colour, linewidth=3)
     methods = list(dict.fromkeys(dot.row.method for dot in dots if dot.estimate.value is not None))
     for number, (method, value) in enumerate(product(methods, values)):
-        own, curve = look[method]._replace(width=1.2), [dot for dot in curves[value,] if dot.row.method == method]
-        if curve:
+        own = look[method]._replace(width=1.2)
+        if curve := [dot for dot in curves.get((value,), ()) if dot.row.method == method]:
             _series(axes, plan, curve, own._replace(colour=colours[value]), (number + 0.5) / len(methods) / len(values))
         legend[own.label] = Line2D([], [], linestyle=own.dashes, **_marks(own._replace(colour="black")))
     return legend
@@ -242,6 +242,9 @@ def result_figure(
 
     A figure that is `hosted` in a user's axes keeps to the panels that released programs have made room for.
     """
+    unmet = {tuple(row.point[key] for key in result.settings["vary"]) for row in result.rows if row.infeasible}
+    left_out = [f"Left out: {words.counted(len(unmet), 'infeasible point')}."] if unmet else []
+    result = feasible(result)
     shown = measures(result, name, ratio_to, with_tail)
     if lines is not None:
         check_lines(result, lines)
@@ -253,7 +256,7 @@ def result_figure(
             figure = (bars if is_physical_replay(result) and not ratio_to else _one_point)(result, shown)
         else:
             figure = _panels(result, shown, plan_of(result, lines))
-        if not hosted and (said := caveats.of_whole(result)):
+        if not hosted and (said := caveats.of_whole(result) + left_out):
             width, height = figure.get_size_inches()
             text = "\n".join(map(literal, textwrap.wrap(" ".join(said), int(FOOTNOTE_LETTERS * width))))
             figure.set_size_inches(width, height + 0.12 * (text.count("\n") + 2))

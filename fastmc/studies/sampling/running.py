@@ -19,6 +19,7 @@ from .. import age_limit, breaches
 from ..results import Result, frozen, versions
 from . import checking, corrections, network_remarks, remarks
 from .checking import Check
+from .infeasible import run_feasible
 from .precision import to_precision
 from .rows import point_rows
 from .study import Study
@@ -49,6 +50,10 @@ def _begin_check(study: Study, point: int, pool: Pool) -> Check:
 
 
 def run_study(study: Study, place: Place, part: str = "study") -> Result:
+    return run_feasible(study, part, lambda feasible, name: _run(feasible, place, name))
+
+
+def _run(study: Study, place: Place, part: str) -> Result:
     settings, checkpoint, threads = study.settings, place.checkpoint, min(control().threads, os.cpu_count() or 1)
     part = corrections.checkpoint_part(study, place, part)
     reports = [MilpReport(**saved) for saved in checkpoint.records(f"{part}.check")][:1] if checkpoint else []
