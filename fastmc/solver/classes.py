@@ -128,7 +128,9 @@ class Split:
     def watching(self, accelerator: Accelerator, iterate: Iterate) -> Iterator[Burst]:
         for burst in accelerator(iterate):
             yield burst
-            self.best, work = min(self.best, iterate.span), iterate.count + STEP_WORK * iterate.steps
+            if iterate.noise <= iterate.noise_limit:  # Values that are wild enough do not change at all.
+                self.best = min(self.best, iterate.span)
+            work = iterate.count + STEP_WORK * iterate.steps
             if iterate.equation.discount == 1 and work >= max(self.due, LOOK_WORK / iterate.vectors):
                 earlier, self.span, self.due = self.span, self.best, 2 * work
                 if self.span > STALLED * earlier:

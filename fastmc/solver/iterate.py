@@ -104,6 +104,9 @@ class Iterate:
         if burst.backups:
             self.run(burst.backups, rule := self.rule if burst.damped else self.undamped, self.model.matrices)
             self.span, self.ceiling, largest = self.measure(self.space.values, rule, self.bounds)
+            # The kernel's least and most pass over NaN, which follows wild values or takes the place of all.
+            if self.saved and (self.noise > self.noise_limit or not self.span) and np.isnan(self.latest).any():
+                self.span = math.inf
             self.noise = ROUNDING * largest
 
     def policy(self) -> Array:

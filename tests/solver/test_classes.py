@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import fastmc
-from fastmc.model.files import from_dict
-from fastmc.solver import classes, exact, strategies
+from fastmc.model.files import example, from_dict
+from fastmc.model.tables import Model
+from fastmc.solver import classes, exact, iteration, strategies
+from fastmc.solver.equation import Equation
+from fastmc.solver.iterate import Burst
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
 
@@ -44,3 +47,17 @@ def test_a_stage_that_is_never_left():
     scenario = fastmc.Scenario(harvest=fastmc.Chain((1,)), capacity=20, node=node, discount=1)
     solution = fastmc.solve(scenario, long_run=False)
     assert solution.values == pytest.approx(np.repeat([0.3, 1, 0], 21))
+
+
+def test_values_that_an_accelerator_ruins_are_put_back():
+    """Mixing can overflow on a span that never closes, and NaN would pass for a span of 0."""
+
+    def ruin(iterate):
+        yield Burst(2)
+        iterate.save()
+        iterate.latest[:] = np.nan
+        yield Burst(2)
+
+    equation = Equation(Model(example("age")), 1.0)
+    point = iteration.solve(equation, strategy=(ruin, *strategies.AUTOMATIC))
+    assert point.later == pytest.approx(iteration.solve(equation).later, rel=1e-8)
