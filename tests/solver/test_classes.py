@@ -58,6 +58,6 @@ def test_values_that_an_accelerator_ruins_are_put_back():
         iterate.latest[:] = np.nan
         yield Burst(2)
 
-    equation = Equation(Model(example("age")), 1.0)
+    equation = Equation(Model(fastmc.load_scenario(example("age"))), 1.0)
     point = iteration.solve(equation, strategy=(ruin, *strategies.AUTOMATIC))
     assert point.later == pytest.approx(iteration.solve(equation).later, rel=1e-8)
