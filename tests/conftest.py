@@ -12,6 +12,9 @@ from fastmc.report import store
 
 # Without cached bytecode, each process that a test starts would first compile Python's sources.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# As the command does. The collector would otherwise walk Numba's objects again and again while it compiles.
+gc.set_threshold(200_000)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # One worker fills the kernels' cache while another compiles where there is none, so neither waits on a lock. Slow files
 # with few tests come next, or a worker would be left alone with one at the end.
@@ -65,6 +68,16 @@ def cli(capsys, tmp_path, monkeypatch):
         return Ran(main([str(argument) for argument in arguments]), *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_side_compilers():
+    """The workers fill the cores already. Processes that a test starts still compile side by side."""
+    from fastmc.studies.sampling import warming
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(warming, "MOST_PROCESSES", 0)
+        yield
 
 
 @pytest.fixture
