@@ -1,14 +1,18 @@
 # Everything is installed into .venv. PYTHON must be 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: sweep test check gallery docs manual bench bench-smoke
+.PHONY: sweep test test-slow check gallery docs manual bench bench-smoke
 
 sweep: .venv/.base
 	$(BIN)/fastmc sweep --realizations 2000 --horizon 100
 
 test: .venv/.test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.test
+	$(PYTEST) -m slow
 
 check: .venv/.test
 	$(BIN)/ruff check .

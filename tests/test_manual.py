@@ -51,6 +51,7 @@ CHECKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", draw.ENTRIES, ids=lambda entry: entry.name)
 def test_a_gallery_entry_at_a_small_size(entry, tmp_path):
     saved = draw.run(entry, tmp_path, small=True)
@@ -72,6 +73,7 @@ def test_the_gallerys_formulas_give_the_reference_values():
     assert found == pytest.approx((0.346643442, 3.5849625, 3.6671773), rel=2e-8)
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
     claim = 'assert solution.greedy_value < curves.row("mine", {"steps": 100_000}).mean and 0.9 < share < 1'

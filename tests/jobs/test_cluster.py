@@ -16,6 +16,8 @@ from cases_nodes import node_file
 from fastmc.jobs import checkpoint, cluster
 from fastmc.report import store
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
 
 

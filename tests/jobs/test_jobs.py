@@ -135,6 +135,7 @@ def test_chunks_of_another_revision_are_never_mixed_in(quick, tmp_path, monkeypa
     assert len(quick) == 40
 
 
+@pytest.mark.slow
 def test_kill_9_at_random_moments(tmp_path, cli):
     arguments = ["learn", "--steps", "100,30000", "--realizations", "9000", "--milp", "0", "--format", "json"]
     expected, out, rng, kept = cli(*arguments).out, tmp_path / "out", random.Random(0), []
@@ -160,6 +161,7 @@ def test_kill_9_at_random_moments(tmp_path, cli):
     assert not list(out.glob(".*.partial"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 @pytest.mark.parametrize(
     "arguments",
@@ -188,6 +190,7 @@ def test_a_signal_ends_endless_work_and_its_workers(number, arguments, tmp_path)
         assert err.splitlines()[-1].endswith("again to resume.") and "Traceback" not in err and "Warning" not in err
 
 
+@pytest.mark.slow
 def test_a_full_disk_fails_cleanly_and_resumes(tmp_path, cli):
     arguments = ["sweep", "--vary", "battery.capacity=1:40", "--realizations", 16, "--milp", 0, "--format", "json"]
     expected = cli(*arguments).out

@@ -33,6 +33,7 @@ def test_threads_that_share_a_solve_change_no_bit():
     assert np.array_equal(one.values, two.values) and np.array_equal(one.policy, two.policy)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_results():
     from distributed import Client, LocalCluster
 

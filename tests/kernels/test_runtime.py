@@ -41,6 +41,7 @@ def test_help_and_refusals_load_nothing_heavy():
     assert heavy & loaded("import fastmc; fastmc.sweep(realizations=2)") == {"numba", "scipy"}
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing():
     script = f"""
 import fastmc
@@ -74,6 +75,7 @@ print(*{{str(means) for means in ThreadPoolExecutor(5).map(lambda n: score(threa
     assert ran.stdout.strip() == expected(), ran.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("features", ["", "+avx,+avx2,+fma"])
 def test_other_processors_give_the_same_bits(features, tmp_path):
     from llvmlite.binding import get_host_cpu_features
@@ -84,6 +86,7 @@ def test_other_processors_give_the_same_bits(features, tmp_path):
     assert in_new_process(SCORE + "print(score())", env=env).stdout.strip() == expected()
 
 
+@pytest.mark.slow
 def test_the_cache_notices_a_change_in_another_file_and_survives_damage(tmp_path):
     copy = tmp_path / "fastmc_kernels"
     shutil.copytree(fastmc_kernels.__path__[0], copy, ignore=shutil.ignore_patterns("__pycache__"))
@@ -105,6 +108,7 @@ def test_the_cache_notices_a_change_in_another_file_and_survives_damage(tmp_path
     assert in_new_process(script, env=env).stdout == changed.stdout
 
 
+@pytest.mark.slow
 def test_it_runs_with_no_writable_cache():
     script = f"""
 from numba.core import caching
@@ -140,6 +144,7 @@ def test_the_default_threads_follow_the_allowed_cores(monkeypatch):
     assert compute(lambda: control().threads, {}) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gone", ["caching.IndexDataCacheFile", "caching.FunctionCache._load_overload"])
 def test_it_runs_when_one_of_numbas_private_names_has_gone(gone):
     """All kernels get their cache in one way, so the smallest stands for them."""
@@ -155,6 +160,7 @@ print(*moments_of(np.arange(16.0)[None], 16, np.zeros((1, 2), np.int64)))
     assert list(map(float, ran.stdout.split())) == [16, 7.5, 340] and "each run compiles" in ran.stderr, ran.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", [True, False])
 def test_only_a_known_numba_takes_shortcuts(known, tmp_path):
     from fastmc_kernels.disk import KNOWN_VERSIONS
@@ -188,6 +194,7 @@ print(score(methods="greedy", threads=1), len(taken))
     assert ran.stdout.strip() == f"{expected(methods='greedy')} {5 if known else 0}", ran.stderr
 
 
+@pytest.mark.slow
 def test_a_side_process_compiles_what_the_run_will_load(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     side = processes.start_python("from fastmc.studies.sampling.warming import serve; serve()")

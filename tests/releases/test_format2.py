@@ -39,11 +39,13 @@ def test_stored_results_open_whole(name):
     RELEASE.assert_opens_whole(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASE.half_done)
 def test_half_done_jobs_resume(name, cli, inputs, tmp_path, no_figures):
     assert_kept(RELEASE.resume(name, cli, tmp_path), RELEASE.stored(name), MAY_CHANGE, WRONG.get(name, ()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASE.others)
 def test_commands_give_the_stored_results(name, cli, inputs):
     assert_kept(cli(*RELEASE.commands[name].split(), "--format", "json").json, RELEASE.stored(name), but=MAY_CHANGE)

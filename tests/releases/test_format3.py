@@ -48,11 +48,13 @@ def test_stored_results_open_whole(name):
     RELEASE.assert_opens_whole(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASE.half_done)
 def test_half_done_jobs_resume(name, cli, inputs, tmp_path):
     assert_finished(name, RELEASE.resume(name, cli, tmp_path), tmp_path / "out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASE.others)
 def test_commands_give_the_stored_results_and_headers(name, cli, inputs, tmp_path):
     out = tmp_path / "out"

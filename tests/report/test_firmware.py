@@ -194,6 +194,7 @@ def in_avr(folder, call, *options):
     return data + zeros, [int(re.search(r"\d{10}", serial)[0])]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["-std=c99 -Os", "-O0", "-x c++ -std=gnu++11 -Os"])
 def test_a_days_policy_needs_no_ram_on_an_atmega328p(options, tmp_path):
     fitted(
@@ -209,6 +210,7 @@ def test_equal_rows_are_stored_once(tmp_path):
     assert solution.scenario.shape[0] == 576 and "fastmc_run_actions, 2," in (tmp_path / "policy.h").read_text()
 
 
+@pytest.mark.slow
 def test_a_table_in_energy_units_needs_no_ram_and_can_still_be_indexed(tmp_path):
     solution = solved(fastmc.load_scenario(HERE / "nodes" / "modes.toml", {"battery.capacity": 149}), tmp_path)
     assert solution.scenario.shape == (2, 2, 2, 150)
@@ -218,6 +220,7 @@ def test_a_table_in_energy_units_needs_no_ram_and_can_still_be_indexed(tmp_path)
     assert in_avr(tmp_path, "fastmc_policy[i % 1200u]", "-Os") == (1200, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["-Os", "-O2", "-Os -flto", "-x c++ -Os -flto"])
 def test_firmware_may_index_the_table_and_call_the_function(options, tmp_path):
     """avr-gcc would merge a table in flash with an equal one in RAM, and read one of them in the wrong memory."""

@@ -203,6 +203,7 @@ def test_refusals(monkeypatch):
         fastmc.solve().to_frame()
 
 
+@pytest.mark.slow
 def test_a_kernel_shows_tables_figures_and_progress(monkeypatch, tmp_path):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     cells = [

@@ -163,6 +163,7 @@ def test_a_step_begins_at_its_very_voltage(changes, levels, volts, tmp_path):
     assert output(tmp_path / "out", source) == [15, 15, 600, 600, 7200, 7200]
 
 
+@pytest.mark.slow
 def test_all_three_share_an_atmega328p_and_take_no_ram(tmp_path):
     replayed(tmp_path, 365, set=CAPACITOR, train=0)
     volts, folder = "1.5f + (float)(i % 41u) / 10.3f", tmp_path / "out"
@@ -180,6 +181,7 @@ def test_all_three_share_an_atmega328p_and_take_no_ram(tmp_path):
     assert int(on_chip[::-1]) == pytest.approx(int(run(folder / "main", cwd=folder).strip()[::-1]), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_equal_tables_of_two_headers_stay_apart_on_an_avr(tmp_path):
     replayed(tmp_path, set=CAPACITOR, methods="steps,tuned")
     (tmp_path / "policy.h").write_text('#include "out/steps.h"\n#include "out/tuned.h"\n')

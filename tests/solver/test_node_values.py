@@ -137,6 +137,7 @@ def test_long_run_figures(kind, battery, timing):
         assert found == pytest.approx(expected, rel=1e-5, abs=1e-6)
 
 
+@pytest.mark.slow
 @each("name", ["lossy", "queue", "age"])
 def test_intervals_cover_as_often_as_they_say(name):
     exact = {

@@ -53,6 +53,7 @@ def test_exact_methods_alone_draw_nothing():
     assert result.ratio("never", "greedy") == fastmc.Estimate(0, 0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "precision"), [("offline", 0.003), ("q-learning", 0.006)])
 def test_intervals_cover_with_the_stopping_rule(method, precision):
     options = {"methods": method, "horizon": 15, "learn_steps": 200, "set": {"battery.capacity": 4}, "threads": 1}

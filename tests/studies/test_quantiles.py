@@ -27,6 +27,7 @@ def test_only_the_first_process_to_ask_imports_scipy(tmp_path):
     assert [asked(tmp_path, *question) for question in questions] == [True, True, True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damaged", ['[["1', "7"])
 def test_a_damaged_file_is_written_again(tmp_path, damaged):
     (tmp_path / "fastmc-quantiles.json").write_text(damaged)

@@ -212,6 +212,7 @@ def test_other_years_keep_the_hour_and_the_season(days):
     assert not np.array_equal(drawn, weather.other_year(hours, 3600, 0, 6), equal_nan=True)
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_the_climate(tmp_path):
     """Each interval comes from one synthetic year. The truth is the mean over many that none of them saw."""
     node, years = fastmc.load_scenario(HOURLY, {"battery.capacity": "20 J", "harvest.area": "0.5 cm2"}), 40

@@ -60,6 +60,7 @@ def test_the_quick_learners_reach_their_marks(method, steps):
     assert result.rows[0].vs_online_low >= 0.995
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_nine_times_in_ten():
     scenario, trials = fastmc.load_scenario(shipped("scarce")), 600
     online = fastmc.evaluate(scenario, fastmc.solve(scenario).policy).horizon_value
