@@ -1,4 +1,4 @@
-"""The entry point: the commands, and how failures become messages and exit statuses."""
+"""The entry point: how failures become messages and exit statuses."""
 
 import atexit
 import gc
@@ -7,18 +7,15 @@ import os
 import signal
 import sys
 import warnings
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import takewhile
 from typing import Any, NoReturn
 
 import click
 
 from fastmc.model.errors import FastmcWarning, InputError, RunError
-from fastmc.model.version import __version__
 
-from . import export, fit, init, inspect, learn, plot, replay, reproduce, size, solve, sweep
+from .commands import commands
 from .output import tell
 
 FAILED, BAD_INPUT = 1, 2
@@ -30,39 +27,6 @@ class Signalled(BaseException):
 
     def __init__(self, number: int, out: str | None) -> None:
         self.number, self.out = number, out
-
-
-def _repeated(command: click.Command, context: click.Context, arguments: Sequence[str]) -> None:
-    """Click keeps the last of an option that is given twice. Scripts may rely on that, so it only gets a warning."""
-    names = Counter(word.partition("=")[0] for word in takewhile("--".__ne__, arguments))
-    for option in command.get_params(context):
-        single = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
-        if single and sum(names[name] for name in option.opts) > 1:
-            several = " For several, write them with commas." * (option.name in ("methods", "steps"))
-            message = f"{option.opts[0]} is given more than once, and only the last counts.{several}"
-            warnings.warn(message, FastmcWarning, stacklevel=1)
-
-
-class Commands(click.Group):
-    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        name, command, rest = super().resolve_command(ctx, args)
-        if command is not None:
-            _repeated(command, ctx, rest)
-        return name, command, rest
-
-
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="fastmc")
-def commands() -> None:
-    """Optimal policies, Monte Carlo studies and sizing for energy-harvesting sensor nodes.
-
-    For a model, start with `fastmc sweep`, which needs no arguments. For a real node, start with
-    `fastmc init --example station`.
-    """
-
-
-for _module in (sweep, solve, learn, reproduce, plot, init, inspect, fit, replay, size, export):
-    commands.add_command(_module.command)
 
 
 def _on_signal(number: int, frame: Any) -> NoReturn:

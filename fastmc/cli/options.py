@@ -1,38 +1,47 @@
-"""The options that several commands share, and their translation into keyword arguments."""
+"""The options that several commands share, their sections in `--help`, and their translation into keyword arguments."""
 
 import glob
 from collections.abc import Callable, Sequence
+from dataclasses import fields
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
+import fastmc
 from fastmc.model import keys
 from fastmc.model.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
-READING = (
-    "encoding",
-    "delimiter",
-    "decimal",
-    "header_line",
-    "first_line",
-    "last_line",
-    "sheet",
-    "missing",
-    "keep_markers",
-    "bad_lines_as_gaps",
-    "time",
-    "time_format",
-    "no_times",
-    "gaps",
-    "cumulative",
-    "where",
-    "latitude",
-    "charge_above",
-    "stamps",
-)
+SECTIONS = {
+    "What to run": "--set --vary --assume --methods --policy --unaffordable",
+    "The trace's harvest": "--column --unit --step --scale --db --gaps --latitude --charge-above --cumulative",
+    "Fitting": "--train --levels --period --every --as --base --figure",
+    "Solving": "--tolerance --solver --long-run",
+    "Sampling": "--realizations --precision --horizon --weather --seed --confidence --milp --milp-seconds",
+    "Learners": "--live --then --at --memory --learn-steps --epsilon --alpha --alpha-decay --beta",
+    "If the file is misread": "--time --time-format --stamps --no-times --where --missing --keep-markers "
+    "--bad-lines-as-gaps --encoding --delimiter --decimal --header-line --first-line --last-line --sheet",
+    "Running and saving": "--out --tables --force --format --quiet --verbose --threads --scheduler",
+}
+FIRST, REST = "Most used", "Other"
+
+
+class Sectioned(click.Command):
+    """`--help` in sections, with the few options that most people need first. `first` has those, in their order."""
+
+    def __init__(self, *arguments: Any, first: str, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.first = first
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        left = {option.opts[0]: row for option in options if (row := option.get_help_record(ctx))}
+        for title, flags in {FIRST: self.first, **SECTIONS, REST: " ".join(left)}.items():
+            if rows := [left.pop(flag) for flag in flags.split() if flag in left]:
+                with formatter.section(title):
+                    formatter.write_dl(rows, col_max=24)
 
 
 class Count(click.ParamType):
@@ -66,16 +75,18 @@ def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ..
             raise InputError(f"--{option.name} {text!r} needs a key and a value, as in {example}.")
         if key in pairs:
             raise InputError(f"--{option.name} {key} is given twice. Give it once.")
-        if option.name != "vary" and key.endswith((".values", ".probabilities")) and not value.startswith("["):
+        if option.name == "vary":
+            pairs[key] = value
+            continue
+        if key.endswith((".values", ".probabilities")) and not value.startswith("["):
             value = f"[{value}]"
-        if option.name != "vary" and {",", ":"} & set(value) and not value.startswith(("[", "{")):
+        if {",", ":"} & set(value) and not value.startswith(("[", "{")):
             raise InputError(
                 f"--{option.name} {text!r} takes one value, with a point for decimals. "
                 "For several, use --vary, and for a list, brackets."
             )
-        if option.name != "vary":
-            keys.doubt(f"--{option.name} {key}", value)
-        pairs[key] = value if option.name == "vary" else keys.parse_value(value)
+        keys.doubt(f"--{option.name} {key}", value)
+        pairs[key] = keys.parse_value(value)
     return pairs or None
 
 
@@ -118,7 +129,6 @@ def count(name: str, default: int | None, text: str) -> Callable[[F], F]:
     return click.option(name, type=Count(), default=default, show_default=default is not None, help=text)
 
 
-scenario = click.argument("scenario", required=False)
 scenarios = click.argument(
     "scenario",
     nargs=-1,
@@ -132,14 +142,15 @@ assuming = click.option(
     metavar="KEY=VALUE",
     help="Add the policy that is optimal if this were true.",
 )
-precision = click.option(
-    "--precision", type=float, metavar="X", help="Run until each interval's half-width is at most X times its mean."
+effort = group(
+    count("--realizations", None, "For each point; with --precision, at most.  [default: 2000]"),
+    click.option(
+        "--precision", type=float, metavar="X", help="Run until each interval's half-width is at most X times its mean."
+    ),
 )
-realizations = count("--realizations", None, "For each point; with --precision, at most.  [default: 2000]")
 setting = click.option("--set", multiple=True, callback=_pairs, metavar="KEY=VALUE", help="Change one value or list.")
 force = click.option("--force", is_flag=True, help="Replace another job's results in --out.")
 threads = count("--threads", None, "Default: all the cores allowed.")
-horizon = count("--horizon", 100, "The last slot: there are horizon + 1 decisions.")
 milp = click.option(
     "--milp",
     metavar="N|all",
@@ -260,8 +271,6 @@ reading = group(
 )
 
 
-def read_options(given: dict[str, Any]) -> Any:
+def read_options(given: dict[str, Any]) -> "fastmc.ReadOptions":
     """Take the reader's options out of a command's arguments."""
-    from fastmc.traces.options import ReadOptions
-
-    return ReadOptions(**{name: given.pop(name) for name in READING})
+    return fastmc.ReadOptions(**{field.name: given.pop(field.name) for field in fields(fastmc.ReadOptions)})

@@ -6,7 +6,7 @@ import click
 import pytest
 
 from fastmc.cli.main import commands
-from fastmc.cli.sections import FIRST, REST, SECTIONS
+from fastmc.cli.options import FIRST, REST, SECTIONS
 
 LONG = [command for command in commands.commands.values() if len(command.params) > 12]
 
