@@ -9,16 +9,15 @@ from fastmc.model.errors import InputError
 from fastmc.model.scenario import Scenario
 from fastmc.paper.figures import TITLES, Reproduction
 from fastmc.studies.grid import label
-from fastmc.studies.results import Result, feasible, is_physical_replay
+from fastmc.studies.results import Result, feasible
 from fastmc.studies.solution import Evaluation, Solution
 
 from . import caveats
 from .files import data, policy_files
+from .presentations import presentation_of
 from .tables import paper_report, terminal
 from .tables.cells import Points
-from .tables.result_sheet import result_sheet
 from .tables.scenario_sheet import scenario_sheet
-from .tables.service_sheet import service_sheet
 from .tables.sheet import Block
 from .tables.solution_sheet import evaluation_sheet, solution_sheet
 
@@ -52,7 +51,7 @@ def sheet(thing: object) -> Iterator[Block]:
 
 def _blocks(thing: object) -> Iterator[Block]:
     if isinstance(thing, Result):
-        return chain((service_sheet if is_physical_replay(thing) else result_sheet)(feasible(thing)), _unmet(thing))
+        return chain(presentation_of(thing).sheet(feasible(thing)), _unmet(thing))
     if isinstance(thing, Solution):
         return solution_sheet(thing)
     if isinstance(thing, Evaluation):
@@ -108,7 +107,7 @@ def figure(result: "Stored | Fit", name: str | None = None) -> "Figure":
 
     if isinstance(result, Reproduction):
         return result_figure(result.figures[checks.choice("name", name or "figure2", TITLES)], with_tail=True)
-    if isinstance(result, Result) and name == "year" and is_physical_replay(result):
+    if isinstance(result, Result) and name in presentation_of(result).named_figures:
         from .figures.year_figure import year_figure
 
         return year_figure(result)

@@ -17,8 +17,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from fastmc.report import caveats, labels, words
 from fastmc.report.labels import Scale
+from fastmc.report.presentations import presentation_of
 from fastmc.studies.estimates import Estimate
-from fastmc.studies.results import Result, Row, feasible, is_physical_replay, point_axes
+from fastmc.studies.results import Result, Row, feasible, point_axes
 
 from .bars import bars
 from .measures import Measure, measures, service
@@ -249,11 +250,11 @@ def result_figure(
     if lines is not None:
         check_lines(result, lines)
     alone = all(len(values) == 1 for values in point_axes(result.settings).values())
-    if not (name or ratio_to) and (result.scenario.rate or (alone and is_physical_replay(result) and not hosted)):
-        shown += service(result, alone)
+    if not (name or ratio_to):
+        shown += service(result, alone, hosted)
     with styled():
         if alone:
-            figure = (bars if is_physical_replay(result) and not ratio_to else _one_point)(result, shown)
+            figure = (bars if presentation_of(result).bars and not ratio_to else _one_point)(result, shown)
         else:
             figure = _panels(result, shown, plan_of(result, lines))
         if not hosted and (said := caveats.of_whole(result) + left_out):

@@ -8,14 +8,12 @@ from fastmc.model import checks
 from fastmc.model.errors import InputError
 from fastmc.model.physical.stated import DAY
 from fastmc.report import labels, words
+from fastmc.report.presentations import presentation_of
 from fastmc.report.ratios import Comparison, bases
 from fastmc.report.row_figures import estimate_of, in_percent, names_of
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result
 
-# What an engineer asks of a replay, beside its score. Over a grid, each takes a row of panels.
-SERVICE = ("reports_a_day", "worst_day", "longest_silence", "down", "lowest", "boots", "backup_life")
-OVER_A_GRID = ("reports_a_day", "longest_silence", "down", "backup_life")
 TIMES = (("years", 365.25 * DAY), ("days", DAY), ("h", 3600), ("min", 60))
 
 
@@ -42,7 +40,7 @@ def _means(result: Result, with_tail: bool) -> Measure:
     )
 
 
-def _compared(result: Result, base: str) -> Measure:
+def _comparison(result: Result, base: str) -> Measure:
     """Ratios or, if one would mislead, differences. A point at which every mean is 0 just has no ratio."""
     against, rows = Comparison(result, checks.choice("--ratio-to", base, bases(result))), result.rows
     means, called = _means(result, with_tail=False), labels.method_label(base)
@@ -60,7 +58,7 @@ def _field(result: Result, name: str) -> Measure:
     return Measure(str(label), list(map(in_percent, found)) if label.unit == "%" else found)
 
 
-def _readable(result: Result, name: str) -> Measure:
+def _in_fitting_unit(result: Result, name: str) -> Measure:
     """A time gets the unit that suits the longest."""
     label, measure = labels.field_label(name, result.scenario), _field(result, name)
     if label.unit != "s":  # An empty store may keep a rounding error, which is no bar.
@@ -71,9 +69,11 @@ def _readable(result: Result, name: str) -> Measure:
     return Measure(str(label._replace(unit=unit)), found)
 
 
-def service(result: Result, alone: bool) -> list[Measure]:
+def service(result: Result, alone: bool, hosted: bool) -> list[Measure]:
     """Over a grid, one that never changes would only be a flat line."""
-    found = [_readable(result, name) for name in (SERVICE if alone else OVER_A_GRID) if name in names_of(result)]
+    kind = presentation_of(result)
+    names = (kind.hosted if hosted else kind.at_one_point) if alone else kind.over_a_grid
+    found = [_in_fitting_unit(result, name) for name in names if name in names_of(result)]
     return [
         each for each in found if alone or len({round(e.value, 9) for e in each.estimates if e.value is not None}) > 1
     ]
@@ -86,11 +86,9 @@ def measures(result: Result, name: str | None, ratio_to: str | None, with_tail: 
     if ratio_to is not None:
         if name not in (None, "mean"):
             raise InputError(f"Ratios are taken of means, not of {name}. Leave out name or ratio_to.")
-        return [_compared(result, ratio_to)]
-    if result.scenario.rate and not name:  # Its share delivered is of what it asked for, which says little.
-        return [_means(result, with_tail)]
-    beside = [field for field in ("regret", "delivered", "delay") if field in drawable]
+        return [_comparison(result, ratio_to)]
+    beside = [field for field in presentation_of(result).scores if field in drawable]
     # With one packet in every slot, the mean is the share delivered over again.
     again = all(row.delivered is not None and math.isclose(row.mean, row.delivered) for row in result.rows)
-    shown = [name] if name else beside if again else ["mean", *beside]
+    shown = [name] if name else beside if again and beside else ["mean", *beside]
     return [_means(result, with_tail) if field == "mean" else _field(result, field) for field in shown]

@@ -1,8 +1,8 @@
 """The store over a replayed trace, with the outages marked, and under it the rate or the packets lost."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import dates
@@ -37,7 +37,7 @@ def _store_at(scenario: Scenario, point: Mapping[str, Any]) -> Store:
     return store_of(dict(physical_of(keys.apply(scenario, Learning(), own)[0]).stated))
 
 
-def _merged(course: Mapping[str, Any]) -> dict[str, Any]:
+def _coarse_course(course: Mapping[str, Any]) -> dict[str, Any]:
     """With neighbouring spans joined. The rate also gets its `fewest` and `most`."""
     spans, lengths = len(course["lowest"]), np.diff(course["seconds"])
     if "reports" in course and np.median(lengths) >= DAY:
@@ -91,6 +91,22 @@ def _lost(strip: Axes, x: Any, course: Mapping[str, Any]) -> None:
     strip.set(ylabel="Lost (%)", ylim=(0, 100), yticks=(0, 100))
 
 
+class Strip(NamedTuple):
+    """What a kind of node shows under its store."""
+
+    draw: Callable[[Axes, Any, Mapping[str, Any]], None]
+    height: int  # against the store's 3
+    inches: float  # of both
+    ribbon: tuple[str, str]  # the course's key, and its colour
+    legend: dict[str, str]  # each label's colour
+    monthly: bool
+    has_outage: Callable[[Row], object]  # whether the longest silence is worth finding
+
+
+PACKETS = Strip(_lost, 1, 1.9, ("missed", MISSED), {"Packets missed": MISSED, "Time down": DOWN}, True, lambda _: True)
+REPORTS = Strip(_rate, 2, 2.1, ("down", DOWN), {"Rate": RATE, "Down at times": DOWN}, False, lambda row: row.down)
+
+
 def _title(row: Row) -> str:
     served = f"{percent(row.delivered)}% delivered"
     if row.reports_a_day is not None:
@@ -99,21 +115,20 @@ def _title(row: Row) -> str:
     return f"{_name(row)}:{gap}{served}, longest silence {span(row.longest_silence)}"
 
 
-def _course(axes: Axes, strip: Axes, row: Row, scenario: Scenario, measured: bool) -> None:
+def _course(axes: Axes, strip: Axes, row: Row, scenario: Scenario, kind: Strip, measured: bool) -> None:
     """`measured` says that the row's figures are those of the course, and not of other years."""
     assert row.course is not None
-    first, course = row.course["first"] and dates.date2num(np.datetime64(row.course["first"][:19])), _merged(row.course)
+    first, course = (
+        row.course["first"] and dates.date2num(np.datetime64(row.course["first"][:19])),
+        _coarse_course(row.course),
+    )
     x = (first or 0) + course["seconds"] / DAY
     _level(axes, x, course, _store_at(scenario, row.point))
-    if scenario.rate:
-        _rate(strip, x, course)
-        _ribbon(axes, x, course["down"], DOWN)
-    else:
-        _lost(strip, x, course)
-        _ribbon(axes, x, course["missed"], MISSED)
+    kind.draw(strip, x, course)
+    key, colour = kind.ribbon
+    _ribbon(axes, x, course[key], colour)
     axes.sharex(strip)
-    # A rate's node that is never down has no silence worth finding.
-    if measured and row.longest_silence_start and row.longest_silence and (row.down or not scenario.rate):
+    if measured and row.longest_silence_start and row.longest_silence and kind.has_outage(row):
         start = dates.date2num(np.datetime64(row.longest_silence_start[:19]))
         axes.axvspan(start, start + row.longest_silence / DAY, color="black", alpha=0.55, linewidth=0.5)
     axes.set_title(_title(row) if measured else f"{_name(row)}, on the measured trace", loc="left")
@@ -141,23 +156,22 @@ def _months(axes: Axes, rows: Sequence[Row], years: int) -> None:
 def year_figure(result: Result) -> Figure:
     kept, years = [row for row in result.rows if row.course], result.settings["trace"].get("weather", 0)
     rows = [kept[int(i)] for i in np.unique(np.linspace(0, len(kept) - 1, MAX_PANELS).round())] if kept else []
-    dated, rated = any(row.months for row in rows), bool(result.scenario.rate)
-    monthly = dated and not rated
+    dated, kind = any(row.months for row in rows), REPORTS if result.scenario.rate else PACKETS
+    monthly = dated and kind.monthly
     with styled():
-        figure = new_figure(7.5, 0.6 + (2.1 if rated else 1.9) * max(len(rows), 1) + (2 if monthly else 0))
+        figure = new_figure(7.5, 0.6 + kind.inches * max(len(rows), 1) + (2 if monthly else 0))
         if not rows:
             figure.text(0.5, 0.5, "A bound follows no policy, so it has no course to draw.", ha="center")
             return figure
-        heights = [*(3, 2 if rated else 1) * len(rows), *([3] if monthly else [])]
+        heights = [*(3, kind.height) * len(rows), *([3] if monthly else [])]
         panels = figure.subplots(len(heights), height_ratios=heights)
         for row, axes, strip in zip(rows, panels[::2], panels[1::2], strict=False):
-            _course(axes, strip, row, result.scenario, not years)
+            _course(axes, strip, row, result.scenario, kind, not years)
         if monthly:
             _months(panels[-1], rows, years)
         marks = [
             Patch(color=STORE, alpha=0.2, linewidth=0, label="Lowest to highest"),
-            Patch(color=RATE, label="Rate") if rated else Patch(color=MISSED, label="Packets missed"),
-            Patch(color=DOWN, label="Down at times" if rated else "Time down"),
+            *(Patch(color=colour, label=label) for label, colour in kind.legend.items()),
             *([Patch(color="0.45", label="Longest silence")] if dated and not years else []),
         ]
         title = f"{len(rows)} of the {len(result.rows):,} rows" if len(rows) < len(kept) else None

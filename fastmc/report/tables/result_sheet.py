@@ -10,7 +10,7 @@ from fastmc.report import labels, words
 from fastmc.report.ratios import Comparison, has_costs, has_shares
 from fastmc.report.row_figures import estimate_of, in_percent, names_of
 from fastmc.studies.estimates import Estimate
-from fastmc.studies.results import LATER_FIELDS, SERVICE_FIELDS, Result, Row, is_physical_replay
+from fastmc.studies.results import Result, Row, is_physical_replay
 from fastmc.studies.sampling.remarks import BEST_MEAN
 
 from .cells import Points, figures
@@ -102,12 +102,9 @@ def scored_dates(result: Result) -> list[str]:
     return [f"Scored from {result.scored[0][:16]} to {result.scored[1][:16]}"] if result.scored else []
 
 
-def further_figures(result: Result) -> Iterator[Table]:
-    """Whatever else the rows hold."""
-    points, placed = (
-        Points(result.rows, result.scenario),
-        SERVICE_FIELDS + LATER_FIELDS if is_physical_replay(result) else (),
-    )
+def further_figures(result: Result, placed: Sequence[str] = ()) -> Iterator[Table]:
+    """Whatever the rows hold beside their means and the fields that are `placed` in other tables."""
+    points = Points(result.rows, result.scenario)
     names = [name for name in names_of(result) if name not in (*placed, "realizations")]
     for name in dict.fromkeys([*(name for name in FIRST_ASKED if name in names), *names]):
         label, rows, places = labels.field_label(name, result.scenario), result.rows, None
@@ -145,7 +142,7 @@ def _remarks(result: Result) -> Iterator[str]:
         yield KNOWING
 
 
-def scores(result: Result) -> Iterator[Block]:
+def scores(result: Result, placed: Sequence[str] = ()) -> Iterator[Block]:
     settings = result.settings
     title = words.objective(result.scenario, words.discounts(result), words.has_section(result, "prices"))
     if "live" in settings:
@@ -159,7 +156,7 @@ def scores(result: Result) -> Iterator[Block]:
         yield from _spreads(result, learners)
     else:
         yield from _means(result, result.rows, title)
-    yield from further_figures(result)
+    yield from further_figures(result, placed)
     if "precision" in settings:
         yield _estimators(result)
     yield Prose(list(_remarks(result)))

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 from fastmc.methods.managers.rules import seeks_interval
 from fastmc.model.physical.rates import interval_text
-from fastmc.model.physical.stated import DAY
+from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.report import words
 from fastmc.studies.grid import label
-from fastmc.studies.results import Result, Row
+from fastmc.studies.results import LATER_FIELDS, SERVICE_FIELDS, Result, Row
 
 from .cells import Points, percent
 from .result_sheet import further_figures, scored_dates, scores
@@ -17,6 +17,8 @@ from .sheet import Block, Listing, Prose, Table, Term, transposed
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 NEEDS = {"fixed": "a timer", "tuned": "a reading of the store", "online": "a calendar and a reading of the harvest"}
 MOST_LISTED = 12  # points whose steps are printed
+PLACED = SERVICE_FIELDS + LATER_FIELDS
+TITLE = Term("", "The service on the trace")
 Columns = Mapping[str, Sequence[str]]
 
 
@@ -72,7 +74,7 @@ def _gain(less: Row, more: Row) -> Iterator[str]:
         yield f"It is down {down}% of the time, and {less.method} {percent(less.down)}%."
 
 
-def _chosen(rows: Sequence[Row], stated: bool) -> Iterator[Block]:
+def _advice(rows: Sequence[Row], stated: bool) -> Iterator[Block]:
     """At one point: what each step up in complexity buys, and the rules that the scenario does not state."""
     here, by_name = label(rows[0].point), {row.method: row for row in rows}
     ladder = [by_name[name] for name in NEEDS if name in by_name]
@@ -85,51 +87,68 @@ def _chosen(rows: Sequence[Row], stated: bool) -> Iterator[Block]:
         yield Listing(f"To paste under [rate]{f', at {here}' if here else ''}", lines)
 
 
-def service_sheet(result: Result) -> Iterator[Block]:
-    settings, physical, rated = result.settings, result.scenario.physical, bool(result.scenario.rate)
-    assert physical is not None
-    rows = [row for row in result.rows if not rated or row.down is not None]  # The bound has only its reward.
-    spread, years = any(row.delivered_low != row.delivered_high for row in rows), settings["trace"].get("weather")
-    slots = settings["horizon"] + 1
-    heading = f"{slots:,} slots of {physical.get('slot')} replayed ({span(slots * physical.slot)})"
-    if spread or years:
-        drawn = "reshuffles of the weather" if years else "realizations"
-        heading += f", {settings['realizations']:,} {drawn}, seed {result.seed}"
-    yield Prose([heading, *scored_dates(result)])
+class _Service:
+    """The columns of some rows of a replay, from which each kind of node picks its own."""
 
-    def shares(name: str, formal: str) -> dict[str, list[str]]:
-        return {Term(f"{name} %", f"{formal} (%)"): [percent(getattr(row, name)) for row in rows]}
+    def __init__(self, result: Result, rows: Sequence[Row]) -> None:
+        self.rows, settings, physical = rows, result.settings, physical_of(result.scenario)
+        spread, years = any(row.delivered_low != row.delivered_high for row in rows), settings["trace"].get("weather")
+        slots = settings["horizon"] + 1
+        heading = f"{slots:,} slots of {physical.get('slot')} replayed ({span(slots * physical.slot)})"
+        if spread or years:
+            drawn = "reshuffles of the weather" if years else "realizations"
+            heading += f", {settings['realizations']:,} {drawn}, seed {result.seed}"
+        self.heading = Prose([heading, *scored_dates(result)])
+        median = "reshuffle, or the trace's own if that is longer" if years else "realization"
+        self.notes = [f"The silence is that of the median {median}."] if spread else []
+        self._time_width = 16 if physical.slot >= 60 else 19
 
-    keys, delivered = Points(result.rows, result.scenario).columns(rows), shares("delivered", "Delivered")
-    if spread:
-        ends = [f"{percent(row.delivered_low)} to {percent(row.delivered_high)}" for row in rows]
-        delivered[f"{words.confidence(result)} interval"] = ends
-    silence, since = {"longest silence": [span(row.longest_silence) for row in rows]}, {}
-    # The longest silence of a rate's node that is never down is only its longest interval.
-    starts = [row.longest_silence_start if row.down or not rated else None for row in rows]
-    if any(starts):
-        since["from"] = [(start or "-")[: 16 if physical.slot >= 60 else 19] for start in starts]
-    down, lowest = shares("down", "Down"), shares("lowest", "Lowest charge")
-    store = shares("final", "Final charge") | shares("settled", "Delivered once settled")
-    if any(row.boots is not None for row in rows):
-        store["boots"] = [count(row.boots) for row in rows]
-    median = "reshuffle, or the trace's own if that is longer" if years else "realization"
-    notes = [f"The silence is that of the median {median}."] if spread else []
-    if rated and rows:
+        self.keys = Points(result.rows, result.scenario).columns(rows)
+        self.delivered = self._shares("delivered", "Delivered")
+        if spread:
+            ends = [f"{percent(row.delivered_low)} to {percent(row.delivered_high)}" for row in rows]
+            self.delivered[f"{words.confidence(result)} interval"] = ends
+        self.silence = {"longest silence": [span(row.longest_silence) for row in rows]}
+        self.down, self.lowest = self._shares("down", "Down"), self._shares("lowest", "Lowest charge")
+        self.store = self._shares("final", "Final charge") | self._shares("settled", "Delivered once settled")
+        if any(row.boots is not None for row in rows):
+            self.store["boots"] = [count(row.boots) for row in rows]
+
+    def _shares(self, name: str, formal: str) -> dict[str, list[str]]:
+        return {Term(f"{name} %", f"{formal} (%)"): [percent(getattr(row, name)) for row in self.rows]}
+
+    def times(self, heading: str, times: Sequence[str | None]) -> dict[str, list[str]]:
+        return {heading: [(time or "-")[: self._time_width] for time in times]} if any(times) else {}
+
+
+def packet_sheet(result: Result) -> Iterator[Block]:
+    rows, service = result.rows, _Service(result, result.rows)
+    keys, since = service.keys, service.times("from", [row.longest_silence_start for row in rows])
+    yield service.heading
+    columns = keys | service.delivered | service.down | service.silence | since
+    yield Table(TITLE, *transposed(columns), len(keys), service.notes, range(len(keys)))
+    if any(row.final is not None for row in rows):
+        title = "The store's charge, and what is delivered once it has settled"
+        yield fitting_table(title, keys, service.lowest | service.store)
+    yield from _months(rows, keys)
+    yield from (further_figures if _counts_packets(result) else scores)(result, PLACED)
+
+
+def rate_sheet(result: Result) -> Iterator[Block]:
+    rows = [row for row in result.rows if row.down is not None]  # The bound has only its reward.
+    service, rate = _Service(result, rows), result.scenario.rate
+    yield service.heading
+    if rows:
         first = {"reports a day": [count(row.reports_a_day) for row in rows]}
-        first |= {"worst day": [count(row.worst_day) for row in rows]} | silence | lowest | down
-        first |= {"backup life": list(map(_life, rows))} if physical.backup else {}
-        yield fitting_table(Term("", "The service on the trace"), keys, first, notes)
-        silence = {"silence from": since["from"]} if since else {}
-        yield fitting_table("Of the reports asked for, and the store's charge", keys, delivered | store | silence)
-    elif rows:
-        columns = keys | delivered | down | silence | since
-        yield Table(Term("", "The service on the trace"), *transposed(columns), len(keys), notes, range(len(keys)))
-        if any(row.final is not None for row in rows):
-            yield fitting_table("The store's charge, and what is delivered once it has settled", keys, lowest | store)
-        yield from _months(rows, keys)
-    yield from further_figures(result) if _counts_packets(result) and not rated else scores(result)
-    rate = result.scenario.rate
-    stated = "rate.interval" in settings["vary"] or not (rate and seeks_interval(rate))
-    for point in list(dict.fromkeys(tuple(row.point.items()) for row in rows))[: MOST_LISTED if rated else 0]:
-        yield from _chosen([row for row in rows if tuple(row.point.items()) == point], stated)
+        first |= {"worst day": [count(row.worst_day) for row in rows]} | service.silence | service.lowest | service.down
+        if physical_of(result.scenario).backup:
+            first["backup life"] = list(map(_life, rows))
+        yield fitting_table(TITLE, service.keys, first, service.notes)
+        # The longest silence of a node that is never down is only its longest interval.
+        since = service.times("silence from", [row.longest_silence_start if row.down else None for row in rows])
+        title = "Of the reports asked for, and the store's charge"
+        yield fitting_table(title, service.keys, service.delivered | service.store | since)
+    yield from scores(result, PLACED)
+    stated = "rate.interval" in result.settings["vary"] or not (rate and seeks_interval(rate))
+    for point in list(dict.fromkeys(tuple(row.point.items()) for row in rows))[:MOST_LISTED]:
+        yield from _advice([row for row in rows if tuple(row.point.items()) == point], stated)
