@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 from fastmc.model.scenario import CHAINS, Scenario, kind_of
 
+from .units import ENERGY, typeset, units_of
 from .words import plain
-
-ENERGY = "energy units"
 
 
 class Label(NamedTuple):
@@ -155,10 +154,10 @@ def _entry(indices: str) -> str:
 
 def chain_amount(chain: str, scenario: Scenario | None) -> Label:
     """What a chain's values are."""
-    if chain == "harvest" and scenario and scenario.physical:
-        return Label("Harvest", typeset(str(scenario.physical.get("harvest.unit", ""))))
-    if chain != "packet":
-        return Label("Harvest", f"{ENERGY} a slot") if chain == "harvest" else Label("Channel gain")
+    if chain == "harvest":
+        return Label("Harvest", units_of(scenario).harvest_unit)
+    if chain == "channel":
+        return Label("Channel gain")
     if scenario and scenario.queue:
         return Label("Arrivals", "packets a slot")
     if scenario and scenario.age:
@@ -217,10 +216,6 @@ def _quantities(values: Sequence[Any]) -> tuple[list[float], str] | None:
     powers = [PREFIXES[part[1]] for part in parts]
     base = powers[units.index(unit)]
     return [number * 10.0 ** (power - base) for number, power in zip(numbers, powers, strict=True)], unit
-
-
-def typeset(unit: str) -> str:
-    return re.sub(r"^u(?=[A-Zs])", "µ", re.sub(r"(?<=m)\^?2\b", "²", unit))
 
 
 class Scale(NamedTuple):

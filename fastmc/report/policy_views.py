@@ -12,6 +12,7 @@ from fastmc.model.scenario import CHAINS, Scenario
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
 
+from .units import units_of
 from .words import state_names
 
 
@@ -32,8 +33,8 @@ class Cases(NamedTuple):
         return some_of_each(self.sizes, most)
 
 
-def cases_of(solution: Solution, in_joules: bool = False) -> Cases:
-    """`in_joules` names a physical scenario's harvests by what they yield in a slot."""
+def cases_of(solution: Solution, in_units: bool = False) -> Cases:
+    """`in_units` names a physical scenario's harvests by what they yield in a slot."""
     scenario, chains = solution.scenario, []
     actions = while_on(scenario, solution.policy)
     for axis, name in enumerate(CHAINS):
@@ -41,10 +42,10 @@ def cases_of(solution: Solution, in_joules: bool = False) -> Cases:
             actions = first
         else:
             chains.append(name)
-    unit = scenario.physical.unit if in_joules and scenario.physical else None
-    labels = list(
-        product(*(state_names(getattr(scenario, name), unit if name == "harvest" else None) for name in chains))
-    )
+    names = {name: state_names(getattr(scenario, name)) for name in chains}
+    if in_units and "harvest" in names:
+        names["harvest"] = state_names(scenario.harvest, units_of(scenario).energy)
+    labels = list(product(*names.values()))
     return Cases(chains, labels, actions.reshape(-1, *actions.shape[3:]), [n for n in actions.shape[:3] if n > 1])
 
 

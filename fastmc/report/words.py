@@ -3,12 +3,11 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from fastmc.cbc.agreement import MilpReport, disagrees
 from fastmc.model.chain import Chain
 from fastmc.model.files import toml_value
-from fastmc.model.physical.quantities import written
 from fastmc.model.scenario import Scenario, kind_of
 from fastmc.studies.results import Result, Row
 
@@ -89,9 +88,9 @@ def share(value: float | None) -> str:
     return "-" if value is None else f"{value:.1%}"
 
 
-def state_names(chain: Chain, joules: float | None = None) -> list[str]:
-    """Its values, with the states' numbers if two look alike. `joules` is what a value of 1 stands for."""
-    shown = [f"{value:.5g}" if joules is None else written(value * joules, "J", 3) for value in chain.amounts]
+def state_names(chain: Chain, name_of: Callable[[float], str] = "{:.5g}".format) -> list[str]:
+    """Its values, with the states' numbers if two look alike."""
+    shown = list(map(name_of, chain.amounts))
     return shown if len(set(shown)) == len(shown) else [f"{name} [{i}]" for i, name in enumerate(shown)]
 
 

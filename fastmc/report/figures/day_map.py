@@ -7,15 +7,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
 from fastmc.model.physical.quantities import TIME, quantity, written
-from fastmc.model.physical.stated import DAY
+from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.policies import while_on
 from fastmc.model.scenario import Scenario, kind_of, on_stages
 from fastmc.report.policy_views import some, some_of_each
+from fastmc.report.units import units_of
 from fastmc.report.words import state_names
 from fastmc.studies.solution import Solution
 
 from .policy_map import MAX_CELLS
-from .policy_panels import MAX_PANELS, action_colours, action_legend, battery_axis, panel_grid
+from .policy_panels import MAX_PANELS, action_colours, action_legend, panel_grid
 from .style import styled
 
 FADED = 0.3
@@ -48,8 +49,7 @@ def _headings(scenario: Scenario, edges: list[float]) -> list[list[str]]:
 
 def day_figure(solution: Solution) -> Figure:
     """A panel for each level of the harvest, and for whatever else the policy depends on."""
-    scenario, physical = solution.scenario, solution.scenario.physical
-    assert physical is not None
+    scenario, physical = solution.scenario, physical_of(solution.scenario)
     edges = [edge * (physical.harvest or 0) for edge in physical.get("harvest.edges")]
     period, levels = quantity("harvest.period", physical.get("harvest.period"), TIME).si, len(edges) + 1
     actions = while_on(scenario, solution.policy)
@@ -60,7 +60,8 @@ def day_figure(solution: Solution) -> Figure:
     sizes, met = actions.shape[1:5], np.any(scenario.harvest.matrix, axis=0).reshape(-1, levels)
     shown, headings = some_of_each(sizes, MAX_PANELS), _headings(scenario, edges)
     phases, cells = some(len(actions), MAX_CELLS), some(scenario.capacity + 1, MAX_CELLS)
-    (palette, used), battery, (time, length) = action_colours(solution), battery_axis(scenario), _time_axis(period)
+    (palette, used), (time, length) = action_colours(solution), _time_axis(period)
+    battery = units_of(scenario).battery_axis()
     with styled():
         figure, grid, across = panel_grid(len(shown), 2.2, 2.2, (0.6, 1.1))
         for number, (axes, *case) in enumerate(zip(grid, *np.unravel_index(shown, sizes), strict=True)):

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from fastmc.report.labels import typeset
 from fastmc.report.tables.trace_sheet import UNITS
+from fastmc.report.units import typeset
 from fastmc.studies.fit import Fit
 from fastmc_kernels.layout import Array
 

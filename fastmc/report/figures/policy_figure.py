@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from fastmc.model.scenario import kind_of
 from fastmc.report.policy_views import Cases, age_thresholds, cases_of, some, some_of_each
+from fastmc.report.units import BatteryAxis, units_of
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
 
@@ -16,10 +17,8 @@ from .policy_map import MAX_CELLS, MAX_LABELS, radio_figure
 from .policy_panels import (
     COLOURS,
     MAX_PANELS,
-    Battery,
     action_colours,
     action_legend,
-    battery_axis,
     panel_grid,
     whole_ticks,
 )
@@ -28,7 +27,7 @@ from .style import VARIANT_DASHES, new_figure, styled
 MAX_CURVE_PANELS = 6
 
 
-def _curves(cases: Cases, table: Array, battery: Battery, label: str) -> Figure:
+def _curves(cases: Cases, table: Array, battery: BatteryAxis, label: str) -> Figure:
     """A curve for each state of the last chain, and a panel for each state of the others."""
     *others, last = cases.sizes or [1]
     panels, curves, levels = some_of_each(others, MAX_CURVE_PANELS), some(last, len(COLOURS)), table.shape[1]
@@ -61,7 +60,7 @@ def _curves(cases: Cases, table: Array, battery: Battery, label: str) -> Figure:
     return figure
 
 
-def _paint(axes: Axes, actions: Array, palette: Array, first_row: int, battery: Battery) -> None:
+def _paint(axes: Axes, actions: Array, palette: Array, first_row: int, battery: BatteryAxis) -> None:
     rows, levels = actions.shape
     image = palette[actions[np.ix_(some(rows, MAX_CELLS), some(levels, MAX_CELLS))]]
     edges = -0.5 * battery.step, (levels - 0.5) * battery.step, first_row - 0.5, first_row + rows - 0.5
@@ -74,7 +73,7 @@ def _paint(axes: Axes, actions: Array, palette: Array, first_row: int, battery: 
     whole_ticks(axes.yaxis, *([axes.xaxis] if battery.whole else []))
 
 
-def _maps(solution: Solution, cases: Cases, battery: Battery) -> Figure:
+def _maps(solution: Solution, cases: Cases, battery: BatteryAxis) -> Figure:
     """Stage against battery for each case or, with one stage, case against battery."""
     kind, (palette, used) = kind_of(solution.scenario), action_colours(solution)
     if kind.stages == 1:
@@ -105,7 +104,7 @@ def policy_figure(solution: Solution) -> Figure:
         return radio_figure(solution)
     if scenario.physical and scenario.physical.get("harvest.period"):
         return day_figure(solution)
-    cases, battery = cases_of(solution, in_joules=True), battery_axis(scenario)
+    cases, battery = cases_of(solution, in_units=True), units_of(scenario).battery_axis()
     with styled():
         if kind_of(scenario).names is None:
             return _curves(cases, cases.actions[:, 0], battery, "Power (energy units a slot)")

@@ -1,7 +1,6 @@
 """What the figures of a policy share: panels, the battery's axis, and the actions' colours."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,8 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from fastmc.model.physical.quantities import written
-from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.scenario import kind_of
 from fastmc.report.policy_views import some
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
@@ -25,21 +23,6 @@ MAX_NAMED = 16
 MAX_NAME = 40  # characters
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 WAITS = "#EEEEEE"
-
-
-class Battery(NamedTuple):
-    label: str
-    step: float  # of one level, along the axis
-    whole: bool
-
-
-def battery_axis(scenario: Scenario) -> Battery:
-    if scenario.physical is None:
-        return Battery("Battery (energy units)", 1, True)
-    unit = scenario.physical.unit
-    full = unit * max(scenario.capacity, 1)
-    number, name = written(full, "J", 12).split()
-    return Battery(f"Stored energy ({name})", unit * float(number) / full, False)
 
 
 def whole_ticks(*lines: Axis) -> None:

@@ -12,8 +12,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from fastmc.model.errors import InputError
 from fastmc.model.physical import quantities
 from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling
-from fastmc.report.labels import key_label, typeset
+from fastmc.report.labels import key_label
 from fastmc.report.tables.size_sheet import has_own_unit, none, shown, stated, title
+from fastmc.report.units import typeset
 from fastmc.studies.sizing import SizeRow, Sizing, key_of
 
 from .style import OWN_COLOURS, VARIANT_DASHES, literal, looks, new_figure, styled

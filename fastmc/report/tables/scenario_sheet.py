@@ -6,6 +6,7 @@ from typing import Any
 from fastmc.model import files
 from fastmc.model.scenario import CHAINS, Scenario
 from fastmc.report import labels
+from fastmc.report.units import units_of
 
 from .sheet import Block, Prose, Table
 
@@ -29,7 +30,7 @@ def _brief(value: Any) -> str:
 def _chain(name: str, scenario: Scenario) -> Table:
     chain = getattr(scenario, name)
     header = ["State", str(labels.chain_amount(name, scenario))]
-    amounts = chain.values if scenario.physical and name == "harvest" else chain.amounts
+    amounts = units_of(scenario).harvests(chain) if name == "harvest" else chain.amounts
     body = [[str(state), _brief(amount)] for state, amount in enumerate(amounts)]
     if chain.transition is None:
         header, chances = [*header, "Chance"], [[chance] for chance in chain.matrix[0]]

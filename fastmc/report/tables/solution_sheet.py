@@ -7,7 +7,9 @@ from fastmc.model import caps
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
 from fastmc.report.coin_views import coin_lines
+from fastmc.report.labels import FIELDS, lowered
 from fastmc.report.ratios import counts_costs, has_shares
+from fastmc.report.units import Units, units_of
 from fastmc.report.words import decimals, objective, share
 from fastmc.solver.long_run import LongRun
 from fastmc.studies.estimates import Estimate
@@ -18,38 +20,26 @@ from .policy_words import policy_lines
 from .radio_words import radio_lines
 from .sheet import Block, Listing, Prose, Table, Term, formal, named, transposed
 
-AMOUNTS = {
-    "age": "mean age (slots)",
-    "peak_age": "mean peak age (slots)",
-    "delay": "mean delay (slots)",
-    "backlog": "mean backlog (packets)",
-    "power": "mean power (units a slot)",
-}
-SHARES = {
-    "sent": "packets delivered",
-    "dropped": "packets lost to a full queue",
-    "empty": "slots with an empty battery",
-    "down": "slots down",
-    "lost": "harvest lost to a full battery",
-}
+LONG_RUN = ("age", "peak_age", "delay", "backlog", "power", "sent", "dropped", "empty", "down", "lost")
 PAPER_SHARES = {"sent": "packets sent", "empty": "battery empty", "lost": "harvest lost"}
 
 
-def _long_run(policies: Sequence[LongRun], without: str = "", scenario: Scenario | None = None) -> list[list[str]]:
+def _long_run(policies: Sequence[LongRun], units: Units, without: str = "") -> list[list[str]]:
     """A line for each figure, with a cell for each policy."""
     body = []
-    for key, label in (AMOUNTS | SHARES).items():
-        values = [getattr(long_run, key) for long_run in policies]
-        if key == "power" and scenario and scenario.physical:
-            body.append([named("mean power"), *(caps.shown(scenario, key, value) for value in values)])
-        elif key != without and any(value is not None for value in values):
-            body.append([named(label), *(share(v) if v is None or key in SHARES else f"{v:.4f}" for v in values)])
+    for key in LONG_RUN:
+        label, values = FIELDS[key], [getattr(long_run, key) for long_run in policies]
+        heading, cell = (label.words, share) if label.unit == "%" else (str(label), "{:.4f}".format)
+        if key == "power":
+            heading, cell = units.power_label, units.power
+        if key != without and any(value is not None for value in values):
+            body.append([named(lowered(heading)), *("-" if value is None else cell(value) for value in values)])
     return body
 
 
 def _limit(scenario: Scenario, name: str, most: float, price: float) -> list[str]:
     """As [limits] and [prices] take them."""
-    paid = f"{price / scenario.physical.unit:.6g} per J" if name == "power" and scenario.physical else f"{price:.6g}"
+    paid = units_of(scenario).energy_price(price) if name == "power" else f"{price:.6g}"
     return [name, caps.shown(scenario, name, most), paid]
 
 
@@ -82,9 +72,8 @@ def solution_sheet(solution: Solution) -> Iterator[Block]:
             columns[heading] = [share(getattr(each, key)) for each in (solution.long_run, solution.greedy_long_run)]
         notes = ["The last three columns are long-run shares."]
     else:
-        body = _long_run(
-            [solution.long_run, solution.greedy_long_run], "" if scenario.idle or scenario.restart else "down", scenario
-        )
+        without = "" if scenario.idle or scenario.restart else "down"
+        body = _long_run([solution.long_run, solution.greedy_long_run], units_of(scenario), without)
     yield Table(Term("", title), *transposed(columns), notes=notes, left=(0,))
     if body:
         yield Table(Term("", "In the long run"), [Term("in the long run", ""), "optimal", "greedy"], body, left=(0,))
@@ -111,5 +100,5 @@ def evaluation_sheet(evaluation: Evaluation) -> Iterator[Block]:
     title = f"The policy's exact value, with an error of at most {evaluation.error_bound:.1e}"
     yield Table(title, *transposed({"Over": spans, "Value": values}))
     if evaluation.long_run:
-        body = [[formal(label), *cells] for label, *cells in _long_run([evaluation.long_run])]
+        body = [[formal(label), *cells] for label, *cells in _long_run([evaluation.long_run], Units())]
         yield Table("In the long run", ["", "The policy"], body)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastmc.report import labels
+from fastmc.report.units import typeset
 from fastmc.report.words import counted
 from fastmc.studies.fit import Fit
 from fastmc.traces.reading import Trace
@@ -63,7 +64,7 @@ def fit_sheet(fit: Fit) -> Iterator[Block]:
     phases = f" ({fit.period} phases of {len(fit.levels)} levels)" if fit.period > 1 else ""
     title = f"A {fit.chain} chain of {len(fit.long_run)} states{phases}, from {len(valid):,} slots of {fit.source}"
     amount = labels.chain_amount(fit.chain, fit.scenario)
-    amount = amount._replace(unit=labels.typeset(fit.unit or amount.unit))
+    amount = amount._replace(unit=typeset(fit.unit or amount.unit))
     header = ["level", Term("value", str(amount)), "for amounts from", "share of trace", "share of chain"]
     body = [
         [str(level), f"{value:.6g}", f"{starts[level]:.4g}", f"{seen[level]:.1%}", f"{modelled[level]:.1%}"]
