@@ -81,13 +81,18 @@ def coin_columns(solution: Solution) -> dict[str, dict[int, float]]:
     return table
 
 
-def coin_meaning(solution: Solution) -> str:
-    when = "once, at the start, and kept" if solution.coins and solution.coins.once else "afresh in each slot"
-    return f"32 random bits, drawn {when}. The limits hold only if they are uniform."
+class HeaderCoin(NamedTuple):
+    """What a C header has of the coin. Under limits it takes one, even if this policy never tosses it."""
+
+    meanings: dict[str, str]  # by the parameter's name
+    parameter: str = ""
+    code: str = ""  # statements that return the coin's action, where it decides
 
 
-def coin_code(solution: Solution, line: str) -> str:
-    """Statements that return the coin's action, where it decides. `line` is the variable that has `Toss.line`."""
+def header_coin(solution: Solution, line: str) -> HeaderCoin:
+    """`line` is the variable that has `Toss.line`."""
+    if not solution.scenario.limits:
+        return HeaderCoin({})
     code = ""
     for toss in tosses(solution):
         levels = f"battery == {toss.last}u"
@@ -96,4 +101,6 @@ def coin_code(solution: Solution, line: str) -> str:
         for (action, chance), bound in zip(toss.others, accumulate(side[1] for side in toss.others), strict=True):
             code += f"    if ({line} == {toss.line}u && {levels} && coin < {max(round(bound * 2**32), 1)}ul)\n"
             code += f"        return {action}u; /* with chance {chance:.6g} */\n"
-    return code or ("    (void)coin;\n" if solution.scenario.limits else "")
+    when = "once, at the start, and kept" if solution.coins and solution.coins.once else "afresh in each slot"
+    meaning = f"32 random bits, drawn {when}. The limits hold only if they are uniform."
+    return HeaderCoin({"coin": meaning}, ", uint32_t coin", code or "    (void)coin;\n")

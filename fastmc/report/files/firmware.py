@@ -7,15 +7,15 @@ equal rows once.
 import numpy as np
 
 from fastmc.model.physical import quantities
-from fastmc.model.physical.stated import DAY, Physical
+from fastmc.model.physical.stated import DAY, Physical, physical_of
 from fastmc.model.policies import while_on
 from fastmc.model.scenario import Scenario, on_stages
-from fastmc.report.coin_views import coin_code, coin_meaning
+from fastmc.report.coin_views import header_coin
 from fastmc.studies.solution import Solution
 
 from .c_tables import Table, declarations, room_taken
 from .clocks import clock_comment, clock_of_chain
-from .policy_files import commented, wording
+from .policy_files import header_parts, quoted_for_c
 
 HEADER = """\
 /* The optimal policy of a physical fastmc scenario, at discount {discount!r}. Written by `fastmc solve`.
@@ -31,10 +31,6 @@ HEADER = """\
 #define FASTMC_POLICY_FORMAT 2
 #define FASTMC_SLOT_SECONDS {slot!r}
 #define FASTMC_UNIT_JOULES {unit!r}f
-#define FASTMC_HARVEST_STATES {shape[0]}u
-#define FASTMC_PACKET_STATES {shape[1]}u
-#define FASTMC_CHANNEL_STATES {shape[2]}u
-#define FASTMC_CAPACITY {capacity}u
 {defines}
 
 {tables}
@@ -42,13 +38,10 @@ HEADER = """\
 /* {meaning}
  * The states are indices from 0, and an unknown one waits. `battery` is in units of FASTMC_UNIT_JOULES. */
 static inline unsigned fastmc_policy_action(
-    uint32_t harvest, uint32_t packet, uint32_t channel, {stage}uint32_t battery{coin})
+    uint32_t harvest, uint32_t packet, uint32_t channel, {parameters})
 {{
     uint32_t row, run;
-    if (harvest >= FASTMC_HARVEST_STATES || packet >= FASTMC_PACKET_STATES || channel >= FASTMC_CHANNEL_STATES)
-        return 0;
-    if (battery > FASTMC_CAPACITY)
-        battery = FASTMC_CAPACITY;
+{guards}
     row = (harvest * FASTMC_PACKET_STATES + packet) * FASTMC_CHANNEL_STATES + channel;
 {staging}\
     run = {first_run};
@@ -138,7 +131,7 @@ def _harvest(scenario: Scenario, physical: Physical) -> tuple[list[Table], dict[
         phase = _phase(length, len(scenario.harvest) // levels, physical.slot, scenario.timing == "arrived")
         code = f"    harvest = (uint32_t)({phase}) * {levels}u + level;"
         since = "midnight" if DAY % length == 0 else "the midnight that began the trace's first day"
-        seconds = f"now, since {since}, on the clock named above. The period is {commented(period)}"
+        seconds = f"now, since {since}, on the clock named above. The period is {quoted_for_c(period)}"
         seconds += ".\n *              The clock must run while the node is off" if physical.restart else ""
         named = "\n *\n" + clock_comment(scenario.harvest._clock or clock_of_chain(scenario.harvest, levels, length))
     joules = Table.of_floats("fastmc_edges", [edge * (physical.harvest or 0) for edge in edges])
@@ -148,7 +141,7 @@ def _harvest(scenario: Scenario, physical: Physical) -> tuple[list[Table], dict[
 
 def _answer(scenario: Scenario, physical: Physical, passed: list[str]) -> tuple[list[Table], str]:
     """As in a replay, the node waits if the action's cost was rounded down to what the store holds."""
-    chosen = f"fastmc_policy_action(harvest, {', '.join(passed)}, battery{', coin' if scenario.limits else ''})"
+    chosen = f"fastmc_policy_action(harvest, {', '.join(passed)})"
     costs = np.stack([np.broadcast_to(cost, scenario.shape[1:3]) for cost in physical.costs], axis=-1)
     if (costs / physical.unit <= np.rint(costs / physical.unit) + 1e-9).all():
         return [], f"    return {chosen};"
@@ -158,37 +151,31 @@ def _answer(scenario: Scenario, physical: Physical, passed: list[str]) -> tuple[
 
 
 def firmware_header(solution: Solution) -> str:
-    scenario, physical = solution.scenario, solution.scenario.physical
-    assert physical is not None
+    scenario, physical, coin = solution.scenario, physical_of(solution.scenario), header_coin(solution, "row")
     sizes = zip(OTHERS, (*scenario.shape[1:3], on_stages(scenario)), strict=True)
-    needed, staged = [name for name, size in sizes if size > 1], on_stages(scenario) > 1
-    needed, meanings = needed + (["coin"] if scenario.limits else []), OTHERS | {"coin": coin_meaning(solution)}
+    needed = {name: OTHERS[name] for name, size in sizes if size > 1} | coin.meanings
+    staged = "stage" in needed
     rows, ends, actions = _runs(solution)
     levels, code = _harvest(scenario, physical)
-    costs, answer = _answer(
-        scenario, physical, [name if name in needed else "0" for name in list(OTHERS)[: 2 + staged]]
-    )
+    passed = [name if name in needed else "0" for name in list(OTHERS)[: 2 + staged]]
+    costs, answer = _answer(scenario, physical, [*passed, "battery", *coin.meanings])
     tables = [rows, ends, actions, *levels, *costs]
     return HEADER.format(
         discount=scenario.discount,
         call=f"fastmc_action({', '.join(['seconds', 'harvested', 'stored', *needed])})",
         room=room_taken(tables),
-        kept=KEPT.format(name=needed[0]) if needed else "",
+        kept=KEPT.format(name=next(iter(needed))) if needed else "",
         slot=physical.slot,
         unit=physical.unit,
-        shape=scenario.shape,
-        capacity=scenario.capacity,
         tables=declarations(tables, ROWS),
-        stage="uint32_t stage, " if staged else "",
-        staging=(STAGING if staged else "") + coin_code(solution, "row"),
-        coin=", uint32_t coin" if scenario.limits else "",
+        staging=(STAGING if staged else "") + coin.code,
         first_run=rows.at("row"),
         run_end=ends.at("run"),
         run_action=actions.at("run"),
         which="the last" if scenario.timing == "arrived" else "this",
-        others="".join(f"\n *   {name:<10} {meanings[name]}" for name in needed),
+        others="".join(f"\n *   {name:<10} {meaning}" for name, meaning in needed.items()),
         arguments="".join(f", uint32_t {name}" for name in needed),
         answer=answer,
         **code,
-        **wording(scenario),
+        **header_parts(scenario, coin),
     )

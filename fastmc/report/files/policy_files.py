@@ -9,7 +9,7 @@ from fastmc.model.policies import on_shape, while_on
 from fastmc.model.policy_file import state_columns
 from fastmc.model.scenario import Scenario, chains_of, kind_of, on_stages
 from fastmc.model.tables import Model
-from fastmc.report.coin_views import coin_code, coin_columns, coin_meaning
+from fastmc.report.coin_views import HeaderCoin, coin_columns, header_coin
 from fastmc.studies.solution import Solution
 
 from .c_tables import Table, declarations
@@ -27,23 +27,16 @@ HEADER = """\
 #include <stdint.h>
 
 #define FASTMC_POLICY_FORMAT {format}
-#define FASTMC_HARVEST_STATES {shape[0]}u
-#define FASTMC_PACKET_STATES {shape[1]}u
-#define FASTMC_CHANNEL_STATES {shape[2]}u
-#define FASTMC_CAPACITY {capacity}u
 {defines}
 
 {table}
 
 /* {meaning}
  * A battery level past the capacity counts as full, and an unknown chain state {unknown}.{coin} */
-static inline unsigned fastmc_policy_action(uint32_t harvest, uint32_t packet, uint32_t channel, {stage})
+static inline unsigned fastmc_policy_action(uint32_t harvest, uint32_t packet, uint32_t channel, {parameters})
 {{
     uint32_t chains;
-    if (harvest >= FASTMC_HARVEST_STATES || packet >= FASTMC_PACKET_STATES || channel >= FASTMC_CHANNEL_STATES)
-        return 0;
-    if (battery > FASTMC_CAPACITY)
-        battery = FASTMC_CAPACITY;
+{guards}
     chains = (harvest * FASTMC_PACKET_STATES + packet) * FASTMC_CHANNEL_STATES + channel;
 {staging}\
     return {action};
@@ -51,6 +44,17 @@ static inline unsigned fastmc_policy_action(uint32_t harvest, uint32_t packet, u
 
 #endif
 """
+SIZES = """\
+#define FASTMC_HARVEST_STATES {shape[0]}u
+#define FASTMC_PACKET_STATES {shape[1]}u
+#define FASTMC_CHANNEL_STATES {shape[2]}u
+#define FASTMC_CAPACITY {capacity}u
+"""
+GUARDS = """\
+    if (harvest >= FASTMC_HARVEST_STATES || packet >= FASTMC_PACKET_STATES || channel >= FASTMC_CHANNEL_STATES)
+        return 0;
+    if (battery > FASTMC_CAPACITY)
+        battery = FASTMC_CAPACITY;"""
 STAGING = """\
     if (stage >= FASTMC_STAGES)
         stage = FASTMC_STAGES - 1u;
@@ -89,29 +93,28 @@ def policy_csv(solution: Solution, *, values: bool) -> str:
     return "".join(blocks)
 
 
-def commented(text: str) -> str:
+def quoted_for_c(text: str) -> str:
     """A user's text, quoted so that it can neither end a C comment nor join its lines."""
     return json.dumps(text).replace("*", r"\u002a").replace("?", r"\u003f")
 
 
-def wording(scenario: Scenario) -> dict[str, str]:
-    booted = (
-        "\n * Call it only while the node is on, with the level that any boot has left." if scenario.restart else ""
-    )
+def header_parts(scenario: Scenario, coin: HeaderCoin) -> dict[str, str]:
+    """What the header of a table and that of a physical node's firmware have in common."""
+    kind, sizes = kind_of(scenario), SIZES.format(shape=scenario.shape, capacity=scenario.capacity)
+    defines = f"#define FASTMC_STAGES {kind.stages}u\n#define FASTMC_ACTIONS {scenario.actions}u"
+    meaning = "The energy units to spend."
     if scenario.radio:
-        return {
-            "defines": f"#define FASTMC_PORTIONS {scenario.portions}u",
-            "meaning": "How many of the packet's FASTMC_PORTIONS parts to send; 0 drops it." + booted,
-            "unknown": "drops the packet",
-        }
-    kind, meaning = kind_of(scenario), "The energy units to spend."
-    if kind.names:
-        meaning = "The action to take:" + "".join(f"\n *   {i}: {commented(name)}" for i, name in enumerate(kind.names))
+        defines = f"#define FASTMC_PORTIONS {scenario.portions}u"
+        meaning = "How many of the packet's FASTMC_PORTIONS parts to send; 0 drops it."
+    elif kind.names:
+        meaning = "The action to take:" + "".join(f"\n *   {i}: {quoted_for_c(n)}" for i, n in enumerate(kind.names))
     if kind.stages > 1:
         less = f" less {kind.words.first_stage}" if kind.words.first_stage else ""
         meaning += f"\n * `stage` is the {kind.words.stage}{less}, and one past the last counts as the last."
-    defines = f"#define FASTMC_STAGES {kind.stages}u\n#define FASTMC_ACTIONS {scenario.actions}u"
-    return {"defines": defines, "meaning": meaning + booted, "unknown": "waits"}
+    if scenario.restart:
+        meaning += "\n * Call it only while the node is on, with the level that any boot has left."
+    parameters = ("uint32_t stage, " if on_stages(scenario) > 1 else "") + "uint32_t battery" + coin.parameter
+    return {"defines": sizes + defines, "meaning": meaning, "parameters": parameters, "guards": GUARDS}
 
 
 def _table(solution: Solution, staged: bool) -> dict[str, str]:
@@ -131,6 +134,7 @@ def _table(solution: Solution, staged: bool) -> dict[str, str]:
 
 def c_header(solution: Solution) -> str:
     scenario, staged = solution.scenario, on_stages(solution.scenario) > 1
+    coin = header_coin(solution, "chains")
     names = "harvest (units)", "packet (bits)" if scenario.radio else "packet", "channel (gain)"
     lists = (
         textwrap.fill(
@@ -142,13 +146,9 @@ def c_header(solution: Solution) -> str:
         discount=scenario.discount,
         values="\n".join(lists),
         format=format_of(scenario),
-        shape=scenario.shape,
-        capacity=scenario.capacity,
-        stage=("uint32_t stage, " if staged else "")
-        + "uint32_t battery"
-        + (", uint32_t coin" if scenario.limits else ""),
-        staging=(STAGING if staged else "") + coin_code(solution, "chains"),
-        coin=f"\n * `coin` is {coin_meaning(solution)}" if scenario.limits else "",
+        unknown="drops the packet" if scenario.radio else "waits",
+        staging=(STAGING if staged else "") + coin.code,
+        coin="".join(f"\n * `{name}` is {meaning}" for name, meaning in coin.meanings.items()),
         **_table(solution, staged),
-        **wording(scenario),
+        **header_parts(scenario, coin),
     )
