@@ -17,7 +17,6 @@ from fastmc.studies.solution import LONG_RUN_STATES, Evaluation, Solution
 
 from .cells import figures
 from .policy_words import policy_lines
-from .radio_words import radio_lines
 from .sheet import Block, Listing, Prose, Table, Term, formal, named, transposed
 
 LONG_RUN = ("age", "peak_age", "delay", "backlog", "power", "sent", "dropped", "empty", "down", "lost")
@@ -83,7 +82,7 @@ def solution_sheet(solution: Solution) -> Iterator[Block]:
         yield Table(Term("", "Limits"), ["limit", "at most", "price"], body, notes=notes, left=(0,))
 
     greedy = greedy_policy(Model(scenario))[0, : scenario.states]
-    verdict, *lines = (radio_lines if scenario.radio else policy_lines)(solution, greedy)
+    verdict, *lines = policy_lines(solution, greedy)
     if scenario.restart:
         lines.append("These are the states in which the node is on, at the level that any boot has left.")
     if solution.coins:
