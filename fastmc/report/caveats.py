@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from fastmc.studies import breaches
 from fastmc.studies.grid import label
@@ -65,7 +64,7 @@ def _finding(warning: str) -> str:
     return ". ".join([first, *(each for each in rest if each.startswith("This is at "))]) + "."
 
 
-def of_whole(thing: Any) -> list[str]:
+def of_whole(thing: object) -> list[str]:
     """Those that the command line gives in full, as notes and warnings."""
     if not isinstance(thing, Result | Solution | Evaluation):
         return []

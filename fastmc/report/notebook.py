@@ -11,12 +11,12 @@ from fastmc.model.policy_file import state_columns
 from fastmc.model.scenario import CHAINS, kind_of
 from fastmc.model.tables import Model
 from fastmc.paper.figures import Reproduction
-from fastmc.report.coin_views import coin_columns
 from fastmc.studies.results import Result
 from fastmc.studies.solution import Solution
 
 from . import caveats
 from .files.data import claim_records
+from .policy_views import coin_columns
 from .rendering import sheet
 from .tables import html
 from .tables.sheet import Prose

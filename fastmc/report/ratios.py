@@ -1,14 +1,14 @@
-"""Each row's mean against a chosen method's, on the same realizations: as a ratio, or else as a difference."""
+"""The figures that rows hold, and each mean against a chosen method's: as a ratio, or else as a difference."""
 
 from collections.abc import Iterable
+from dataclasses import fields
 from typing import Any
 
 from fastmc.model.files import to_dict
 from fastmc.model.scenario import Scenario, kind_of
 from fastmc.studies.estimates import Estimate, around, paired_ratio
-from fastmc.studies.results import Result, Row
+from fastmc.studies.results import ROW_FIELDS, SPREAD_FIELDS, Result, Row
 
-from .row_figures import estimate_of
 from .words import has_section
 
 # A larger share says more of how small the base is than of the method. A cost, or what costs leave of a reward, has
@@ -16,6 +16,31 @@ from .words import has_section
 LARGEST_RATIO, LARGEST_NET_RATIO = 10, 3
 ROUNDING = 1e-9
 LEAST_NET = 0.2  # A network's mean is near 0 under this share of what waiting can cost a node.
+ENDS = ("_low", "_high")
+
+
+def _figure(row: Row, name: str) -> Any:
+    return (row.long_run or {}).get(name, getattr(row, name, None))
+
+
+def names_of(result: Result) -> list[str]:
+    """The numbers that some row has, apart from its mean and what describes that."""
+    names = [field.name for field in fields(result.rows[0]) if field.name not in ROW_FIELDS + SPREAD_FIELDS]
+    names += (name for row in result.rows for name in row.long_run or ())
+    return [
+        name
+        for name in dict.fromkeys(names)
+        if not name.endswith(ENDS) and any(isinstance(_figure(row, name), int | float) for row in result.rows)
+    ]
+
+
+def estimate_of(row: Row, name: str) -> Estimate:
+    interval = "ci" if name == "mean" else name
+    return Estimate(_figure(row, name), *(_figure(row, interval + end) for end in ENDS))
+
+
+def in_percent(estimate: Estimate) -> Estimate:
+    return Estimate(*(None if end is None else 100 * end for end in (estimate.value, estimate.low, estimate.high)))
 
 
 def counts_costs(scenario: Scenario) -> bool:
@@ -57,7 +82,7 @@ def bases(result: Result) -> list[str]:
 
 
 class Comparison:
-    """The rows of a result against one method."""
+    """The rows of a result against one method, on the same realizations."""
 
     def __init__(self, result: Result, base: str) -> None:
         self._result, self._settings, self._base = result, result.settings, base

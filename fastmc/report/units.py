@@ -1,4 +1,4 @@
-"""The units in which a scenario's energies are shown: its own whole ones, or joules and watts."""
+"""The units in which things are shown. A scenario's energies are in its own whole units, or in joules and watts."""
 
 import re
 from collections.abc import Sequence
@@ -7,14 +7,20 @@ from typing import NamedTuple
 from fastmc.model import caps
 from fastmc.model.chain import Chain
 from fastmc.model.physical.quantities import written
-from fastmc.model.physical.stated import physical_of
+from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.scenario import Scenario
 
 ENERGY = "energy units"
+TIMES = (("days", DAY), ("h", 3600), ("min", 60))
 
 
 def typeset(unit: str) -> str:
     return re.sub(r"^u(?=[A-Zs])", "µ", re.sub(r"(?<=m)\^?2\b", "²", unit))
+
+
+def time_unit(seconds: float, least: int = 3, units: Sequence[tuple[str, float]] = TIMES) -> tuple[str, float]:
+    """The name and the seconds of the longest unit of which this time has at least `least`."""
+    return next((unit for unit in units if seconds >= least * unit[1]), ("s", 1))
 
 
 class BatteryAxis(NamedTuple):

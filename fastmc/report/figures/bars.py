@@ -12,7 +12,7 @@ from fastmc.report.tables.service_sheet import count
 from fastmc.studies.results import Result
 
 from .measures import Measure
-from .style import Look, looks_of, new_figure, wrapped
+from .style import Look, looks_of, new_figure, panels_of, wrapped
 
 ROOM = 1.3  # The axis goes on this far past the longest bar, for its number.
 
@@ -41,12 +41,9 @@ def bars(result: Result, shown: Sequence[Measure]) -> Figure:
     methods, across = [look[row.method] for row in result.rows], 2 if len(shown) == 4 else min(len(shown), 3)
     down, lines = math.ceil(len(shown) / across), max(each.label.count("\n") for each in methods)
     figure = new_figure(1.2 + 2.6 * across, 0.2 + down * (0.8 + (0.25 + 0.12 * lines) * len(methods)))
-    grid = figure.subplots(down, across, squeeze=False).ravel()
-    for index, (axes, measure) in enumerate(zip(grid, shown, strict=False)):
+    for index, (axes, measure) in enumerate(zip(panels_of(figure, len(shown), across), shown, strict=True)):
         _panel(axes, measure, methods, words.confidence(result))
         axes.set_yticks(range(len(methods)), ["" if index % across else each.label for each in methods])
-    for axes in grid[len(shown) :]:
-        axes.remove()
     if caption := labels.caption(result.rows[0].point, result.scenario):
         figure.suptitle(wrapped(caption, 30 * across))
     return figure

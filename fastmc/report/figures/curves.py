@@ -15,22 +15,65 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from fastmc.model import checks, keys
+from fastmc.model.errors import InputError
 from fastmc.report import caveats, labels, words
 from fastmc.report.labels import Scale
+from fastmc.report.policy_views import some
 from fastmc.report.presentations import presentation_of
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result, Row, feasible, point_axes
 
 from .bars import bars
 from .measures import Measure, measures, service
-from .plan import Plan, check_lines, plan_of
-from .style import VARIANT_DASHES, Look, literal, looks_of, new_figure, styled, wrapped
+from .style import VARIANT_DASHES, Look, literal, looks_of, new_figure, panels_of, styled, wrapped
 
 MAX_PANELS = 12
+MAX_NAMES = 12
+MAX_LINES = 12
 MARKERS_A_CURVE = 15
 NAME_WIDTH = 28
 LINEAR_SPAN = 10_000
 FOOTNOTE_LETTERS = 17  # an inch
+
+
+class Plan(NamedTuple):
+    """Which key runs along the axis, which keys give one method several curves, and which give panels."""
+
+    x_key: str
+    values: Sequence[Any]
+    scale: Scale
+    variants: list[str]
+    panel_keys: list[str]
+    lines: str | None  # the key whose values are laid over each other, in colours
+
+
+def _check_lines(result: Result, lines: str) -> None:
+    varied = {key: values for key, values in point_axes(result.settings).items() if len(values) > 1}
+    if len(varied) < 2:
+        raise InputError(
+            f"--lines needs two varied keys, one for the lines and one for the axis. This result has {len(varied)}. "
+            "Vary another key, or leave it out."
+        )
+    if (count := len(varied[checks.choice("--lines", lines, varied)])) > MAX_LINES:
+        raise InputError(f"--lines can tell {MAX_LINES} values apart, and {lines} has {count:,}. Choose another key.")
+
+
+def _plan_of(result: Result, lines: str | None) -> Plan:
+    axes_of = {key: values for key, values in point_axes(result.settings).items() if key != lines}
+    scales = {key: labels.scale_of(key, values, result.scenario) for key, values in axes_of.items()}
+    varied = [key for key, values in axes_of.items() if len(values) > 1]
+    learning = "steps" in varied
+    x_key = "steps" if learning else max(varied, key=lambda key: (scales[key].numbers is not None, len(axes_of[key])))
+    if x_key.strip() == "objective.discount" and 1 in axes_of[x_key] and len(axes_of[x_key]) <= MAX_NAMES:
+        # A mean a slot is no end of the curve of discounted sums, and 0.999 would lie on top of it.
+        scales[x_key] = scales[x_key]._replace(numbers=None)
+    others = [key for key in axes_of if key != x_key]
+    # A learner's settings share a panel, since the other methods do not depend on them.
+    variants = [key for key in others if learning and key.replace("-", "_") in keys.LEARNING_KEYS]
+    if lines or math.prod(len(axes_of[key]) for key in variants) > len(VARIANT_DASHES):
+        variants = []
+    return Plan(x_key, axes_of[x_key], scales[x_key], variants, [key for key in others if key not in variants], lines)
 
 
 class Dot(NamedTuple):
@@ -42,14 +85,14 @@ def _dots(result: Result, measure: Measure) -> list[Dot]:
     return list(map(Dot, result.rows, measure.estimates))
 
 
-def _grouped(dots: Iterable[Dot], by: Sequence[str]) -> dict[tuple[Any, ...], list[Dot]]:
+def _groups(dots: Iterable[Dot], by: Sequence[str]) -> dict[tuple[Any, ...], list[Dot]]:
     groups: dict[tuple[Any, ...], list[Dot]] = {}
     for dot in dots:
         groups.setdefault(tuple(dot.row.point[key] for key in by), []).append(dot)
     return groups
 
 
-def _ends(dots: Sequence[Dot]) -> Any:
+def _ends(dots: Sequence[Dot]) -> np.ndarray:
     """[(value, low, high), dot], with NaN for what is undefined."""
     return np.array([(dot.estimate.value, dot.estimate.low, dot.estimate.high) for dot in dots], float).T
 
@@ -59,7 +102,7 @@ def _marks(look: Look) -> dict[str, Any]:
     return {"color": look.colour, "marker": look.marker, "markersize": look.size, "markerfacecolor": face}
 
 
-def _curve(axes: Axes, x: Sequence[float], dots: Sequence[Dot], look: Look) -> Any:
+def _curve(axes: Axes, x: Sequence[float], dots: Sequence[Dot], look: Look) -> Line2D:
     order = np.argsort(x, kind="stable")
     places, (values, low, high) = np.array(x, float)[order], _ends(dots)[:, order]
     if not np.isnan(high).all():
@@ -72,7 +115,7 @@ def _curve(axes: Axes, x: Sequence[float], dots: Sequence[Dot], look: Look) -> A
     )[0]
 
 
-def _apart(axes: Axes, x: Sequence[float], dots: Sequence[Dot], look: Look) -> Any:
+def _separate_dots(axes: Axes, x: Sequence[float], dots: Sequence[Dot], look: Look) -> Line2D:
     """Nothing lies between two names, so no line joins them."""
     values, low, high = _ends(dots)
     if not np.isnan(high).all():
@@ -130,22 +173,22 @@ def _setting(result: Result, names: Sequence[str], values: Sequence[Any]) -> str
     return ", ".join(f"{name} = {literal(labels.shown(value))}" for name, value in zip(called, values, strict=True))
 
 
-def _series(axes: Axes, plan: Plan, dots: Sequence[Dot], look: Look, place: float) -> Any:
+def _series(axes: Axes, plan: Plan, dots: Sequence[Dot], look: Look, place: float) -> Line2D:
     """`place`, from 0 to 1, sets it aside from the others on an axis of names."""
     x = [dot.row.point[plan.x_key] for dot in dots]
     if plan.scale.numbers is None:
-        return _apart(axes, [plan.values.index(value) + 0.7 * (place - 0.5) for value in x], dots, look)
+        return _separate_dots(axes, [plan.values.index(value) + 0.7 * (place - 0.5) for value in x], dots, look)
     return _curve(axes, [plan.scale.numbers[value] for value in x], dots, look)
 
 
-def _overlaid(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: dict[str, Look]) -> dict[str, Any]:
+def _lines_by_key(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: dict[str, Look]) -> dict[str, Any]:
     """The colour tells the key's value, and the dashes and markers tell the method."""
     assert plan.lines
     values = point_axes(result.settings)[plan.lines]
     label, numbers = labels.scale_of(plan.lines, values, result.scenario)
     values = sorted(values, key=numbers.__getitem__) if numbers else values
     colours = dict(zip(values, map(to_hex, colormaps["viridis"](np.linspace(0, 0.85, len(values)))), strict=True))
-    legend, curves = {wrapped(str(label), NAME_WIDTH): Line2D([], [], linestyle="none")}, _grouped(dots, [plan.lines])
+    legend, curves = {wrapped(str(label), NAME_WIDTH): Line2D([], [], linestyle="none")}, _groups(dots, [plan.lines])
     for value, colour in colours.items():
         name = labels.shown(numbers[value] if numbers and label.unit else value)
         legend[wrapped(name, NAME_WIDTH)] = Line2D([], [], color=colour, linewidth=3)
@@ -158,10 +201,12 @@ def _overlaid(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look:
     return legend
 
 
-def _methods(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: dict[str, Look]) -> dict[str, Any]:
+def _lines_by_method(
+    axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: dict[str, Look]
+) -> dict[str, Any]:
     methods, legend = list(dict.fromkeys(dot.row.method for dot in dots if dot.estimate.value is not None)), {}
     for number, method in enumerate(methods):
-        curves = _grouped((dot for dot in dots if dot.row.method == method), plan.variants)
+        curves = _groups((dot for dot in dots if dot.row.method == method), plan.variants)
         q_learner = method in ("q-learning", "r-learning")
         differs = len({tuple(dot.estimate.value for dot in curve) for curve in curves.values()}) > 1
         tuned = differs or (q_learner and plan.variants and len(curves) == 1)
@@ -178,7 +223,7 @@ def _methods(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: 
 
 def _panel(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: dict[str, Look]) -> dict[str, Any]:
     """Draw one panel, and return its legend's entries."""
-    legend = (_overlaid if plan.lines else _methods)(axes, result, plan, dots, look)
+    legend = (_lines_by_key if plan.lines else _lines_by_method)(axes, result, plan, dots, look)
     if plan.x_key == "steps" and "at" in result.settings:
         legend["The chains change"] = axes.axvline(result.settings["at"], color="0.5", linewidth=0.8, linestyle=":")
     axes.grid(True)
@@ -193,20 +238,20 @@ def _spans_decades(dots: Iterable[Dot]) -> bool:
 
 
 def _panels(result: Result, shown: Sequence[Measure], plan: Plan) -> Figure:
-    groups = [list(_grouped(_dots(result, measure), plan.panel_keys).items()) for measure in shown]
+    groups = [list(_groups(_dots(result, measure), plan.panel_keys).items()) for measure in shown]
     # Several measures get a row each.
     most = MAX_PANELS if len(shown) == 1 else 4
-    picks = np.unique(np.linspace(0, len(groups[0]) - 1, most).round().astype(int))
-    panels = [(measure, *group[pick]) for measure, group in zip(shown, groups, strict=True) for pick in picks]
+    picks = some(len(groups[0]), most)
+    panels = [(measure, group[pick]) for measure, group in zip(shown, groups, strict=True) for pick in picks]
     across = len(picks) if len(picks) <= 3 or len(shown) > 1 else 2 if len(picks) == 4 else 3
     down = math.ceil(len(panels) / across)
     figure = new_figure(*((6.4, 2.3 * down + 1.2) if across == 1 else (2.5 * across + 1.9, 2.3 * down + 0.6)))
     shared = len(shown) == 1 and shown[0].comparable and "scenario" not in plan.panel_keys
-    grid = figure.subplots(down, across, sharey=shared, squeeze=False).ravel()
+    grid = panels_of(figure, len(panels), across, shared)
     look, legend = looks_of(result), dict[str, Any]()
     label, width = plan.scale.label, 70 if across == 1 else 36
     x_label = wrapped(str(label), width) + (f", ${label.symbol}$" if label.symbol else "")
-    for index, (axes, (measure, values, dots)) in enumerate(zip(grid, panels, strict=False)):
+    for index, (axes, (measure, (values, dots))) in enumerate(zip(grid, panels, strict=True)):
         legend |= _panel(axes, result, plan, dots, look)
         if measure is shown[0]:
             point = dict(zip(plan.panel_keys, values, strict=True))
@@ -215,8 +260,6 @@ def _panels(result: Result, shown: Sequence[Measure], plan: Plan) -> Figure:
         axes.set_ylabel(wrapped(measure.label, 36) if index % across == 0 else "")
         if _spans_decades(_dots(result, measure) if shared else dots):
             axes.set_yscale("log")
-    for axes in grid[len(panels) :]:
-        axes.remove()
     if len(picks) < len(groups[0]):
         figure.suptitle(f"{len(picks)} of the grid's {len(groups[0]):,} panels")
     if any(estimate.high is not None for estimate in shown[0].estimates):
@@ -248,7 +291,7 @@ def result_figure(
     result = feasible(result)
     shown = measures(result, name, ratio_to, with_tail)
     if lines is not None:
-        check_lines(result, lines)
+        _check_lines(result, lines)
     alone = all(len(values) == 1 for values in point_axes(result.settings).values())
     if not (name or ratio_to):
         shown += service(result, alone, hosted)
@@ -256,7 +299,7 @@ def result_figure(
         if alone:
             figure = (bars if presentation_of(result).bars and not ratio_to else _one_point)(result, shown)
         else:
-            figure = _panels(result, shown, plan_of(result, lines))
+            figure = _panels(result, shown, _plan_of(result, lines))
         if not hosted and (said := caveats.of_whole(result) + left_out):
             width, height = figure.get_size_inches()
             text = "\n".join(map(literal, textwrap.wrap(" ".join(said), int(FOOTNOTE_LETTERS * width))))

@@ -9,12 +9,10 @@ from fastmc.model.errors import InputError
 from fastmc.model.physical.stated import DAY
 from fastmc.report import labels, words
 from fastmc.report.presentations import presentation_of
-from fastmc.report.ratios import Comparison, bases
-from fastmc.report.row_figures import estimate_of, in_percent, names_of
+from fastmc.report.ratios import Comparison, bases, estimate_of, in_percent, names_of
+from fastmc.report.units import TIMES, time_unit
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result
-
-TIMES = (("years", 365.25 * DAY), ("days", DAY), ("h", 3600), ("min", 60))
 
 
 class Measure(NamedTuple):
@@ -64,7 +62,7 @@ def _in_fitting_unit(result: Result, name: str) -> Measure:
     if label.unit != "s":  # An empty store may keep a rounding error, which is no bar.
         return measure._replace(estimates=[replace(e, value=e.value and round(e.value, 9)) for e in measure.estimates])
     longest = max(each.value or 0 for each in measure.estimates)
-    unit, size = next((unit for unit in TIMES if longest >= 2 * unit[1]), ("s", 1))
+    unit, size = time_unit(longest, 2, (("years", 365.25 * DAY), *TIMES))
     found = [Estimate(each.value and each.value / size, None, None) for each in measure.estimates]
     return Measure(str(label._replace(unit=unit)), found)
 

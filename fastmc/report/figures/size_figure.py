@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -35,11 +36,7 @@ def positions(values: Sequence[Any]) -> tuple[dict[Any, Any], str]:
         return {value: literal(str(value)) for value in values}, ""
 
 
-def axis_label(key: str, unit: str) -> str:
-    return literal(str(key_label(key, None)._replace(unit=typeset(unit))))
-
-
-def _plain_ticks(axis: Any, low: float, high: float) -> None:
+def _plain_ticks(axis: Axis, low: float, high: float) -> None:
     axis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else range(1, 10)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_formatter(NullFormatter())
@@ -100,7 +97,7 @@ def _curves(axes: Axes, sizing: Sizing) -> None:
     more = f"{MAX_CURVES} of {len(groups):,} curves" if len(groups) > MAX_CURVES else None
     beside: Any = {"loc": "upper left", "bbox_to_anchor": (1.12, 1)} if len(groups) > 1 else {}
     axes.legend(title=more, **beside)
-    axes.set(xlabel=axis_label(key, unit), ylabel=y_label)
+    axes.set(xlabel=literal(str(key_label(key, None)._replace(unit=typeset(unit)))), ylabel=y_label)
     axes.grid(True)
 
 

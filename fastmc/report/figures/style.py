@@ -1,6 +1,7 @@
 """The look of every figure. Importing this loads Matplotlib, but never pyplot, so no display is needed."""
 
 import io
+import math
 import re
 import textwrap
 import warnings
@@ -9,6 +10,7 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fastmc.report.labels import METHODS
@@ -141,3 +143,10 @@ class NotebookFigure(Figure):
 
 def new_figure(width: float, height: float) -> Figure:
     return HOST.get() or NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+def panels_of(figure: Figure, count: int, across: int, sharey: bool = False) -> list[Axes]:
+    grid = list(figure.subplots(math.ceil(count / across), across, sharey=sharey, squeeze=False).ravel())
+    for axes in grid[count:]:
+        axes.remove()
+    return grid[:count]

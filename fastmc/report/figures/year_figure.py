@@ -16,6 +16,7 @@ from fastmc.model.learning import Learning
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.physical.store import Store, store_of
 from fastmc.model.scenario import Scenario
+from fastmc.report.policy_views import some
 from fastmc.report.tables.cells import percent
 from fastmc.report.tables.service_sheet import MONTHS, count, span
 from fastmc.studies.results import Result, Row
@@ -155,7 +156,7 @@ def _months(axes: Axes, rows: Sequence[Row], years: int) -> None:
 
 def year_figure(result: Result) -> Figure:
     kept, years = [row for row in result.rows if row.course], result.settings["trace"].get("weather", 0)
-    rows = [kept[int(i)] for i in np.unique(np.linspace(0, len(kept) - 1, MAX_PANELS).round())] if kept else []
+    rows = [kept[i] for i in some(len(kept), MAX_PANELS)] if kept else []
     dated, kind = any(row.months for row in rows), REPORTS if result.scenario.rate else PACKETS
     monthly = dated and kind.monthly
     with styled():

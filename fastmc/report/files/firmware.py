@@ -10,7 +10,7 @@ from fastmc.model.physical import quantities
 from fastmc.model.physical.stated import DAY, Physical, physical_of
 from fastmc.model.policies import while_on
 from fastmc.model.scenario import Scenario, on_stages
-from fastmc.report.coin_views import header_coin
+from fastmc.report.policy_views import header_coin
 from fastmc.studies.solution import Solution
 
 from .c_tables import Table, declarations, room_taken

@@ -9,7 +9,7 @@ from fastmc.model.policies import on_shape, while_on
 from fastmc.model.policy_file import state_columns
 from fastmc.model.scenario import Scenario, chains_of, kind_of, on_stages
 from fastmc.model.tables import Model
-from fastmc.report.coin_views import HeaderCoin, coin_columns, header_coin
+from fastmc.report.policy_views import HeaderCoin, coin_columns, header_coin
 from fastmc.studies.solution import Solution
 
 from .c_tables import Table, declarations

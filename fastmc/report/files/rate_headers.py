@@ -7,7 +7,7 @@ import numpy as np
 from fastmc.methods.managers.compact import BYTE, DARK, POWER, SQUARINGS, Compact, Outcome, turns_off
 from fastmc.methods.managers.seasons import Calendar
 from fastmc.model.physical.stated import DAY, physical_of
-from fastmc.model.physical.store import Store, store_of
+from fastmc.model.physical.store import store_of
 from fastmc.model.scenario import Scenario
 
 from .c_tables import Table, declarations, room_taken
@@ -149,14 +149,10 @@ def _float(number: float) -> str:
     return f"{float(np.clip(number, 1e-37, 1e37)):.8e}f"
 
 
-def _store(scenario: Scenario) -> Store:
-    return store_of(dict(physical_of(scenario).stated))
-
-
 def _framed(
     method: str, scenario: Scenario, tables: Sequence[Table], parameters: str = "", arguments: str = "", **parts: str
 ) -> str:
-    store, name, volts, in_volts = _store(scenario), f"fastmc_{method}", "", ""
+    store, name, volts, in_volts = store_of(dict(physical_of(scenario).stated)), f"fastmc_{method}", "", ""
     signature = {"name": name, "parameters": parameters, "arguments": arguments}
     if store.curve:
         points = Table.of_floats(

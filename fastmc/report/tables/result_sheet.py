@@ -7,8 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from fastmc.model.scenario import kind_of
 from fastmc.report import labels, words
-from fastmc.report.ratios import Comparison, has_costs, has_shares
-from fastmc.report.row_figures import estimate_of, in_percent, names_of
+from fastmc.report.ratios import Comparison, estimate_of, has_costs, has_shares, in_percent, names_of
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result, Row, is_physical_replay
 from fastmc.studies.sampling.remarks import BEST_MEAN

@@ -7,6 +7,7 @@ from fastmc.methods.managers.rules import seeks_interval
 from fastmc.model.physical.rates import interval_text
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.report import words
+from fastmc.report.units import time_unit
 from fastmc.studies.grid import label
 from fastmc.studies.results import LATER_FIELDS, SERVICE_FIELDS, Result, Row
 
@@ -25,7 +26,7 @@ Columns = Mapping[str, Sequence[str]]
 def span(seconds: float | None) -> str:
     if not seconds:
         return "-" if seconds is None else "none"
-    name, size = next((unit for unit in (("days", DAY), ("h", 3600), ("min", 60)) if seconds >= 3 * unit[1]), ("s", 1))
+    name, size = time_unit(seconds)
     return f"{seconds / size:.4g} {name}" if size < 3600 else f"{round(seconds / size, 1):g} {name}"
 
 

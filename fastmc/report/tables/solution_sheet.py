@@ -1,13 +1,13 @@
 """An exact solution, and the exact value of one policy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from fastmc.methods.greedy import greedy_policy
 from fastmc.model import caps
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
-from fastmc.report.coin_views import coin_lines
 from fastmc.report.labels import FIELDS, lowered
+from fastmc.report.policy_views import coin_lines
 from fastmc.report.ratios import counts_costs, has_shares
 from fastmc.report.units import Units, units_of
 from fastmc.report.words import decimals, objective, share
@@ -26,11 +26,15 @@ PAPER_SHARES = {"sent": "packets sent", "empty": "battery empty", "lost": "harve
 def _long_run(policies: Sequence[LongRun], units: Units, without: str = "") -> list[list[str]]:
     """A line for each figure, with a cell for each policy."""
     body = []
+    cell: Callable[[float], str]
     for key in LONG_RUN:
         label, values = FIELDS[key], [getattr(long_run, key) for long_run in policies]
-        heading, cell = (label.words, share) if label.unit == "%" else (str(label), "{:.4f}".format)
         if key == "power":
             heading, cell = units.power_label, units.power
+        elif label.unit == "%":
+            heading, cell = label.words, share
+        else:
+            heading, cell = str(label), "{:.4f}".format
         if key != without and any(value is not None for value in values):
             body.append([named(lowered(heading)), *("-" if value is None else cell(value) for value in values)])
     return body
