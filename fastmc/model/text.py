@@ -8,6 +8,7 @@ from pathlib import Path
 from .errors import InputError, RunError
 
 PathLike = str | os.PathLike[str]
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

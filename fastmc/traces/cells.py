@@ -7,6 +7,7 @@ sample and checks made in bulk agree.
 import functools
 import re
 from collections.abc import Iterable
+from itertools import islice
 from typing import Literal
 
 Kind = Literal["number", "stamp", "missing", "text"]
@@ -93,3 +94,8 @@ def shown(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def first_few(texts: Iterable[str], most: int) -> str:
+    found = list(islice(texts, most + 1))
+    return ", ".join(found[:most]) + (", ..." if len(found) > most else "")

@@ -111,7 +111,7 @@ class Columns(ABC):
             same = numerals.loose_numbers(present) == numerals.loose_numbers([wanted])[0]
             alike = present.filter(same) if same.any() else alike
         if not len(alike):
-            listed = ", ".join(map(cells.shown, present[:10].to_pylist())) + (", ..." if len(present) > 10 else "")
+            listed = cells.first_few((cells.shown(cell.as_py()) for cell in present), 10)
             raise InputError(f"no row meets --where {condition}. That column holds {listed}.")
         before = self.rows
         self.kept[self.kept.copy()] = as_numpy(pc.is_in(column, alike))
@@ -131,13 +131,11 @@ class StoredColumns(Columns):
             notes.append(f"Set aside {cells.counted(left, self.noun)} outside the range given.")
         super().__init__(Table(kind, first, last), names, length - left, options, notes)
 
-    def number(self, row: int) -> int:
-        return self.table.first_line + int(np.flatnonzero(self.kept)[row])
-
     def place(self, row: int) -> str:
-        return f"{self.noun} {self.number(row)}"
+        return f"{self.noun} {self.table.first_line + int(np.flatnonzero(self.kept)[row])}"
 
-    def from_text(self, index: int) -> np.ndarray:
+    def values(self, index: int) -> np.ndarray:
+        """From the cells as text. A format that stores numbers has a shorter way."""
         column = self.cells(index).fill_null("")
         values, _ = numerals.parse_column(column, self.place, ".", ",", self.options, self.notes)
         numerals.blank_markers(values, self.options, self.notes, own=self.service(index).marks)

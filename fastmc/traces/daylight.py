@@ -57,9 +57,9 @@ def dark_days(times: NDArray[np.int64], values: Floats, dated: bool) -> str | No
         return None
     around = np.interp(np.arange(len(sums)), lit, sums[lit])
     dark = days[(sums == 0) & (counts >= 0.9 * np.median(counts[lit])) & (around > 0.05 * sums[lit].mean())]
-    names = [str(np.datetime64(int(day), "D")) if dated else f"day {day - days[0] + 1}" for day in dark[:5]]
-    listed = ", ".join(names) + (", ..." if len(dark) > 5 else "")
-    return f"The column is exactly 0 throughout {cells.counted(len(dark), 'day')}: {listed}." if names else None
+    names = (str(np.datetime64(int(day), "D")) if dated else f"day {day - days[0] + 1}" for day in dark)
+    listed = cells.first_few(names, 5)
+    return f"The column is exactly 0 throughout {cells.counted(len(dark), 'day')}: {listed}." if listed else None
 
 
 def lacks_weather(days: Floats) -> bool:

@@ -3,17 +3,12 @@
 import codecs
 import re
 import unicodedata
+from contextlib import suppress
 
 from fastmc.model.errors import InputError
+from fastmc.model.text import MARKS
 
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = (*MARKS, (codecs.BOM_UTF8, "utf-8-sig"))
 _EAST_ASIAN = ("cp932", "gb18030", "cp949", "cp950")
 _CODE_PAGES = ("cp1252", *_EAST_ASIAN, "cp1250", "cp1251", *(f"cp{n}" for n in range(1253, 1259)), "cp874")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
@@ -35,26 +30,26 @@ def plain(text: str) -> str:
 
 def to_utf8(data: bytes, encoding: str | None, wanted: str | None, notes: list[str]) -> tuple[bytes, str]:
     """The text as UTF-8, and the encoding it was in. A `wanted` column name can settle the code page."""
-    encoding = encoding or _marked(data)
+    encoding = encoding or _encoding_by_mark(data)
     if encoding is None:
         _refuse_binary(data)
         try:
-            return _transcoded(data, "utf-8"), "utf-8"
+            return _transcode(data, "utf-8"), "utf-8"
         except InputError:
             if wanted and not wanted.isascii() and wanted.encode() in data:
                 notes.append("The file is UTF-8 with some invalid bytes, which were replaced by \ufffd.")
-                return _transcoded(data, "utf-8", "replace"), "utf-8"
+                return _transcode(data, "utf-8", "replace"), "utf-8"
             encoding = _code_page(data, wanted)
         notes.append(
             f"The file is not UTF-8 and was read as {encoding}, a guess that affects names but not "
             "numbers. If the names look wrong, give --encoding."
         )
-    text = _transcoded(data, encoding)
+    text = _transcode(data, encoding)
     _refuse_binary(text)
     return text, encoding
 
 
-def _marked(data: bytes) -> str | None:
+def _encoding_by_mark(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -77,7 +72,7 @@ def _refuse_binary(data: bytes) -> None:
         )
 
 
-def _transcoded(data: bytes, encoding: str, errors: str = "strict") -> bytes:
+def _transcode(data: bytes, encoding: str, errors: str = "strict") -> bytes:
     name = codecs.lookup(encoding).name
     if name == "utf-8" and data.isascii():
         return data
@@ -105,10 +100,8 @@ def _code_page(data: bytes, wanted: str | None) -> str:
     sample = b"\n".join([line for line in window if not line.isascii()][:200])
     readings = {}
     for page in _CODE_PAGES:
-        try:
+        with suppress(UnicodeDecodeError):
             readings[page] = sample.decode(page)
-        except UnicodeDecodeError:
-            continue
     if wanted:
         readings = {p: text for p, text in readings.items() if folded(wanted) in folded(text)} or readings
     if not readings:

@@ -18,9 +18,8 @@ GAP = -1
 MEAN_TOLERANCE = 0.03
 
 
-def states_of(amounts: Floats, levels: Levels, period: int) -> NDArray[np.int64]:
-    """Each slot's state, or GAP. The first slot has phase 0, and a gap keeps its place in the cycle."""
-    phases = np.arange(len(amounts)) % period
+def states_in(amounts: Floats, phases: NDArray[np.int64], levels: Levels) -> NDArray[np.int64]:
+    """Each slot's state, or GAP."""
     states = phases * len(levels.values) + np.searchsorted(levels.edges, amounts, side="right")
     return np.where(np.isnan(amounts), GAP, states)
 
@@ -115,7 +114,8 @@ def fit_chain(amounts: Floats, chain: str, levels: int, period: int, node: Node 
     else:
         found = (gain_levels if chain == "channel" else whole_levels)(amounts[present], count)
     count = len(found.values)
-    states = states_of(amounts, found, period)
+    # The first slot has phase 0, and a gap keeps its place in the cycle.
+    states = states_in(amounts, np.arange(len(amounts)) % period, found)
     steps = states[:-1][counted] * count + states[1:][counted] % count
     counts = np.bincount(steps, minlength=period * count * count).reshape(period, count, count).astype(float)
     shares = np.bincount(states[present] % count, minlength=count) / present.sum()

@@ -47,10 +47,6 @@ class TableFinder:
         self.stop = options.last_line or len(lines)
         self.divide()
 
-    def divide(self) -> None:
-        """Find the blocks of the survey as it now stands."""
-        self.starts, self.ends, self.sizes = self._blocks()
-
     def find(self) -> Layout:
         main = self._main_block()
         self._profile(main)
@@ -67,13 +63,14 @@ class TableFinder:
             self._refuse_rival(first, last, headers)
         return Layout(first, last, self.kinds, header, headers, self.sample)
 
-    def _row(self, line: int) -> list[str]:
+    def row(self, line: int) -> list[str]:
         return cells.split(self.lines[line], self.delimiter)
 
     def _kinds(self, row: list[str]) -> list[cells.Kind]:
         return [cells.kind(cell, self.markers) for cell in row]
 
-    def _blocks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def divide(self) -> None:
+        """Find the blocks of the survey as it now stands."""
         role, width, filled = (array[self.start : self.stop] for array in self.survey)
         solid = (role == DATA) | (role == TEXT)
         data = role[solid] == DATA
@@ -88,7 +85,7 @@ class TableFinder:
         opens = np.flatnonzero(data & ~np.append(False, joined))
         closes = np.flatnonzero(data & ~np.append(joined, False))
         line = np.flatnonzero(solid)
-        return line[opens] + self.start, line[closes] + self.start, closes - opens + 1
+        self.starts, self.ends, self.sizes = line[opens] + self.start, line[closes] + self.start, closes - opens + 1
 
     def _rows_of(self, block: int) -> np.ndarray:
         start, stop = self.starts[block], self.ends[block] + 1
@@ -96,7 +93,7 @@ class TableFinder:
 
     def _is_metadata(self, block: int) -> bool:
         """Whether each line opens with a label of its own, as settings do, or the block is prose."""
-        opening = self._kinds(self._row(self.starts[block]))
+        opening = self._kinds(self.row(self.starts[block]))
         if self.delimiter == " " and opening[0] == "text" and opening.count("text") > 3 * len(opening) / 4:
             return True
         if self.sizes[block] > 10_000:
@@ -107,7 +104,7 @@ class TableFinder:
         if len(rows) - valued <= 0.9 * len(rows):
             return False
         for line in rows:
-            label = self._row(line)[0]
+            label = self.row(line)[0]
             others += cells.kind(label, self.markers) != "text"
             if label in labels or len(rows) - others <= 0.9 * len(rows):
                 return False
@@ -128,7 +125,7 @@ class TableFinder:
 
     def _is_under(self, block: int, name: str) -> bool:
         start = self.starts[block]
-        above = (cell for line in range(max(start - 3, 0), start) for cell in self._row(line))
+        above = (cell for line in range(max(start - 3, 0), start) for cell in self.row(line))
         return any(folded(cell).startswith(folded(name)) for cell in above)
 
     def _follows_text(self, block: int) -> bool:
@@ -139,7 +136,7 @@ class TableFinder:
         usual = self.survey.width[rows] == tally_of(self.survey.width[rows]).argmax()
         width = int(self.survey.filled[rows][usual].max())
         picked = rows[np.unique(np.linspace(0, len(rows) - 1, _SAMPLE).astype(int))]
-        self.sample = [(self._row(line) + [""] * width)[:width] for line in picked]
+        self.sample = [(self.row(line) + [""] * width)[:width] for line in picked]
         self.kinds: list[cells.Kind] = []
         for column in zip(*self.sample, strict=True):
             tally = Counter(kind for kind in self._kinds(list(column)[::-1]) if kind != "missing")
@@ -159,7 +156,7 @@ class TableFinder:
         role = self.survey.role[line]
         if role not in (DATA, TEXT) or not self.fits[line]:
             return False
-        row = self._row(line)[: len(self.kinds)]
+        row = self.row(line)[: len(self.kinds)]
         if top and len(row) > 1 and not "".join(row).strip("-"):
             return False
         kinds = self._kinds(row)
@@ -221,7 +218,7 @@ class TableFinder:
         key = folded(self.wanted or "")
         named = bool(key) and key in map(folded, names)
         if self._continues(min(rows) - 1, first):
-            return named and not any(key in map(folded, self._row(other)) for other in earlier)
+            return named and not any(key in map(folded, self.row(other)) for other in earlier)
         if named:
             return True
         if len(names) == 1:
@@ -233,7 +230,7 @@ class TableFinder:
         """Whether the first column goes on from one line to the other, as a clock or a counter."""
         if before < 0 or after + 1 >= self.stop or not self._is_row(before, top=False):
             return False
-        keys = [self._row(line)[0] for line in (before, after, after + 1)]
+        keys = [self.row(line)[0] for line in (before, after, after + 1)]
         if self.kinds[0] == "stamp":
             return len({re.sub("[0-9]+", "0", key) for key in keys}) == 1
         if len(self.kinds) == 1 or not all(re.fullmatch("[0-9]{1,18}", key) for key in keys):
@@ -246,7 +243,7 @@ class TableFinder:
         return next((int(line) for line in (rows if top else rows[::-1])[:10_000] if self._is_row(line, top)), None)
 
     def _leads_like_row(self, line: int) -> bool:
-        return self.survey.role[line] == DATA and self._kinds(self._row(line))[0] == self.kinds[0] != "text"
+        return self.survey.role[line] == DATA and self._kinds(self.row(line))[0] == self.kinds[0] != "text"
 
     def _top(self, main: int) -> int:
         first = self._edge(main, top=True)
@@ -299,8 +296,8 @@ class TableFinder:
             return {}
         if given:
             names = names_in(self.lines[given - 1], self.delimiter, self.kinds)
-            if names is None and len(self._row(given - 1)) > width and self.delimiter != " ":
-                names = self._row(given - 1)[:width]
+            if names is None and len(self.row(given - 1)) > width and self.delimiter != " ":
+                names = self.row(given - 1)[:width]
             if names is None:
                 raise InputError(
                     f"--header-line {given}, {cells.shown(self.lines[given - 1])}, does not have one name "

@@ -43,7 +43,7 @@ def _trim_long_rows(finder: TableFinder, column: str | int | None, notes: list[s
     headed = ((role[near] == TEXT) & (filled[near] >= least)).any()
     if headed or not (among_long or among_short):
         return
-    rows = [cells.split(finder.lines[line], finder.delimiter)[:least] for line in (*short[:20], *long[:20])]
+    rows = [finder.row(line)[:least] for line in (*short[:20], *long[:20])]
     if all(len(set(map(cells.kind, column)) - {"missing"}) <= 1 for column in zip(*rows, strict=True)):
         width[long] = filled[long] = least
         finder.divide()
@@ -60,7 +60,7 @@ def _under_wider_header(finder: TableFinder, layout: Layout, notes: list[str]) -
         return None
     headers = {}
     for line in range(layout.first - 1, max(layout.first - 3, -1), -1):
-        row = cells.split(finder.lines[line], finder.delimiter)[:width]
+        row = finder.row(line)[:width]
         if filled[line] <= width or "number" in map(cells.kind, row) or ", " in finder.lines[line]:
             break
         headers[line] = row
@@ -81,7 +81,7 @@ def _without_numeric_title(finder: TableFinder, layout: Layout, notes: list[str]
     width = len(layout.kinds)
     if finder.options.first_line or width < 2 or len(lines) < 4 or not finder.fits[lines.start : lines.stop].all():
         return None
-    rows = [cells.split(finder.lines[line], finder.delimiter)[:width] for line in lines] + layout.sample[1:]
+    rows = [finder.row(line)[:width] for line in lines] + layout.sample[1:]
     numbers = loose_numbers([cell for row in rows for cell in row]).reshape(len(rows), width)
     steps = np.diff(numbers[: len(lines)], axis=0)
     broken = np.isclose(steps[1:], steps[1]).all(axis=0) & ~np.isclose(steps[0], steps[1])
@@ -110,7 +110,7 @@ def _under_row_names(finder: TableFinder, layout: Layout, notes: list[str]) -> L
     above = layout.first - 1
     if above < 0 or not finder.delimiter or finder.survey.role[above] != TEXT:
         return None
-    names = cells.split(finder.lines[above], finder.delimiter)
+    names = finder.row(above)
     quoted = len(re.findall(cells.QUOTED, finder.lines[above])) == len(names)
     if not quoted or len(names) != len(layout.kinds) - 1 or not _has_row_names(finder, layout):
         return None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -163,10 +164,8 @@ def blank_markers(
     """Put NaN in place of each marker, and of the file's `own`. `stored` is its type, where -999.9 may be inexact."""
     given = []
     for marker in options.missing:
-        try:
+        with suppress(ValueError):
             given.append(float(marker.replace(",", ".")))
-        except ValueError:
-            continue
 
     def rounded(markers: Any) -> np.ndarray:
         with np.errstate(over="ignore"):
@@ -193,9 +192,7 @@ def blank_markers(
 def _among(values: np.ndarray, markers: np.ndarray) -> np.ndarray:
     # np.isin would sort the values, at several times their size in memory.
     hit = np.zeros(len(values), bool)
-    if len(markers):
-        near = np.flatnonzero(
-            (values >= np.nanmin(markers, initial=np.inf)) & (values <= np.nanmax(markers, initial=-np.inf))
-        )
-        hit[near] = np.isin(values[near], markers)
+    low, high = np.nanmin(markers, initial=np.inf), np.nanmax(markers, initial=-np.inf)
+    near = np.flatnonzero((values >= low) & (values <= high))
+    hit[near] = np.isin(values[near], markers)
     return hit

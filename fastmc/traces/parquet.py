@@ -117,4 +117,4 @@ class ParquetColumns(StoredColumns):
             return self.from_numbers(as_numpy(column))
         if pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
             return self.from_numbers(as_numpy(column.cast(pa.float64(), safe=False)))
-        return self.from_text(index)
+        return super().values(index)

@@ -13,7 +13,7 @@ from fastmc.model.errors import InputError
 from fastmc.model.limits import MAX_CHAIN_STATES
 from fastmc.model.physical.stated import DAY
 
-from .fitting import GAP, FittedChain, chances_of
+from .fitting import GAP, FittedChain, chances_of, states_in
 from .levels import Levels
 from .slots import Floats
 from .supply import Supply
@@ -26,9 +26,8 @@ class Cycle(NamedTuple):
     phases: int
 
     def phases_of(self, supply: Supply) -> NDArray[np.int64]:
-        return (supply.seconds(np.arange(len(supply.rates))) * (self.phases / self.seconds)).astype(
-            np.int64
-        ) % self.phases
+        starts = supply.seconds(np.arange(len(supply.rates)))
+        return (starts * (self.phases / self.seconds)).astype(np.int64) % self.phases
 
 
 def cycle_of(slot: float, period: int | None, fitted_slots: int, levels: int, most_states: int) -> Cycle:
@@ -40,11 +39,6 @@ def cycle_of(slot: float, period: int | None, fitted_slots: int, levels: int, mo
     if fitted_slots <= daily:
         return Cycle(DAY, 1)
     return Cycle(DAY, next((phases for phases in (daily, *COARSER) if 1 <= phases <= min(daily, most)), 1))
-
-
-def states_in(rates: Floats, phases: NDArray[np.int64], levels: Levels) -> NDArray[np.int64]:
-    states = phases * len(levels.values) + np.searchsorted(levels.edges, rates, side="right")
-    return np.where(np.isnan(rates), GAP, states)
 
 
 def fit_phases(rates: Floats, phases: NDArray[np.int64], period: int, levels: Levels) -> FittedChain:

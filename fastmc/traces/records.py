@@ -10,8 +10,6 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from fastmc.model.errors import InputError
 from fastmc.traces import cells
 from fastmc.traces.columns import HEAD, MAX_COLUMNS, StoredColumns
@@ -22,6 +20,7 @@ _OPENING = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[\]\[{]|(?:[-+.0-9eE]+|null|NaN
 _REMARKS = re.compile(rb"(?:[ \t]*(?:#|//|```)[^\r\n]*[\r\n]+){0,100}")  # above the JSON
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _SPACE = re.compile(r"[\s,\x1e]*")
+_TOO_DEEP = "this JSON is nested too deeply. Save a list of records."
 
 Record = dict[str, Any]
 
@@ -55,7 +54,7 @@ def parsed(text: bytes, options: ReadOptions, notes: list[str]) -> Any:
         try:
             document, position = _DECODER.raw_decode(whole, position)
         except RecursionError:
-            raise InputError("this JSON is nested too deeply. Save a list of records.") from None
+            raise InputError(_TOO_DEEP) from None
         except json.JSONDecodeError as error:
             end = whole.find("\n", position)
             if documents and end < 0 and whole[-1] not in "]}":
@@ -175,7 +174,7 @@ class RecordColumns(StoredColumns):
         try:
             records = _choose(list(_tables(document, "")), wanted, options.sheet, notes).records
         except RecursionError:
-            raise InputError("this JSON is nested too deeply. Save a list of records.") from None
+            raise InputError(_TOO_DEEP) from None
         self._keys = list(dict.fromkeys(name for record in records for name in record))
         if not 0 < len(self._keys) <= MAX_COLUMNS:
             raise InputError(
@@ -198,6 +197,3 @@ class RecordColumns(StoredColumns):
 
         key = self._keys[index]
         return pa.chunked_array([[_cell(record.get(key)) for record in self._records]], pa.string())
-
-    def values(self, index: int) -> np.ndarray:
-        return self.from_text(index)

@@ -118,7 +118,7 @@ def _note_surroundings(finder: TableFinder, layout: Layout, notes: list[str]) ->
         if layout.first and role[layout.first - 1] == BLANK and len(layout.kinds) == 1:
             notes.append("Blank lines under the header were skipped. Give --first-line to count them as missing.")
     elif len(layout.kinds) > 1 and finder.options.header_line is None:
-        row = cells.split(lines[layout.first], finder.delimiter)
+        row = finder.row(layout.first)
         if layout.kinds[0] == "text" or row == [str(n) for n in range(len(row))]:
             notes.append(
                 f"Line {layout.first + 1} was read as a sample. "

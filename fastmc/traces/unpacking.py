@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from fastmc.model.errors import InputError
+from fastmc.traces.cells import first_few
 
 ZIP = b"PK\x03\x04"
 _STREAMS = {b"\x1f\x8b": "gzip", b"BZh91": "bz2", b"\xfd7zXZ": "lzma"}
@@ -37,7 +38,7 @@ def unpacked(path: Path, start: bytes, limit: int, notes: list[str]) -> bytes | 
         # Desktops add hidden files of their own.
         names = [name for name in names if not PurePosixPath(name).name.startswith(".")]
         if len(names) != 1:
-            listed = ", ".join(map(repr, names[:5])) + (", ..." if len(names) > 5 else "")
+            listed = first_few(map(repr, names), 5)
             raise InputError(f"this archive holds {len(names):,} files ({listed}). Unpack it, and give one of them.")
         if archive.getinfo(names[0]).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             # zipfile unpacks the other methods with no bound on the memory taken.

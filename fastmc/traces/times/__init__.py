@@ -1,7 +1,7 @@
 """The time of each row, in microseconds since 1970.
 
 dates and stamps parse text, parts adds up columns, clocks finds the columns, corrections undoes a typical
-year and daylight saving, stamping tells a step's start from its end, and timeline finds the regular grid.
+year and daylight saving, and timeline finds the regular grid and tells a step's start from its end.
 """
 
 SECOND = 10**6

@@ -52,11 +52,8 @@ def joined_head(table: Columns, indices: tuple[int, ...]) -> list[str]:
 def _joined(table: Columns, indices: tuple[int, ...]) -> Any:
     import pyarrow.compute as pc
 
-    return (
-        pc.binary_join_element_wise(*map(table.cells, indices), as_scalar(" "))
-        if indices[1:]
-        else table.cells(indices[0])
-    )
+    columns = list(map(table.cells, indices))
+    return pc.binary_join_element_wise(*columns, as_scalar(" ")) if columns[1:] else columns[0]
 
 
 def _whole(times: np.ndarray, **traits: Any) -> Stamps:

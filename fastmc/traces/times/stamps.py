@@ -132,7 +132,6 @@ def plain_iso(head: list[str]) -> list[datetime]:
 
 def pattern_for(head: list[str]) -> str | None:
     """The pattern that reads most of these cells as times, if one does."""
-
     filled = [cell for cell in head if cell]
     sample = filled[:: max(len(filled) // 10, 1)]
     if plain_iso(sample):
@@ -153,7 +152,6 @@ def pattern_for(head: list[str]) -> str | None:
 
 def has_time_of_day(head: list[str], pattern: str) -> bool:
     """Whether any of these cells is past midnight."""
-
     if times := plain_iso(head):
         return any(time.time() != datetime.min.time() for time in times)
     readings = _by_pattern(as_text(head), pattern).values()
@@ -187,7 +185,7 @@ def read_stamps(column: Any, pattern: str) -> dict[str, Stamps]:
 
 def read_formatted(column: Any, form: str) -> Stamps:
     """By a format of `strptime`. Arrow's own has no fractions, and takes 30 February for a day in March."""
-    dated = bool(re.search("%[djcx]", form) or re.search("%[mbB]", form))
+    dated = bool(re.search("%[djcxmbB]", form))
     yearless = dated and not re.search("%[YycxG]", form)
     prefix = (f"{dates.NO_YEAR} ", "%Y ") if yearless else ("", "")
     epoch = datetime(1970 if dated or re.search("%[Yy]", form) else 1900, 1, 1)
