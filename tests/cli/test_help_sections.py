@@ -19,7 +19,7 @@ def test_each_option_is_explained_once_in_a_section(command):
         for title, body in re.findall(r"(?m)^(\w.*):\n((?:  .*\n?)+)", text)
     }
     options = [option for option in command.params if isinstance(option, click.Option)]
-    assert sections.pop(REST) == ["--help"], "Name the option in cli/sections.py."
+    assert sections.pop(REST) == ["--help"], "Name the option in SECTIONS, in cli/options.py."
     assert sorted(flag for flags in sections.values() for flag in flags) == sorted(each.opts[0] for each in options)
     assert next(iter(sections.items())) == (FIRST, command.first.split()) and len(sections[FIRST]) <= 6
     assert all(option.help for option in options)
