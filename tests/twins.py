@@ -183,8 +183,10 @@ class Node:
     def limit(self, policy):
         power = (self.transitions(policy)[0] + np.eye(len(self.states))) / 2
         for _ in range(70):
-            power = power @ power
+            before, power = power, power @ power
             power /= power.sum(axis=1, keepdims=True)
+            if np.allclose(power, before, rtol=1e-13, atol=0):  # A slow leak still doubles, however small it is.
+                break
         return power
 
     def values(self, policy):
