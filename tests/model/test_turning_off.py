@@ -51,7 +51,7 @@ def test_solve_is_exact(kind, battery, timing, discount):
 @each(CASE, EVERY[:6] + EVERY[12:16])
 def test_every_accelerator_agrees(kind, battery, timing, discount):
     model = Model(fastmc.load_scenario(tables := node(kind, battery, timing, discount)))
-    equation, best = Equation(model, discount), Twin(tables).best()
+    equation, best = Equation(model, float(discount)), Twin(tables).best()
     few = lambda iterate: iter([Burst(2)])  # noqa: E731
     for strategy in ((few, newton.on_band), (few, exact.howard), iteration.SOLVERS["pi"]):
         point = iteration.solve(equation, strategy=strategy)

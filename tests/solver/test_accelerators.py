@@ -77,9 +77,9 @@ def test_passes_over_a_cycle_reach_the_answer(seed, discount, monkeypatch):
 def test_a_solve_starts_from_another_s_relative_values(kind, discount):
     model = Model(node(kind, discount, **{"battery.capacity": 37}))
     greedy, plain = greedy_policy(model)[0], {"strategy": strategies.LAST_RESORT}
-    first = iteration.solve(Equation(model, discount, greedy), **plain)
-    assert iteration.solve(Equation(model, discount, greedy), start=first.relative, **plain).iterations == 16
-    best = Equation(model, discount)
+    first = iteration.solve(Equation(model, float(discount), greedy), **plain)
+    assert iteration.solve(Equation(model, float(discount), greedy), start=first.relative, **plain).iterations == 16
+    best = Equation(model, float(discount))
     cold, warm = (iteration.solve(best, start=start) for start in (None, first.relative))
     assert state_values(best, warm) == pytest.approx(state_values(best, cold), abs=cold.error_bound + warm.error_bound)
 
@@ -105,7 +105,7 @@ def test_a_long_battery_full_of_ties(solver, most):
 
 
 def test_steps_that_get_nowhere_are_given_up():
-    iterate = Iterate(Equation(Model(node("queue", 1, **{"battery.capacity": 3000})), 1))
+    iterate = Iterate(Equation(Model(node("queue", 1, **{"battery.capacity": 3000})), 1.0))
     iterate.back_up(Burst())
     assert not converge(iterate, [lambda it: newton._steps(it, lambda policy, pull, change: 0 * change)], lambda: False)
     assert iterate.steps < 3 * newton.PATIENCE
@@ -127,7 +127,7 @@ def test_exact_policy_iteration_takes_the_first_of_equal_actions(seed):
             for cost, reward in zip(model.cost[x, 0], model.reward[x, 0], strict=True)
         ]
         expected.append(np.argmax(worth))
-    found = first_release.improved_in_order(Equation(model, 1), later, model.blank_policies(1)[0], 0.0)
+    found = first_release.improved_in_order(Equation(model, 1.0), later, model.blank_policies(1)[0], 0.0)
     assert found[:size].tolist() == expected
 
 
@@ -138,7 +138,7 @@ def test_a_study_leaves_the_released_way_when_that_gets_nowhere(monkeypatch):
             yield Burst(0)
 
     monkeypatch.setattr(exact, "howard", endless)
-    equation = Equation(Model(node("paper", 1, **{"battery.capacity": 1000})), 1)
+    equation = Equation(Model(node("paper", 1, **{"battery.capacity": 1000})), 1.0)
     study, alone = (
         iteration.solve(equation, strategy=first_release.strategy(equation.model.scenario)),
         iteration.solve(equation),
@@ -175,7 +175,7 @@ def test_values_that_mislead_are_undone(discount, wild):
             iterate.latest[:] = wild * rng.normal(size=iterate.latest.shape)
             yield Burst(2)
 
-    equation = Equation(Model(scenario), discount)
+    equation = Equation(Model(scenario), float(discount))
     point = iteration.solve(equation, strategy=[strategies.plain_while_cheap, misleading, *strategies.LAST_RESORT])
     assert state_values(equation, point) == pytest.approx(expected.values, rel=2e-9)
     assert point.error_bound < 2e-9 * expected.values.max()
@@ -196,7 +196,7 @@ def test_policy_iteration_counts_its_improvements(kind, discount):
     assert 1 <= ours.improvements <= 20 and plain.improvements is None
 
 
-def test_the_solver_is_an_option_and_is_stored(cli):
+def test_the_solver_is_an_option_and_is_stored(cli, no_figures):
     assert "improvements" in cli("solve", shipped("scarce"), "--solver", "pi", "--out", "pi").out
     stored = fastmc.load_results("pi")
     assert (stored.solver, stored.to_dict()["format"]) == ("pi", 2) and stored.improvements > 0

@@ -49,12 +49,12 @@ def test_only_a_slow_solve_turns_to_the_coarse_grid(monkeypatch):
     monkeypatch.setattr(newton, "MAX_BYTES", 0)
     monkeypatch.setattr(coarse, "SPENT_WORK", 1e5)
     monkeypatch.setattr(coarse, "SLOW_WORK", 1e6)
-    quick, slow = (iteration.solve(Equation(Model(long_battery("modes", capacity=size)), 1)) for size in (100, 3000))
+    quick, slow = (iteration.solve(Equation(Model(long_battery("modes", capacity=size)), 1.0)) for size in (100, 3000))
     assert not quick.is_slow and slow.is_slow and slow.iterations < 2_500
 
 
 def test_corrections_that_mislead_are_given_up(monkeypatch):
-    equation = Equation(Model(long_battery("modes")), 1, is_slow=True)
+    equation = Equation(Model(long_battery("modes")), 1.0, is_slow=True)
     expected, rng = iteration.solve(equation), np.random.default_rng(0)
     monkeypatch.setattr(coarse._Grid, "correction", lambda grid, policy, residual, _: rng.normal(size=residual.shape))
     assert iteration.solve(equation).later == pytest.approx(expected.later, rel=2e-9)
