@@ -57,7 +57,7 @@ def test_bad_policies(policy, message):
         fastmc.evaluate(SCARCE, policy)
 
 
-def test_the_saved_policy_reads_back(cli):
+def test_the_saved_policy_reads_back(cli, no_figures):
     assert cli("solve", shipped("portions"), "--out", "best").status == 0
     arguments = ("sweep", shipped("portions"), "--policy", "best/policy.csv", "--methods", "online", "--format", "json")
     online, own = cli(*arguments).json["rows"]

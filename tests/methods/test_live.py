@@ -170,7 +170,7 @@ def test_regret_is_counted_from_the_best_long_run_mean(changes, options):
     assert "online" in fastmc.table(result).partition("best long-run policy's")[2]
 
 
-def test_a_job_that_was_begun_with_the_wrong_regret_ends_with_the_right_one(cli):
+def test_a_job_that_was_begun_with_the_wrong_regret_ends_with_the_right_one(cli, no_figures):
     released = HERE / "format2"
     shutil.copytree(released / "half-done" / "live", "out")
     shutil.copytree(released / "scenarios", "scenarios")

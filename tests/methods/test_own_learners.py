@@ -37,7 +37,7 @@ def test_the_trained_memory_is_that_of_the_learners_that_are_scored():
         fastmc.train(Q, set={"policy.guess": 1})
 
 
-def test_threads_marks_and_a_resume_change_no_bit(tmp_path):
+def test_threads_marks_and_a_resume_change_no_bit(tmp_path, no_figures):
     options = {"learners": {"mine": Q}, "methods": "greedy", "realizations": 70}
     one = fastmc.learn(shipped("scarce"), steps=[200], threads=1, **options)
     two = fastmc.learn(shipped("scarce"), steps=[7, 200], threads=2, out=tmp_path, **options)

@@ -111,7 +111,7 @@ def test_the_plan_does_not_see_the_future(tmp_path):
     assert np.array_equal(one[:281], other[:281]) and not np.array_equal(one, other)
 
 
-def test_tuned_can_be_pasted_and_half_a_year_has_no_season(trace, cli):
+def test_tuned_can_be_pasted_and_half_a_year_has_no_season(trace, cli, no_figures):
     ran = cli("replay", files.example("station"), trace, "--column", 2, "--out", "out")
     assert "no season to learn" in ran.err and ran.err.count("Note:") <= 3
     line = next(line for line in ran.out.splitlines() if line.startswith("steps = "))

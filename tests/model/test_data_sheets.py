@@ -150,7 +150,7 @@ def test_vary_takes_the_spellings():
     assert keys.parse_values("--vary", "20:40:20uW at 200 lux") == ["20 uW at 200 lux", "40 uW at 200 lux"]
 
 
-def test_a_rated_panel_replays_as_its_area_does(tmp_path):
+def test_a_rated_panel_replays_as_its_area_does(tmp_path, no_figures):
     trace = write(tmp_path / "sun.csv", sunlight(1, 20))
     options = {"column": 2, "methods": "greedy"}
     by_area = fastmc.replay(HOURLY, trace, vary={"harvest.area": "0.2,0.5cm2"}, **options)
@@ -163,7 +163,7 @@ def test_a_rated_panel_replays_as_its_area_does(tmp_path):
         fastmc.replay(RATED, trace, unit="uW", **options)
 
 
-def test_a_varied_spelling_makes_the_results_format_3(tmp_path):
+def test_a_varied_spelling_makes_the_results_format_3(tmp_path, no_figures):
     trace = write(tmp_path / "sun.csv", sunlight(1, 20))
     for cost, version in (("99 mJ", 2), ("30 mA for 1 s", 3)):
         out, vary = tmp_path / str(version), {"mode.uplink.cost": [cost]}

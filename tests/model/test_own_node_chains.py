@@ -65,7 +65,7 @@ def test_a_worker_needs_no_function():
     assert [pickle.loads(pickle.dumps(grid)).at(index) for index in range(2)] == points
 
 
-def test_a_study_follows_the_function_and_resumes_only_with_it(tmp_path):
+def test_a_study_follows_the_function_and_resumes_only_with_it(tmp_path, no_figures):
     options = {"vary": {"channel.mean_db": [-10, 10]}, "methods": "online", "realizations": 16, "out": tmp_path}
     result = fastmc.sweep(node(), assume={"harvest.amount": 3}, **options)
     for level in (-10, 10):

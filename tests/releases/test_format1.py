@@ -37,7 +37,7 @@ def test_no_released_name_or_key_has_gone(program):
 
 
 @pytest.mark.parametrize("name", JOBS)
-def test_a_half_done_job_resumes(name, cli, tmp_path):
+def test_a_half_done_job_resumes(name, cli, tmp_path, no_figures):
     shutil.copytree(RELEASED / "half-done" / name, tmp_path / "out")
     ran = cli(*JOBS[name].split(), "--out", "out", "--format", "json")
     expected = json.loads((RELEASED / "half-done" / f"{name}.json").read_text())

@@ -48,7 +48,7 @@ def replay(**options):
         replay,
     ],
 )
-def test_a_broken_limit_is_in_every_format(run, cli):
+def test_a_broken_limit_is_in_every_format(run, cli, no_figures):
     run(out="out")
     stored = fastmc.load_results("out")
     assert all("greedy breaks limits.power" in fastmc.table(stored, form) for form in TEXTS)

@@ -62,7 +62,7 @@ def test_a_closed_form_with_ages():
     assert solution.q[:10] == pytest.approx(np.column_stack([2 * ages - 2, ages - 2]), abs=1e-6)
 
 
-def test_they_are_worked_out_when_asked_for_also_from_disk(tmp_path):
+def test_they_are_worked_out_when_asked_for_also_from_disk(tmp_path, no_figures):
     solution = fastmc.solve(shipped("scarce"), set={"objective.discount": 1}, out=tmp_path)
     stored = fastmc.load_results(tmp_path)
     assert not {"bias", "q", "stationary"} & {*vars(solution), *solution.to_dict()}

@@ -68,7 +68,7 @@ def test_a_rare_long_outage_is_seen():
     )
 
 
-def test_a_grid_names_its_worst_point_also_when_resumed(tmp_path):
+def test_a_grid_names_its_worst_point_also_when_resumed(tmp_path, no_figures):
     def run(more):
         vary, out = {"harvest.probabilities": [[0.5, 0.5], [0.95, 0.05], [0.9, 0.1]]}, None if more else tmp_path
         return fastmc.solve(sender(0.5, 20), set=more, vary=vary, long_run=False, out=out)

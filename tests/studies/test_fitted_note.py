@@ -27,7 +27,7 @@ def test_a_file_in_energy_units_is_known_by_what_fit_wrote(cli):
 
 
 @pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
-def test_the_note_outlives_loading_and_saving_and_moves_no_job(cli):
+def test_the_note_outlives_loading_and_saving_and_moves_no_job(cli, no_figures):
     np.savetxt("trace.csv", np.random.default_rng(0).integers(0, 3, 500), "%d")
     fit = fastmc.fit("trace.csv", scale=1, levels=3, out="fitted.toml")
     loaded = fastmc.load_scenario("fitted.toml", {"battery.capacity": 4, "harvest.scale": 2})

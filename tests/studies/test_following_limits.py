@@ -94,7 +94,7 @@ def test_the_coin_is_in_the_table_the_files_and_the_stored_result(cli, tmp_path)
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 @pytest.mark.parametrize("physical", [False, True])
-def test_the_header_tosses_the_same_coin(physical, tmp_path):
+def test_the_header_tosses_the_same_coin(physical, tmp_path, no_figures):
     tables = node("queue", "restart", "ahead", 1)
     if physical:
         tables = {key: tables[key] for key in ("packet", "queue", "objective")} | PHYSICAL

@@ -63,7 +63,7 @@ def test_a_fit_that_the_node_cannot_take_is_refused(trace):
         ({"vary": {"harvest.timing": "ahead,arrived"}}, 2),
     ],
 )
-def test_a_replay_that_uses_anything_new_is_format_2(tmp_path, trace, options, version):
+def test_a_replay_that_uses_anything_new_is_format_2(tmp_path, trace, options, version, no_figures):
     result = fastmc.replay(None, trace, 2, scale=1, methods="greedy", realizations=2, out=tmp_path, **options)
     assert [json.loads((tmp_path / name).read_text())["format"] for name in ("results.json", "job.json")] == [
         version

@@ -73,7 +73,7 @@ def test_frozen_learners_are_valued_only_where_that_is_cheaper():
     assert (slow_to_train.rows[0].estimator, slow_to_value.rows[0].estimator) == ("valued", "controlled")
 
 
-def test_it_stops_at_the_same_counts_on_any_threads_and_after_a_resume(tmp_path):
+def test_it_stops_at_the_same_counts_on_any_threads_and_after_a_resume(tmp_path, no_figures):
     options = {"vary": {"battery.capacity": [4, 9]}, "steps": [50, 500], "precision": 0.004, "horizon": 20}
     whole = fastmc.learn(SCARCE, threads=2, out=tmp_path, **options)
     lines = (tmp_path / "checkpoint.log").read_bytes().splitlines(keepends=True)

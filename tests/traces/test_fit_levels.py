@@ -92,7 +92,7 @@ def test_a_replays_levels_suit_its_largest_battery(tmp_path):
     assert sum(value > 50 for value in large) == 2
 
 
-def test_a_replay_begun_by_the_first_release_resumes_twice(cli, tmp_path, monkeypatch):
+def test_a_replay_begun_by_the_first_release_resumes_twice(cli, tmp_path, monkeypatch, no_figures):
     monkeypatch.setattr(engine, "__version__", "99.0")
     folder = shutil.copytree(HERE / "format1" / "replay", tmp_path / "job")
     begun = (folder / "checkpoint.log").read_bytes()

@@ -123,7 +123,7 @@ def test_the_missing_marks_of_a_format(write):
 
 
 @pytest.mark.parametrize("command", ["replay --train 0 --realizations 2", "size --target 0.1"])
-def test_a_job_that_took_ends_for_starts_is_computed_again(write, cli, tmp_path, monkeypatch, command):
+def test_a_job_that_took_ends_for_starts_is_computed_again(write, cli, tmp_path, monkeypatch, command, no_figures):
     (tmp_path / "node.toml").write_text(NODE)
     name, *options = command.split()
     run = [name, "node.toml", write(FILES["TMY3"][0]), "--column", 4, "--methods", "greedy", "--format", "json"]
