@@ -15,17 +15,25 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # As the command does. The collector would otherwise walk Numba's objects again and again while it compiles.
 gc.set_threshold(200_000)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")  # An idle thread would spin on another worker's core.
 
-# One worker fills the kernels' cache while another compiles where there is none, so neither waits on a lock. Slow files
-# with few tests come next, or a worker would be left alone with one at the end.
+# Two workers begin by compiling different kernels, so that they seldom wait on a lock, and the processes that later
+# tests start find the cache full. Long files come next, or a worker would be left alone with one at the end.
 FIRST = (
-    *("test_node_kernels", "test_runtime", "test_own_learners", "test_learner_imports", "test_own_managers"),
-    *("test_manual", "test_jobs", "test_sizing", "test_rates", "test_cluster", "test_format1", "test_reproduction"),
+    *("test_node_kernels", "test_paper_kernels", "test_rates", "test_own_managers", "test_trace_times", "test_sizing"),
+    *("test_live", "test_turning_off", "test_format1", "test_format2", "test_format3", "test_runtime", "test_manual"),
+    *("test_combinations", "test_jobs", "test_precision", "test_fit_levels", "test_cluster", "test_reproduction"),
 )
 
 
 def pytest_configure(config):
     config.option.loadscopereorder = False  # xdist would start with the files that have the most tests.
+
+
+def pytest_itemcollected(item):
+    for sample in item.iter_markers("slow_unless"):
+        if not all(item.callspec.params[name] in values for name, values in sample.kwargs.items()):
+            item.add_marker("slow")
 
 
 def pytest_collection_modifyitems(items):

@@ -164,7 +164,7 @@ def test_sections_that_clash_are_refused_by_name(node):
             fastmc.load_scenario(NODES[node], set=settings_of(node, names))
 
 
-@pytest.mark.slow
+@pytest.mark.slow_unless(node=["units"], use=[saved, solved, simulated, prism])
 @pytest.mark.parametrize(
     ("node", "use"),
     [each for each in itertools.product(NODES, USES) if each != ("units", weather)],

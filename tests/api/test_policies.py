@@ -136,6 +136,7 @@ def test_trajectories_follow_the_batterys_rule():
     assert (run.action == policy[run.harvest_state, run.packet_state, run.channel_state, run.battery]).all()
 
 
+@pytest.mark.slow_unless(name=["own_policy", "smallest_battery"])
 @pytest.mark.parametrize(
     ("name", "says"), [("own_policy", "% of the optimum"), ("agent", "% of the optimum"), ("smallest_battery", "units")]
 )

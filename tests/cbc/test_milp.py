@@ -24,6 +24,7 @@ def cbc_workers():
     ]
 
 
+@pytest.mark.slow_unless(seed=range(4))
 @pytest.mark.parametrize("seed", range(16))
 def test_cbc_agrees_on_random_scenarios(seed, capfd):
     scenario = random_scenario(seed, [0.9, 1, 0.3, 0][seed % 4])
@@ -56,6 +57,7 @@ def test_a_time_out_keeps_the_kernels_value():
     assert hurried.rows == fastmc.sweep(shipped("portions"), **options).rows
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_nothing():
     killed = []
 
@@ -84,6 +86,7 @@ def test_a_program_that_always_crashes_fails_alone():
     assert (answers[0].offline, answers[0].lp) == pytest.approx((5, 6.5))
 
 
+@pytest.mark.slow
 def test_all_else_works_without_cbc(tmp_path):
     (tmp_path / "mip.py").write_text("raise OSError('no CBC here')")
     arguments, env = ("sweep", "--realizations", 20), {"PYTHONPATH": str(tmp_path)}
@@ -93,6 +96,7 @@ def test_all_else_works_without_cbc(tmp_path):
     assert ran.returncode == 1 and "no CBC here" in ran.stderr and "Traceback" not in ran.stderr
 
 
+@pytest.mark.slow
 def test_workers_load_no_numba_and_need_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
         "import fastmc\nprint(fastmc.sweep(set={'p_h': 0.5}, horizon=9, milp=3).milp.solved)"
@@ -103,6 +107,7 @@ def test_workers_load_no_numba_and_need_no_main_guard(tmp_path):
     assert "fastmc.cbc.program" in loaded and "numba" not in loaded and "kernels" not in loaded
 
 
+@pytest.mark.slow_unless(horizon=[0, 50])
 @pytest.mark.parametrize("horizon", [0, 1, *range(30, 66), 100, 250])
 def test_a_fresh_pool_answers_at_every_horizon(horizon):
     """Whether a new worker deadlocked depended on how much garbage its first program made."""
@@ -116,6 +121,7 @@ def test_a_fresh_pool_answers_at_every_horizon(horizon):
 STUCK = "import threading, fastmc.cbc.program as p; p.{} = lambda *_: threading.Event().wait(); " + pool.WORKER
 
 
+@pytest.mark.slow_unless(where=["solve"], count=[10])
 @pytest.mark.parametrize("where", ["solve", "new_model"])
 @pytest.mark.parametrize(("milp", "count"), [((), 10), (("--milp", "all"), 200)])
 def test_a_stuck_worker_is_ended_and_counted(where, milp, count, cli, monkeypatch):
@@ -129,6 +135,7 @@ def test_a_stuck_worker_is_ended_and_counted(where, milp, count, cli, monkeypatc
     assert ran.json["rows"] == cli(*arguments, "--milp", 0).json["rows"] and not cbc_workers()
 
 
+@pytest.mark.slow
 def test_a_badly_scaled_program_raises_no_alarm():
     scenario = plain(
         ([0, 90_001], [[0.7, 0.3], [0.4, 0.6]]), ([3, 1000], [[0.6, 0.4], [0.5, 0.5]]), [70_003, 160_000], 300_000, 0.5

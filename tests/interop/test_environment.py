@@ -29,6 +29,7 @@ def test_an_unaffordable_action_is_a_drop_and_the_horizon_truncates():
     assert (reward, terminated, truncated, info["state"]) == (0, False, True, (2, 2, 0, 3))
 
 
+@pytest.mark.slow
 def test_the_environments_return_matches_the_sweep():
     env, policy, returns = fastmc.make_env(SCARCE, horizon=40), fastmc.solve(SCARCE).policy, []
     for episode in range(1500):

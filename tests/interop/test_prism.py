@@ -27,6 +27,7 @@ def test_storm_gives_the_reference_values(name, tmp_path):
     assert storm_value(fastmc.to_prism(node_file(name)), tmp_path) == pytest.approx(REFERENCE[name]["value"], 2e-6)
 
 
+@pytest.mark.slow_unless(battery=["leaky"])
 @each("discount", [0.9, 1])
 @each(("kind", "battery", "timing"), [*EVERY, *(("absorbing", battery, "arrived") for battery in BATTERIES)])
 def test_storm_agrees_on_random_nodes(kind, battery, timing, discount, tmp_path):

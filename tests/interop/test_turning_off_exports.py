@@ -33,6 +33,7 @@ def test_the_plain_process_has_the_same_values(kind, battery, timing, discount):
     assert np.maximum.reduceat(arrays.R + 0.9 * (arrays.Q @ values), firsts) == pytest.approx(values, abs=1e-6)
 
 
+@pytest.mark.slow_unless(battery=["restart"])
 @each("timing", ["ahead", "arrived"])
 @each("battery", ["restart", "dear boot"])
 def test_environments(battery, timing):

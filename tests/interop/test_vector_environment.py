@@ -171,6 +171,7 @@ def test_bad_input_is_refused_and_changes_nothing(monkeypatch):
         make_vector_env(None, 1)
 
 
+@pytest.mark.slow
 def test_the_examples_network_beats_greedy(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["network.py", str(shipped("scarce")), "500"])
     with threadpool_limits():  # This undoes the example's own limit.

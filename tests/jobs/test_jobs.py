@@ -262,6 +262,7 @@ def test_a_tilde_is_the_home_folder_in_every_path(cli, tmp_path, monkeypatch):
     cli("fit", "~/t.csv", "--scale", 1, "--out=~/t.csv", "--force").refused("inputs")
 
 
+@pytest.mark.slow_unless(delay=[0.02])
 @pytest.mark.parametrize("delay", [0, 0.02, 0.1])
 def test_ctrl_c_while_the_workers_start_prints_no_traceback(delay):
     command = [*PROGRAM, "sweep", "--realizations", "1e9"]

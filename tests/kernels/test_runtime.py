@@ -58,6 +58,7 @@ print(len(compiled.buffer))
     assert in_new_process(script).stdout == "0\n"
 
 
+@pytest.mark.slow_unless(layer=["workqueue"])
 @pytest.mark.parametrize("layer", ["omp", "workqueue"])
 def test_python_threads_may_launch_at_once_on_any_number_of_threads(layer):
     script = f"""{SCORE}
@@ -122,6 +123,7 @@ print(score(methods="greedy"))
     assert ran.stdout.strip() == expected(methods="greedy") and "Compiling" in ran.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the fault is GNU OpenMP's")
 def test_a_forked_child_works_or_says_why_not():
     script = f"""{SCORE}
@@ -208,3 +210,11 @@ def test_a_side_process_compiles_what_the_run_will_load(tmp_path, monkeypatch):
     )
     later = {path.name.split("-")[0] for path in set(tmp_path.rglob("*.nbc")) - before}
     assert before and later <= {"chains.draw", "moments.merge", "bellman.value_states", "horizon.expected_totals"}
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="`task.integers` hides the field `Shortcut.integers` from Numba")
+def test_q_learning_compiles_after_a_users_learner(tmp_path):
+    script = f"import fastmc_kernels.own_learner\n{SCORE}print(score(methods='q-learning', threads=1))"
+    ran = in_new_process(script, env={"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert ran.stdout.strip() == expected(methods="q-learning"), ran.stderr

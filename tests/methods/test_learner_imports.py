@@ -34,6 +34,7 @@ def swept(out=None, **changes):
     return fastmc.sweep(shipped("scarce"), learners={"mine": replace(Q, **changes)}, **options)
 
 
+@pytest.mark.slow
 def test_a_modules_functions_are_compiled_again_when_its_numbers_change(tmp_path, monkeypatch):
     def freeze(q, task, state):
         # The method is named as a module that this file imports.
@@ -69,6 +70,7 @@ def test_a_start_that_draws_is_warned_of():
         swept(start=lambda task: np.where(task.allowed, GENERATOR.random(), -np.inf))
 
 
+@pytest.mark.slow
 def test_a_memory_that_turns_to_nan_is_named_once(recwarn):
     def start(task, divisor=0.0):
         return np.array([np.nan, divisor, 0])

@@ -26,6 +26,7 @@ def with_thresholds(capacity, levels, periods):
     return (total - WORTH * stored) / 8760
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
 @pytest.mark.parametrize("capacity", [100, 1500])
 def test_the_plan_is_level_with_the_best_thresholds_in_hindsight(tmp_path, capacity):

@@ -15,6 +15,7 @@ from own_q import Q
 QUICK = {"methods": "greedy", "realizations": 20, "learn_steps": 50}
 
 
+@pytest.mark.slow_unless(scenario=[shipped("scarce")])
 @pytest.mark.parametrize("scenario", [shipped("scarce"), example("queue")])
 def test_q_learning_written_by_a_user_matches_the_built_in(scenario):
     options = {"steps": [30, 300, 3000], "realizations": 1500, "confidence": 0.999, "set": {"objective.discount": 0.95}}
@@ -55,6 +56,7 @@ def test_a_parameter_of_start_is_a_key():
     assert low == fastmc.sweep(shipped("scarce"), learners={"mine": Q}, **QUICK).row("mine").mean != high
 
 
+@pytest.mark.slow
 def test_it_draws_from_our_stream_and_meets_the_same_path_and_luck():
     def act(drawn, task, state):
         if task.slot < len(drawn) and drawn[task.slot] != task.random():
@@ -114,6 +116,7 @@ def test_an_unaffordable_action_is_refused_or_waits():
     assert result.row("mine").mean == result.row("greedy").mean
 
 
+@pytest.mark.slow
 def test_the_sarsa_example(capsys):
     path = HERE.parent / "examples" / "sarsa.py"
     runpy.run_path(str(path))

@@ -114,6 +114,7 @@ def test_simulate_refuses_it_on_another_node():
         fastmc.simulate(None, MINE)
 
 
+@pytest.mark.slow
 def test_the_example(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for name in ("synthetic_year.py", "eno_max.py"):

@@ -90,6 +90,7 @@ def test_fixed_finds_the_shortest_interval_that_lasts(trace):
     assert interval <= found <= 1.0051 * interval
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("store", [{"capacity": "150 J"}, {"capacity": "2600 mAh", "voltage": "3.7 V", "leakage": 0}])
 def test_each_step_up_earns_more_on_unseen_years(years, store):
     changes = {
@@ -121,6 +122,7 @@ def test_tuned_can_be_pasted_and_half_a_year_has_no_season(trace, cli, no_figure
     assert (pasted.mean, pasted.down) == (tuned.mean, tuned.down)
 
 
+@pytest.mark.slow
 def test_a_grid_with_weather_is_stored_and_has_the_same_bits_on_any_threads(trace, tmp_path):
     options = {"vary": {"rate.cost": "2J,3J"}, "weather": 3}
     result = replayed(trace, out=tmp_path, threads=2, **options)
@@ -184,6 +186,7 @@ def _reference_cases():
             yield pytest.param(key, expected, id=key)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("key", "expected"), list(_reference_cases()))
 def test_the_reference_values(cli, key, expected):
     (node, _, capacity), (path, options) = key.split(" on ")[0].partition(" with "), key.split(" on ")[1].split(", ")

@@ -60,6 +60,7 @@ def test_schedulers_follow_their_twin(kind, size):
         assert rows[name].mean == pytest.approx(np.mean(scores), rel=1e-11, abs=1e-12)
 
 
+@pytest.mark.slow_unless(nodes=[2])
 @pytest.mark.parametrize(
     ("scenario", "nodes", "channels"), [(SMALL, 2, 1), (SMALL, 3, 1), (CHANNELS, 3, 2), (CHANNELS, 3, 1)]
 )

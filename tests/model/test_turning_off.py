@@ -94,6 +94,7 @@ def test_energy_is_conserved(timing):
     assert figures.lost > 0.01
 
 
+@pytest.mark.slow_unless(battery=["restart"])
 @each(CASE, EVERY)
 def test_samples_tend_to_the_exact_scores(kind, battery, timing, discount):
     twin = Twin(tables := node(kind, battery, timing, discount))
@@ -108,6 +109,7 @@ def test_samples_tend_to_the_exact_scores(kind, battery, timing, discount):
     assert run.sent @ discount ** np.arange(9) / (9 if discount == 1 else 1) == pytest.approx(run.score)
 
 
+@pytest.mark.slow_unless(battery=["restart"])
 @each("timing", ["ahead", "arrived"])
 @each("battery", BATTERIES)
 def test_a_replay_in_units(battery, timing, tmp_path):
@@ -131,6 +133,7 @@ def test_a_replay_in_units(battery, timing, tmp_path):
         assert greedy.boots is None and run.off is None
 
 
+@pytest.mark.slow_unless(battery=["restart"], timing=["ahead"])
 @each("timing", ["ahead", "arrived"])
 @each("battery", ["restart", "always on"])
 def test_learners_learn(battery, timing):

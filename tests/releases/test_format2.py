@@ -23,6 +23,7 @@ def inputs(tmp_path):
     RELEASE.copy_inputs(tmp_path)
 
 
+@pytest.mark.slow_unless(case=["portions", "modes", "lora", "physical-chain", "studies", "names"])
 @pytest.mark.parametrize(("part", "case"), RELEASE.cases)
 def test_figures_keep_every_bit(part, case):
     rounding = RELEASE.folder / "program" / "rounding.txt"
@@ -39,7 +40,7 @@ def test_stored_results_open_whole(name):
     RELEASE.assert_opens_whole(name)
 
 
-@pytest.mark.slow
+@pytest.mark.slow_unless(name=["solve-vary"])
 @pytest.mark.parametrize("name", RELEASE.half_done)
 def test_half_done_jobs_resume(name, cli, inputs, tmp_path, no_figures):
     assert_kept(RELEASE.resume(name, cli, tmp_path), RELEASE.stored(name), MAY_CHANGE, WRONG.get(name, ()))

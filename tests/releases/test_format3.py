@@ -38,6 +38,7 @@ def firmware_answers(name, headers, program):
     return subprocess.run([program], capture_output=True, check=True, timeout=60).stdout.splitlines()
 
 
+@pytest.mark.slow_unless(case=["station", "restart", "chains", "one", "store", "rated", "network", "names"])
 @pytest.mark.parametrize(("part", "case"), RELEASE.cases)
 def test_figures_keep_every_bit(part, case):
     assert_kept(*RELEASE.figures(part, case))
@@ -48,7 +49,7 @@ def test_stored_results_open_whole(name):
     RELEASE.assert_opens_whole(name)
 
 
-@pytest.mark.slow
+@pytest.mark.slow_unless(name=["restart"])
 @pytest.mark.parametrize("name", RELEASE.half_done)
 def test_half_done_jobs_resume(name, cli, inputs, tmp_path):
     assert_finished(name, RELEASE.resume(name, cli, tmp_path), tmp_path / "out")

@@ -54,6 +54,7 @@ def online_words(folder, trace, column=2, changes=None, **options):
     return words(folder / "out" / "online.h")
 
 
+@pytest.mark.slow_unless(clock=["utc", "zone"])
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_a_clock_set_by_online_h_gives_its_figures(clock, tmp_path):
     node, trace = fastmc.load_scenario(NODE, set={"battery.capacity": "12 J"}), trace_on(clock, tmp_path)
@@ -65,6 +66,7 @@ def test_a_clock_set_by_online_h_gives_its_figures(clock, tmp_path):
     check_the_promise(text, *looped(tmp_path / "out", node, seconds, harvests, ONLINE, '#include "online.h"'))
 
 
+@pytest.mark.slow_unless(clock=["zone"])
 @pytest.mark.parametrize("clock", ["utc", "offset", "zone", "naive"])
 def test_a_clock_set_by_policy_h_gives_the_simulated_actions(clock, tmp_path):
     node, trace, (ahead, told) = {**HOURLY, "mode": MODES}, trace_on(clock, tmp_path), CLOCKS[clock][2:]

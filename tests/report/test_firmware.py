@@ -113,6 +113,7 @@ def fitted(node, folder, sun, first=datetime(2021, 1, 1), step=3600, **options):
     return trace, solved(fastmc.fit(trace, 2, base=node, **options).scenario, folder)
 
 
+@pytest.mark.slow_unless(begin=[7 * 3600, 1800])
 @pytest.mark.parametrize(
     ("slot", "begin", "late", "more", "fitting"),
     [
@@ -152,6 +153,7 @@ def test_the_phase_is_that_of_the_slot_whose_harvest_is_given(timing, lag, slot,
     assert answers(tmp_path, calls) == policy.ravel().tolist()
 
 
+@pytest.mark.slow
 def test_a_chain_written_by_hand(tmp_path):
     solution = solved({**HOURLY, "harvest": SUNNY, "age": {"limit": 6}}, tmp_path)
     scenario, policy = solution.scenario, solution.policy.reshape(2, 6, -1)

@@ -171,6 +171,7 @@ def test_the_default_sweep_is_not_split():
     assert "continued" not in table(fastmc.sweep(vary={"battery.capacity": [5, 9]}), "latex")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
 def test_a_physical_node(tmp_path):
     trace = write(tmp_path / "sun.csv", sunlight(0, 40))

@@ -105,6 +105,7 @@ def check_the_loop(folder, node, trace, **reading):
     return result
 
 
+@pytest.mark.slow_unless(days=[60, 500])
 @pytest.mark.parametrize(
     ("changes", "days", "train", "plan"),
     [
@@ -119,6 +120,7 @@ def test_headers_earn_what_the_replay_does(changes, days, train, plan, tmp_path)
     assert check_the_loop(tmp_path / "out", node, trace, column=2, train=train).row("online").plan == plan
 
 
+@pytest.mark.slow_unless(train=[0.5])
 @pytest.mark.parametrize(
     ("more", "train"),
     [
@@ -133,6 +135,7 @@ def test_headers_on_a_node_that_turns_off_and_loses_its_memory(more, train, tmp_
     assert all(row.boots for row in check_the_loop(tmp_path / "out", node, trace, column=2, train=train).rows)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif("FASTMC_YEARS" not in os.environ, reason="FASTMC_YEARS names a folder of measured years")
 @pytest.mark.parametrize("changes", [{}, {**CAPACITOR, "slot": "10 min"}, CELL])
 def test_headers_on_measured_years(changes, tmp_path):

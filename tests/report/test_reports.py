@@ -26,6 +26,7 @@ COMMANDS = [
 ]
 
 
+@pytest.mark.slow_unless(command=[COMMANDS[1], COMMANDS[5], "solve"])
 @pytest.mark.parametrize("command", COMMANDS, ids=range(len(COMMANDS)))
 def test_tables_fit_80_columns_and_saved_results_redraw(command, cli, tmp_path, monkeypatch):
     ran = cli(*command.split(), "--out", "out")

@@ -181,6 +181,7 @@ def test_values_that_mislead_are_undone(discount, wild):
     assert point.error_bound < 2e-9 * expected.values.max()
 
 
+@pytest.mark.slow_unless(capacity=[1000])
 @pytest.mark.parametrize(("capacity", "gain", "most"), [(1000, 236.950671, 150), (4000, 237.981848, 400)])
 def test_a_day_of_sun(capacity, gain, most):
     solution = fastmc.solve(shipped("day"), set={"battery.capacity": capacity}, long_run=False)

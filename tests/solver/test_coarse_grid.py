@@ -29,6 +29,7 @@ def give_up(iterate):
     pytest.fail("the corrections were given up")
 
 
+@pytest.mark.slow_unless(changes=[{}])
 @pytest.mark.parametrize(
     "changes", [{}, {"discount": 0.9999, "timing": "arrived"}, {"leakage": 1e-4, "efficiency": 0.9, "idle": 0.1}]
 )

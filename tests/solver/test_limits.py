@@ -56,6 +56,7 @@ def check(twin, solution, limits):
         assert mean <= limits.get(name, np.inf) + 1e-6
 
 
+@pytest.mark.slow_unless(seed=range(3, 11))
 @pytest.mark.parametrize("seed", [*range(30), 42])
 def test_random_models(seed):
     rng = np.random.default_rng(seed)

@@ -85,12 +85,14 @@ def check_solution(scenario):
     return best
 
 
+@pytest.mark.slow_unless(battery=["lossless", "leaky"])
 @each("discount", [0.9, 1])
 @each(("kind", "battery", "timing"), EVERY)
 def test_the_solver_on_random_nodes(kind, battery, timing, discount):
     check_solution(random_node(kind, battery, timing, discount, seed=1))
 
 
+@pytest.mark.slow_unless(capacity=[0, 16, 33])
 @each("capacity", [0, 16, 33, 260])
 @each("kind", KINDS)
 def test_the_solver_at_other_capacities(kind, capacity):
@@ -103,6 +105,7 @@ def test_the_solver_at_other_capacities(kind, capacity):
     check_solution(scenario)
 
 
+@pytest.mark.slow_unless(battery=["leaky"])
 @each("timing", TIMINGS)
 @each("battery", BATTERIES)
 def test_stages_that_part_for_good_have_their_own_means(battery, timing, monkeypatch):

@@ -48,6 +48,7 @@ def test_reference_values(name, expected):
     assert {"value": solution.value, "greedy_value": solution.greedy_value} == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow_unless(seed=range(6))
 @pytest.mark.parametrize("discount", [0, 0.9, 0.99999, 1])
 @pytest.mark.parametrize("seed", range(12))
 def test_random_scenarios(seed, discount):
@@ -80,6 +81,7 @@ HARD = {
 }
 
 
+@pytest.mark.slow_unless(case=HARD.keys() - {"past 255"})
 @pytest.mark.parametrize("discount", [0.99999, 1])
 @pytest.mark.parametrize("case", HARD)
 def test_hard_cases(case, discount):

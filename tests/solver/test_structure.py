@@ -30,6 +30,7 @@ def check(scenario):
     return solution
 
 
+@pytest.mark.slow_unless(battery=["lossless", "leaky"])
 @pytest.mark.parametrize("discount", [0.9, 1])
 @pytest.mark.parametrize(("kind", "battery", "timing"), [*EVERY[::3], ("absorbing", "leaky", "ahead")])
 def test_random_nodes(kind, battery, timing, discount):

@@ -35,6 +35,7 @@ def followed(run):
     return result
 
 
+@pytest.mark.slow
 def test_the_named_limit_gives_the_true_age(cli):
     fastmc.save_scenario(replace(sender(0.02, 30), capacity=2, modes=[fastmc.Mode("update", 1, 0.7)]), "rare.toml")
     said = cli("solve", "rare.toml", "--no-long-run").err
@@ -43,6 +44,7 @@ def test_the_named_limit_gives_the_true_age(cli):
     assert "56.57" in ran.out and "Warning" not in ran.err
 
 
+@pytest.mark.slow_unless(limit=[1, 20])
 @pytest.mark.parametrize(("chance", "limit"), [(0.5, 1), (0.1, 20), (0.02, 30)])
 @pytest.mark.parametrize("policy", ["greedy", lambda state: int(state.battery > 0)])
 def test_a_policy_is_valued_at_its_true_age(chance, limit, policy):

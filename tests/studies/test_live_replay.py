@@ -25,6 +25,7 @@ def counts(memory, task, state, action, reward, next_state):
     memory[1] += reward
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("train", [0, 0.5])
 def test_a_learner_acts_on_the_store_in_joules_and_keeps_its_clock(trace, train):
     """It sleeps until its clock reads 600, and is greedy from then on. The store is full when it wakes, at noon."""
@@ -36,6 +37,7 @@ def test_a_learner_acts_on_the_store_in_joules_and_keeps_its_clock(trace, train)
     assert frozen.row("late").delivered == 0 and live.row("greedy").mean == frozen.row("greedy").mean
 
 
+@pytest.mark.slow
 def test_exploring_is_paid_for_and_learning_goes_on(trace):
     given = {"scale": 0.004, "set": {"objective.discount": 1}, "train": 0, "realizations": 40}
     given["methods"] = "online,r-learning,post-decision"

@@ -23,6 +23,7 @@ def own(moves):
     return fastmc.Scenario(harvest=fastmc.Chain([0, 1], probabilities=[0.5, 0.5]), capacity=6, node=node, discount=1)
 
 
+@pytest.mark.slow_unless(kind=["queue"])
 @pytest.mark.parametrize("kind", ["paper", "modes", "power", "queue", "age", "lossy", "own"])
 def test_every_kind_is_fitted_and_replayed_with_arrived_harvests(trace, kind):
     """The trace is independent draws, so its fitted chain is the truth."""
@@ -51,6 +52,7 @@ def test_a_fit_that_the_node_cannot_take_is_refused(trace):
         fastmc.replay(bound, trace, 2, scale=1)
 
 
+@pytest.mark.slow_unless(options=[{}, {"train": 0}])
 @pytest.mark.filterwarnings("ignore:The discount hides")
 @pytest.mark.parametrize(
     ("options", "version"),

@@ -31,6 +31,7 @@ def test_controls_are_least_squares():
     )
 
 
+@pytest.mark.slow_unless(scenario=[SCARCE, example("power")])
 @pytest.mark.parametrize("scenario", [SCARCE, example("age"), example("power")])
 def test_every_interval_is_narrow_enough_and_known_values_are_exact(scenario):
     methods = "offline,online-finite,online,post-decision,greedy"

@@ -22,6 +22,7 @@ def asked(folder, confidence, count):
     return imported == "True"
 
 
+@pytest.mark.slow
 def test_only_the_first_process_to_ask_imports_scipy(tmp_path):
     questions = (0.9, 2000), (0.9, 2001), (0.95, 2000), (0.9, 2000)
     assert [asked(tmp_path, *question) for question in questions] == [True, True, True, False]

@@ -80,6 +80,7 @@ def test_replay_sizes_a_battery_and_warns_of_the_discount(cli, tmp_path):
     cli(*arguments, "--train", 1).refused("--train")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif("FASTMC_TRACES" not in os.environ, reason="FASTMC_TRACES names no folder of real traces")
 def test_online_nears_offline_in_greensboro():
     path = Path(os.environ["FASTMC_TRACES"]) / "tmy3_greensboro.csv"

@@ -57,6 +57,7 @@ def test_the_darkest_part_must_be_scored(tmp_path):
         replayed(write(tmp_path / "spring.csv", np.roll(YEAR, -92 * 24), first=datetime(2021, 4, 3)), {}, train=0.5)
 
 
+@pytest.mark.slow_unless(command=[["replay"]])
 @pytest.mark.parametrize("command", [["replay"], ["size", "--target", 0.9]])
 def test_few_notes_are_shown(cli, trace, command):
     arguments = *command, files.example("lora"), trace, "--column", 2, "--methods", "greedy"

@@ -124,6 +124,7 @@ def test_slots_that_straddle_samples_keep_the_energy():
     assert held(np.array([1, np.nan, 3, np.nan, np.nan, 2]), 1, 3) == pytest.approx([2, np.nan], nan_ok=True)
 
 
+@pytest.mark.slow_unless(slot=["10 min"])
 @pytest.mark.parametrize("slot", ["10 min", "7 min", "1 min"])
 def test_a_weak_harvest_is_fitted_with_its_fractions(trace, slot):
     """About a tenth of an energy unit a slot, which whole levels would round to nothing."""
@@ -135,6 +136,7 @@ def test_a_weak_harvest_is_fitted_with_its_fractions(trace, slot):
     assert fit.period == {"10 min": 144, "7 min": 205, "1 min": 144}[slot]
 
 
+@pytest.mark.slow
 def test_a_replay_is_stored_resumed_and_drawn(tmp_path, trace):
     options = {"realizations": 80, "vary": {"harvest.area": "1cm2,4cm2"}}
     result = replayed(CHANCY, trace, out=tmp_path, threads=2, **options)

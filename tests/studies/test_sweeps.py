@@ -35,6 +35,7 @@ def test_reference_sweeps(name, expected):
     assert (name == "cycle") == all(row.std_error == 0 for row in result.rows)
 
 
+@pytest.mark.slow_unless(entry=REFERENCE["paper"][::5])
 @pytest.mark.parametrize("entry", REFERENCE["paper"], ids=lambda e: f"{e['p_h']}-{e['capacity']}-{e['discount']}")
 def test_reference_paper(entry):
     changes = {"p_h": entry["p_h"], "battery.capacity": entry["capacity"], "objective.discount": entry["discount"]}
@@ -44,6 +45,7 @@ def test_reference_paper(entry):
     agrees(fastmc.sweep(set=changes, methods=BASELINES, realizations=50_000), entry, 0.01 * (entry["discount"] == 1))
 
 
+@pytest.mark.slow_unless(name=["q-learning, paper", "r-learning, paper, discount 1"])
 @pytest.mark.parametrize(("name", "expected"), REFERENCE["learn"].items())
 def test_reference_learning_curves(name, expected):
     method, scenario, *changes = name.split(", ")

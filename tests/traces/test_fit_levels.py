@@ -112,6 +112,7 @@ def test_a_replay_begun_by_the_first_release_resumes_twice(cli, tmp_path, monkey
         assert ran.status == 0 and ran.out != expected and "0.1.0" not in ran.err
 
 
+@pytest.mark.slow
 @measured
 def test_the_german_night():
     path, settings = Path(os.environ["FASTMC_TRACES"]) / "dwd_10min_solar.txt", {"scale": 12.5, "period": 144}
@@ -122,6 +123,7 @@ def test_the_german_night():
     assert result.ratio("online", "offline").low >= 0.97
 
 
+@pytest.mark.slow
 @measured
 @pytest.mark.parametrize("name", SOLAR)
 def test_sunlight_from_starved_to_flooded_agrees_or_warns(name):

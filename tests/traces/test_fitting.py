@@ -61,6 +61,7 @@ def test_every_adds_energy_and_a_missing_sample_makes_a_gap(trace):
     np.testing.assert_array_equal(fit.amounts, [6, NAN, 6, 6])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Greedy sends")
 def test_the_mean_is_kept_or_a_finer_unit_is_suggested():
     for levels in (2, 4, 9):
