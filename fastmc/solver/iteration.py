@@ -41,7 +41,9 @@ def solve(
 
     `start` is the `relative` of a fixed point of the same shape, whatever its rewards were.
     """
-    iterate, (least, most) = Iterate(equation, start), equation.extremes
+    least, most = equation.extremes
+    # A price can cancel every reward. A start would then only decay towards 0, and never be near it in proportion.
+    iterate = Iterate(equation, start if least or most else None)
     if least < 0 < most:  # Gains and costs may cancel.
         least_scale = max(least_scale, CANCELLING * min(-least, most))
     goal, split = _Goal(iterate, tolerance, least_scale), classes.Split(tolerance, least_scale)
