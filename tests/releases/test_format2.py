@@ -27,9 +27,12 @@ def inputs(tmp_path):
 @pytest.mark.parametrize(("part", "case"), RELEASE.cases)
 def test_figures_keep_every_bit(part, case):
     rounding = RELEASE.folder / "program" / "rounding.txt"
-    if case in ("paper", "scarce") and RELEASE.program["rounding"]() != rounding.read_text():
-        pytest.skip("the release itself breaks these ties otherwise with this BLAS")
     found, released = RELEASE.figures(part, case)
+    if case in ("paper", "scarce") and RELEASE.program["rounding"]() != rounding.read_text():
+        # This BLAS breaks a study's ties otherwise, as docs/model.md says. `solve` does not go through it.
+        for key in (key for key in released if key.startswith("online")):
+            assert found[key][0]["mean"] == pytest.approx(released[key][0]["mean"], rel=0.03)
+        released = {key: released[key] for key in released if key.startswith("solve")}
     for key in released:
         wrong = WRONG.get((part, case)) or WRONG.get((part, case, key), ())
         assert_kept(found, {key: released[key]}, wrong=wrong)
