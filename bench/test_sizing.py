@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fastmc
-from fastmc.api import sources
 from fastmc.model import files
+from fastmc.studies.replays import source as sources
 
 from .peers import sizing_loop
 from .race import Rival

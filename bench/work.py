@@ -8,9 +8,8 @@ import numpy as np
 
 import fastmc
 from fastmc.methods import paths
-from fastmc.methods.method import Batch, Setup
 from fastmc.methods.registry import METHODS
-from fastmc.model.learning import Learning
+from fastmc.methods.setups import Batch, Setup
 from fastmc.model.tables import Model
 from fastmc.solver import evaluation
 from fastmc_kernels.launch import Control, controlled
@@ -25,7 +24,7 @@ LARGE, SCARCE = SCENARIOS / "large.toml", SCENARIOS / "scarce.toml"
 
 def point(scenario: Any = None, horizon: int = HORIZON, **changes: Any) -> Setup:
     model = Model(fastmc.load_scenario(scenario, changes))
-    return Setup(model, Learning(), horizon, 0, model.chains, model.chains)
+    return Setup(model, horizon=horizon, seed=0)
 
 
 def on_threads(threads: int, run: Callable[[], T]) -> Callable[[], T]:

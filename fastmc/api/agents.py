@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from fastmc.model import checks, limits
-from fastmc.model.errors import InputError
+from fastmc.model import caps, checks, sizes
+from fastmc.model.errors import InputError, warn
 from fastmc.model.files import ScenarioLike
-from fastmc.model.physical.stated import require_harvest
+from fastmc.studies.problems.registry import resolve
 
 from .execution import scenario_with
 
@@ -32,8 +32,9 @@ def make_vector_env(
     or "Disabled". `info["action_mask"]` marks the affordable actions, and any other counts as waiting.
     """
     loaded, count = scenario_with(scenario, None), checks.whole("count", count, 1, MAX_ENVIRONMENTS)
-    require_harvest(loaded)
-    horizon = checks.whole("horizon", horizon, 0, limits.MAX_HORIZON)
+    resolve("environment", loaded)
+    warn(caps.ignored_by(loaded, "An environment's reward"))
+    horizon = checks.whole("horizon", horizon, 0, sizes.MAX_HORIZON)
     features = checks.choice("observation", observation, ("index", "features")) == "features"
     try:
         from gymnasium.vector import AutoresetMode

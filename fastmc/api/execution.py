@@ -1,6 +1,5 @@
 """The frame around every computation: threads, folder, cluster, progress and Ctrl-C."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
 from functools import cache
@@ -11,26 +10,22 @@ from fastmc.jobs.folder import claimed
 from fastmc.jobs.job import Listener
 from fastmc.jobs.run import Place
 from fastmc.model import checks, files, keys
-from fastmc.model.errors import FastmcWarning, InputError, RunError
+from fastmc.model.errors import InputError, RunError, warn
 from fastmc.model.learning import Learning
-from fastmc.model.network import require_one_node
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike, located
 from fastmc.report import store
 from fastmc.report.progress import Progress
 from fastmc.report.rendering import Stored
+from fastmc.studies.sampling.study import Study
 from fastmc_kernels.launch import Control, ForkError, supervise
 
+from . import releases
 from .options import RunOptions
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Stored)
 MAX_THREADS = 1024
-
-
-def warn(cautions: Iterable[str]) -> None:
-    for caution in cautions:
-        warnings.warn(caution, FastmcWarning, stacklevel=3)
 
 
 def mapping(name: str, given: Any) -> Mapping[str, Any]:
@@ -39,15 +34,15 @@ def mapping(name: str, given: Any) -> Mapping[str, Any]:
     return given or {}
 
 
-def scenario_with(source: files.ScenarioLike, changes: Mapping[str, Any] | None, *, one_node: bool = True) -> Scenario:
+def scenario_with(source: files.ScenarioLike, changes: Mapping[str, Any] | None) -> Scenario:
     scenario, changes = files.load(source), mapping("set", changes)
-    for key in changes:
-        if keys.canonical(key, scenario) in keys.LEARNING_KEYS:
-            raise InputError(f"{key} is a learner's setting, and nothing learns here. Leave it out.")
-    changed = keys.apply(scenario, Learning(), changes)[0]
-    if one_node:
-        require_one_node(changed)
-    return changed
+    refuse_learning_keys(changes, scenario)
+    return keys.apply(scenario, Learning(), changes)[0]
+
+
+def refuse_learning_keys(given: Iterable[str], scenario: Scenario) -> None:
+    for key in (key for key in given if keys.canonical(key, scenario) in keys.LEARNING_KEYS):
+        raise InputError(f"{key} is a learner's setting, and nothing learns here. Leave it out.")
 
 
 def _given_threads(options: RunOptions) -> int | None:
@@ -79,6 +74,7 @@ def run_job(
     options: RunOptions,
     drawing: store.Drawing | None = None,
     tables: bool = True,
+    study: Study | None = None,
 ) -> S:
     """Claim the folder, connect, work, and save."""
     threads = _given_threads(options)
@@ -87,10 +83,18 @@ def run_job(
         client = stack.enter_context(connected(options.get("scheduler")))
         if out is not None:
             force, outputs = options.get("force", False), store.outputs(located(out), description)
+            if not force and (force := releases.misread_trace(out, description)):
+                warn([f"{located(out)} {releases.MISREAD}"])
             checkpoint = stack.enter_context(claimed(out, description, outputs, force, store.REDRAWN))
             if checkpoint.damaged:
                 listener.say(f"The checkpoint had damaged records ({checkpoint.damaged}). That work is done again.")
-        result = compute(lambda: work(Place(listener, checkpoint, client, threads)), options, listener)
+        place = Place(listener, checkpoint, client, threads)
+
+        def resume() -> S:
+            releases.set_aside_corrected(place, description, study)
+            return work(place)
+
+        result = compute(resume, options, listener)
         if out is not None:
             store.save(result, located(out), drawing, tables)
         return result

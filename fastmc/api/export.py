@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from fastmc.interop.prism import prism_text
 from fastmc.model.files import ScenarioLike
 from fastmc.model.keys import Value
-from fastmc.model.physical.stated import require_harvest
 from fastmc.model.text import PathLike, write_new
+from fastmc.studies.problems.registry import resolve
 
 from .execution import scenario_with
 
@@ -24,7 +24,7 @@ def to_prism(
     the result, if anything. `out` is a file to write it to as well. An existing one is kept unless `force` is set.
     """
     loaded = scenario_with(scenario, set)
-    require_harvest(loaded)
+    resolve("export", loaded)
     text = prism_text(loaded)
     if out is not None:
         write_new(out, text, force=force)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from fastmc.jobs.folder import locked
+from fastmc.model.kinds.rate import rate_of
 from fastmc.model.physical.building import restated
 from fastmc.model.physical.rates import steps_of
 from fastmc.model.physical.stated import physical_of
@@ -10,13 +11,13 @@ from fastmc.model.physical.store import store_of
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import write_whole
 from fastmc.report.store import HEADERS
+from fastmc.studies.replays.source import Source
 from fastmc.studies.results import Result
 from fastmc.studies.sampling.study import Study
 from fastmc.traces.series import Series
 
 from .execution import compute
 from .options import StudyOptions
-from .sources import Source
 
 
 def clock_of(source: Source, series: Series, scenario: Scenario) -> str:
@@ -30,7 +31,7 @@ def clock_of(source: Source, series: Series, scenario: Scenario) -> str:
 
 
 def _wanted(study: Study, options: StudyOptions) -> bool:
-    return bool(study.grid.scenario.rate and options.get("out") is not None and HEADERS.keys() & study.plans[0].methods)
+    return options.get("out") is not None and any(name in study.problems[0].methods for name in study.kind.HEADERS)
 
 
 def header_notes(study: Study, options: StudyOptions) -> tuple[str, ...]:
@@ -44,13 +45,12 @@ def _headers(study: Study, result: Result, clock: Callable[[], str]) -> Iterator
     from fastmc.report.files.rate_headers import plan_header, steps_header
 
     scenario = study.grid.at(0)[0]
-    assert scenario.rate is not None
     for row in result.rows:
         if row.method == "online":  # A resumed job makes its plan again here.
             yield row.method, plan_header(scenario, *compacted(study.setup(0)), bool(result.scored), clock())
         elif row.method in HEADERS:
             found = row.steps and steps_of(store_of(dict(physical_of(scenario).stated)), row.steps)
-            yield row.method, steps_header(row.method, scenario, found or scenario.rate.steps or ())
+            yield row.method, steps_header(row.method, scenario, found or rate_of(scenario).steps or ())
 
 
 def save_headers(study: Study, result: Result, options: StudyOptions, clock: Callable[[], str]) -> None:

@@ -1,6 +1,6 @@
 """Sweeps, learning curves and the paper."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import PurePath
@@ -8,16 +8,17 @@ from typing import Any, Literal, Unpack
 
 from fastmc.jobs.run import Place
 from fastmc.model import checks, files, keys
-from fastmc.model.errors import InputError
+from fastmc.model.errors import InputError, warn
 from fastmc.model.files import ScenarioLike
-from fastmc.model.limits import MAX_LEARN_STEPS
 from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.sizes import MAX_LEARN_STEPS
 from fastmc.model.text import PathLike
 from fastmc.paper import figures as paper
 from fastmc.paper.claims import judge
 from fastmc.paper.figures import Reproduction
 from fastmc.report import store
 from fastmc.studies.grid import Grid, make_grid
+from fastmc.studies.problems.registry import problem_type
 from fastmc.studies.results import FrozenDict, Result
 from fastmc.studies.sampling.planning import prepare
 from fastmc.studies.sampling.running import run_study
@@ -25,12 +26,11 @@ from fastmc.studies.sampling.study import Study
 from fastmc.studies.settings import Settings
 from fastmc_kernels.launch import control
 
-from .execution import mapping, run_job, warn
+from .execution import mapping, run_job
 from .options import RunOptions, StudyOptions, refuse_unknown
 
 Scenarios = ScenarioLike | Sequence[ScenarioLike]  # A mapping may also go from names to scenarios.
 LIVE_STEPS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
-NETWORK_HORIZON, NETWORK_REALIZATIONS = 5_000, 128
 
 
 def scenarios_of(given: Any) -> tuple[Scenario, dict[str, Scenario]]:
@@ -70,27 +70,13 @@ def named_keys(scenario: Scenario, options: Mapping[str, Any]) -> set[str]:
     return {keys.canonical(key, scenario) for key in given}
 
 
-def names_a_network(scenario: Scenario, options: Mapping[str, Any]) -> bool:
-    return bool(scenario.network) or any(key.startswith("network.") for key in named_keys(scenario, options))
-
-
-def run_prepared(
-    study: Study,
-    options: StudyOptions,
-    notes: Callable[[], tuple[str, ...]] = tuple,
-    cautions: tuple[str, ...] = (),
-) -> Result:
-    """`notes` is called first within the job, so that it may use kernels."""
-    warn(cautions + study.cautions)
-
+def run_prepared(study: Study, options: StudyOptions, notes: tuple[str, ...] = ()) -> Result:
     def work(place: Place) -> Result:
-        first = notes()
-        if slow := next((plan.slow for plan in study.plans if plan.slow), None):
-            place.listener.say(f"Most of this run's time goes to {slow}, which --methods can leave out.")
         result = run_study(study, place)
-        return replace(result, notes=first + result.notes)
+        return replace(result, notes=notes + result.notes)
 
-    return run_job(work, study.description, options.get("out"), options)
+    warn(study.cautions)
+    return run_job(work, study.description, options.get("out"), options, study=study)
 
 
 def sweep(
@@ -120,11 +106,11 @@ def sweep(
     ):
         options["vary"] = {"p_h": paper.P_H}
     grid = grid_for(loaded, learn_steps, options, others)
-    if horizon is None and grid.at(0)[0].network:
-        horizon = NETWORK_HORIZON
+    if horizon is None:
+        kind = problem_type("sweep", grid.at(0)[0])
+        horizon = kind.HORIZON
         if realizations is None and options.get("precision") is None:
-            realizations = NETWORK_REALIZATIONS
-    horizon = Settings.horizon if horizon is None else horizon
+            realizations = kind.REALIZATIONS
     settings = Settings.of({**options, "realizations": realizations, "horizon": horizon})
     return run_prepared(prepare("sweep", settings, grid, options), options)
 

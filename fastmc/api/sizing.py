@@ -2,24 +2,22 @@
 
 from collections.abc import Iterable, Mapping
 
-from fastmc.methods.managers.rules import seeks_interval
-from fastmc.methods.registry import FAMILIES, family_of
-from fastmc.model import caps, checks, delivery, files, keys, limits
-from fastmc.model.errors import InputError
+from fastmc.model import caps, checks, delivery, files, keys, sizes
+from fastmc.model.errors import InputError, warn
 from fastmc.model.files import ScenarioLike
 from fastmc.model.keys import Value
-from fastmc.model.kinds.rate import too_small_for_a_report
-from fastmc.model.network import require_one_node
 from fastmc.model.physical import building
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling, with_value
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike
 from fastmc.studies import sizing
+from fastmc.studies.breaches import ON_A_TRACE
 from fastmc.studies.grid import Grid, make_grid
-from fastmc.studies.replays.fitting import check_panel
+from fastmc.studies.replays.fitting import check_panel, refuse_chain_keys
 from fastmc.studies.replays.nights import long_slot_cautions
-from fastmc.studies.replays.split import FLATTERS, gap_notes, refuse_chain_keys
+from fastmc.studies.replays.recording import FLATTERS, Recording
+from fastmc.studies.replays.source import LEVELS, Source, reshuffles_of
 from fastmc.studies.settings import Settings
 from fastmc.studies.sizing import Sizing
 from fastmc.traces.options import ReadOptions
@@ -27,15 +25,12 @@ from fastmc.traces.supply import Supply
 from fastmc.traces.weather import require_days
 from fastmc_kernels.layout import LANES
 
-from .execution import mapping, run_job, warn
+from .execution import mapping, run_job
 from .options import RunOptions
-from .sources import LEVELS, NEEDS_SLOT, Source, years_of
+from .replaying import nodes_of, replay_type
 
 
 def _grid(base: Scenario, key: str, fixed: Mapping[str, Value], vary: Mapping[str, str | Iterable[Value]]) -> Grid:
-    require_one_node(base, "`size`", (*fixed, *vary))
-    if not base.physical:
-        raise InputError(f"size {NEEDS_SLOT}")
     named = {keys.canonical(key, base) for key in (*fixed, *vary)}
     refuse_chain_keys(named, base)
     if "battery.backup" in named:
@@ -54,28 +49,14 @@ def _grid(base: Scenario, key: str, fixed: Mapping[str, Value], vary: Mapping[st
             f"size finds the {'capacity' if key == CAPACITY else key}, so it cannot vary. Or --find another key."
         )
     bare = building.restated(building.without_harvest(base), {"battery.start": None, "battery.backup": None})
-    grid = make_grid(bare, fixed.items(), vary)
-    for node in (grid.at(point)[0] for point in range(len(grid))):
-        caps.refuse(node, "size")
-        if node.rate and key != CAPACITY and (fault := too_small_for_a_report(node)):
-            raise InputError(fault)
-    return grid
+    return make_grid(bare, fixed.items(), vary)
 
 
-def _methods(given: tuple[str, ...] | None, scenario: Scenario, key: str) -> tuple[str, ...]:
-    """By default, the rules that the scenario states."""
-    rate = scenario.rate
-    known = sizing.METHODS if rate is None else ("fixed",) if key == "rate.interval" else sizing.RATE_METHODS
-    if given is None and rate and len(known) > 1:
-        stated = {"steps": rate.steps, "fixed": not seeks_interval(rate)}
-        return tuple(filter(stated.get, stated)) or ("greedy",)
+def _methods(given: tuple[str, ...] | None, known: tuple[str, ...], usual: tuple[str, ...]) -> tuple[str, ...]:
     if given is not None and not (given and {*given} <= {*known}):
         listed = " and ".join(filter(None, [", ".join(known[:0:-1]), known[0]]))
         raise InputError(f"size takes {listed} here, and --methods has {', '.join(given) or 'none'}. Use those.")
-    for name in given or ():
-        if objection := FAMILIES[family_of(scenario, True)][name].objection(scenario):
-            raise InputError(f"{name} {objection}")
-    return given or known
+    return given or usual
 
 
 def _slot_cautions(found: Sizing, grid: Grid, supplies: list[Supply]) -> list[str]:
@@ -127,19 +108,20 @@ def size(
     The other arguments are those of `replay`.
     """
     base, key = files.load(scenario), checks.choice("--find", find, UNKNOWNS)
+    trials = replay_type("size", base).TRIALS
     grid = _grid(base, key, mapping("set", set), mapping("vary", vary))
+    for node in (nodes := nodes_of("size", grid)):
+        trials.check(node, key)
     spelling(grid.scenario, keys.canonical(key, base))
-    share, years = checks.number("--target", target, -float("inf")), years_of(weather, grid.scenario)
+    share, years = checks.number("--target", target, -float("inf")), reshuffles_of(weather)
     if not 0 < share <= 1:
         raise InputError(f"--target is {share:g}. Give the share of the packets to deliver, such as 0.99.")
     chosen = Settings.of({"methods": methods, "realizations": realizations, "seed": seed, "confidence": confidence})
-    names = _methods(chosen.methods, grid.scenario, key)
-    checks.whole("--levels", levels, 1, limits.MAX_CHAIN_STATES)
-    checks.whole("--period", 1 if period is None else period, 1, limits.MAX_CHAIN_STATES)
+    names = _methods(chosen.methods, *trials.methods(grid.scenario, key))
     source = Source(trace, column, read, unit, step, scale, every, db, levels, period)
     series, by_slot = source.series(), dict[float, Supply]()
     supplies, cautions = [], dict[str, None]()
-    for node in (grid.at(point)[0] for point in range(len(grid))):
+    for node in nodes:
         if (slot := physical_of(node).slot) not in by_slot:
             by_slot[slot] = source.supply(series, node)
         supplies.append(supply := by_slot[slot])
@@ -149,11 +131,12 @@ def size(
                 *supply.no_weather,
                 *check_panel(node, supply, [*grid.vary, key]),
                 *physical_of(node).cautions(),
+                *(caps.ignored_by(node, "greedy") if "greedy" in names else ()),
             ]
         )
     for supply in by_slot.values():
         needed = 16 * (chosen.realizations + LANES) * len(supply.rates)
-        limits.require_memory(needed, f"Sizing on {len(supply.rates):,} slots", "Lower --realizations.")
+        sizes.require_memory(needed, f"Sizing on {len(supply.rates):,} slots", "Lower --realizations.")
         if years:
             require_days(len(supply.rates), supply.slot)
     warn(cautions)
@@ -168,7 +151,8 @@ def size(
         "scenario": files.to_dict(grid.scenario),
     }
     notes = [
-        *gap_notes(supplies[0].rates),
+        *([ON_A_TRACE] if nodes[0].limits and "online" in names else []),
+        *Recording(supplies[0], 0).gap_notes(),
         *delivery.notes(grid.scenario),
         *([FLATTERS] if {"online", "tuned"} & {*names} else []),
     ]
@@ -179,7 +163,7 @@ def size(
     notes += supplies[0].notes
     options = RunOptions(threads=threads, force=force, progress=progress)
     found = run_job(
-        lambda place: sizing.run_sizing(grid, supplies, description, notes, place), description, out, options
+        lambda place: sizing.run_sizing(trials, grid, supplies, description, notes, place), description, out, options
     )
     warn(sizing.cautions(found) + _slot_cautions(found, grid, supplies))
     return found

@@ -19,6 +19,7 @@ from fastmc.report.files import data
 from fastmc.report.rendering import Stored
 from fastmc.studies.results import Result
 
+from . import releases
 from .execution import scenario_with
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ PICTURES = ("png", "pdf", "svg")
 
 def load_scenario(source: ScenarioLike = None, set: Mapping[str, Value] | None = None) -> Scenario:
     """A scenario from a file, a mapping with the file's tables, or None for the paper's, with `set` applied."""
-    return scenario_with(files.opened(source), set, one_node=False)
+    return scenario_with(files.opened(source), set)
 
 
 def save_scenario(scenario: ScenarioLike, path: PathLike, *, force: bool = False) -> Path:
@@ -47,7 +48,7 @@ def init(path: PathLike = "scenario.toml", *, example: str = "paper") -> Path:
 
 def load_results(path: PathLike) -> Stored:
     """What a run saved, from its `out` folder or its results.json."""
-    return store.load(path)
+    return store.load(path, releases.upgraded)
 
 
 def table(result: Any, format: str = "table") -> str:
@@ -99,7 +100,7 @@ def plot(
     difference if a mean is negative or near 0. `lines` is a varied key whose values share a panel. `ax` is your own
     axes to draw into, one for each panel; a single one is divided if there are several panels.
     """
-    loaded = store.load(result) if isinstance(result, str | os.PathLike) else result
+    loaded = load_results(result) if isinstance(result, str | os.PathLike) else result
     if ax is None:
         return _figure(loaded, name, ratio_to, lines)
 
@@ -132,7 +133,7 @@ def redraw(
 
     given = formats.split(",") if isinstance(formats, str) else checks.sequence("--format", formats, "formats")
     kinds = dict.fromkeys(checks.choice("--format", str(kind).strip().lower(), PICTURES) for kind in given)
-    result, path, written = store.load(folder), located(folder), []
+    result, path, written = load_results(folder), located(folder), []
     names: Iterable[str | None] = store.figure_names(result)
     if ratio_to is not None:
         names = _ratio_names(result, ratio_to) if isinstance(result, Reproduction) else [None]

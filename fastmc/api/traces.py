@@ -1,30 +1,30 @@
 """From a measured file to a scenario, and to an answer."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Literal, Unpack
 
-from fastmc.methods.managers.planned import uses_plan
 from fastmc.model import checks, files
-from fastmc.model.errors import InputError
+from fastmc.model.errors import InputError, warn
 from fastmc.model.files import ScenarioLike
-from fastmc.model.physical.stated import require_table
 from fastmc.model.scenario import CHAINS, cautions
 from fastmc.model.text import PathLike, located, write_new
 from fastmc.report import rendering
 from fastmc.studies.fit import Fit, fit_scenario
-from fastmc.studies.replays.split import greedy_remarks
+from fastmc.studies.problems.registry import resolve
+from fastmc.studies.replays.source import LEVELS, Source, step_cautions
 from fastmc.studies.results import Result
 from fastmc.studies.settings import Settings
 from fastmc.traces.folders import files_of
 from fastmc.traces.options import ReadOptions
 
-from .execution import compute, warn
+from . import releases
+from .execution import compute
 from .firmware import clock_of, header_notes, save_headers
 from .monte_carlo import run_prepared
 from .options import StudyOptions, refuse_unknown
-from .replaying import planned
-from .sources import LEVELS, Source, step_cautions
+from .replaying import plan_replay
 
 FIGURE_KINDS = ("png", "pdf", "svg")
 
@@ -77,7 +77,7 @@ def fit(
     and its period is a day. `step` is the time between the rows of a file that has no times.
     """
     name, loaded = checks.choice("--as", chain, CHAINS), files.load(base)
-    require_table(loaded)
+    resolve("fit", loaded)
     in_db = name == "channel" if db is None else db
     source = Source(trace, column, read, unit, step, scale, every, in_db, levels, period)
     source.check_for(loaded, name)
@@ -152,20 +152,10 @@ def replay(
         )
     source = Source(trace, column, read, unit, step, scale, every, db, levels, period)
     settings = Settings.of({**options, "realizations": realizations})
-    study, parts, about_file, notes, largest, clock = planned(
-        files.load(scenario), source, train, weather, settings, learn_steps, options, live
-    )
-    warn(about_file)
-    notes = *header_notes(study, options), *notes
-
-    def with_the_fit_checked() -> tuple[str, ...]:
-        node, methods = study.grid.at(largest)[0], study.plans[largest].methods
-        if node.physical and "online-finite" not in methods and ("online" not in methods or uses_plan(node)):
-            return notes
-        checked, doubts = greedy_remarks(study.grid, parts.recording, largest)
-        warn(doubts)
-        return *notes, *checked
-
-    result = run_prepared(study, options, with_the_fit_checked, parts.cautions)
+    given = {"train": train, "weather": weather, "learn_steps": learn_steps, "live": live}
+    plan = partial(plan_replay, base=files.load(scenario), settings=settings, options=options, **given)  # type: ignore[arg-type]
+    study, doubts, clock, notes = releases.replay_as_begun(plan, source, options.get("out"))
+    warn(doubts)
+    result = run_prepared(study, options, (*header_notes(study, options), *notes))
     save_headers(study, result, options, clock)
     return result

@@ -3,19 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fastmc.methods.method import Setup
 from fastmc.methods.own_learner import OwnLearner
-from fastmc.model import caps, limits
+from fastmc.methods.setups import Setup
+from fastmc.model import caps, sizes
+from fastmc.model.errors import warn
 from fastmc.model.files import ScenarioLike, load
 from fastmc.model.learner import Learner
-from fastmc.model.network import require_one_node
-from fastmc.model.physical.stated import require_harvest
 from fastmc.model.tables import Model
+from fastmc.studies.problems.registry import resolve
 from fastmc.studies.sampling.entrants import Entrants
 from fastmc.studies.settings import Settings
 from fastmc_kernels.layout import LANES
 
-from .execution import compute, warn
+from .execution import compute
 from .monte_carlo import grid_for
 
 NAME = "in training"
@@ -38,12 +38,11 @@ def train(
     """
     grid = grid_for(load(scenario), learn_steps, {"set": set})
     (loaded, learning), settings = grid.at(0), Settings(realizations=realizations, seed=seed)
-    require_one_node(loaded, "fastmc.train")
-    require_harvest(loaded)
+    resolve("train", loaded)
     warn(caps.ignored_by(loaded, "A learner"))
     method = Entrants({"learners": {NAME: learner}}, settings).at(loaded, learning, grid.parameters)[NAME]
     needed = method.footprint(loaded, 0, [learning.learn_steps]).memory * (settings.realizations + LANES)
-    limits.require_memory(needed, f"Keeping {settings.realizations:,} learners", "Lower realizations.")
-    model, own = Model(loaded), OwnLearner(NAME, learner, learning, grid.parameters, False)
-    setup = Setup(model, learning, 0, settings.seed, model.chains, model.chains)
+    sizes.require_memory(needed, f"Keeping {settings.realizations:,} learners", "Lower realizations.")
+    own = OwnLearner(NAME, learner, learning, grid.parameters, False)
+    setup = Setup(Model(loaded), seed=settings.seed, learning=learning)
     return compute(lambda: own.trained(setup, settings.realizations), {"threads": threads})

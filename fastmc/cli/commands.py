@@ -99,7 +99,7 @@ def learn(form: str, quiet: bool, **given: Any) -> None:
 @commands.command(cls=options.Sectioned, first="--set --vary --out")
 @options.scenarios
 @options.varying
-@options.assuming
+@options.entering
 @options.setting
 @click.option("--methods", metavar="A,B", help="Of online, greedy, fixed-fraction, constant. Default: online, greedy.")
 @click.option("--tolerance", type=float, default=1e-9, show_default=True, help="Error, relative to the largest value.")
@@ -120,7 +120,7 @@ def solve(form: str, quiet: bool, **given: Any) -> None:
     """Find the optimal policy and its exact value.
 
     Values are over the infinite horizon, without sampling. Without SCENARIO it solves the paper's.
-    With --vary, --assume, --methods or several SCENARIO files, it gives a row of values for each point.
+    With --vary, --assume, --policy, --methods or several SCENARIO files, it gives a row of values for each point.
     Under [limits], it gives the best policy that keeps within them, and each limit's price.
     """
     show(fastmc.solve(progress=not quiet, **given), form, quiet, given["out"])

@@ -184,18 +184,7 @@ varying = click.option(
     metavar="KEY=VALUES",
     help="Values as 5,7,9 or 5:9 or 0.5:0.9:0.1, or with units as 1F,5F or 2:20:2cm2. Repeat for a grid.",
 )
-choosing = group(
-    varying,
-    setting,
-    click.option(
-        "--methods",
-        metavar="A,B",
-        help="Of lp, offline, online-finite, online, q-learning, r-learning, post-decision, model-based, "
-        "fixed-fraction, constant, tuned, steps, fixed, greedy, bound, index, round-robin. "
-        "Default: lp where it applies, offline, online, q- or r-learning, greedy; "
-        "a replay adds the other two learners, and a physical replay has online and greedy; with [rate], "
-        "offline, online, tuned, steps, fixed and greedy; with [network], bound, index, greedy and round-robin.",
-    ),
+entering = group(
     click.option(
         "--policy",
         "policies",
@@ -210,6 +199,20 @@ choosing = group(
         help="What such an action in a --policy gets.  [default: refuse]",
     ),
     assuming,
+)
+choosing = group(
+    varying,
+    setting,
+    click.option(
+        "--methods",
+        metavar="A,B",
+        help="Of lp, offline, online-finite, online, q-learning, r-learning, post-decision, model-based, "
+        "fixed-fraction, constant, tuned, steps, fixed, greedy, bound, index, round-robin. "
+        "Default: lp where it applies, offline, online, q- or r-learning, greedy; "
+        "a replay adds the other two learners, and a physical replay has online and greedy; with [rate], "
+        "offline, online, tuned, steps, fixed and greedy; with [network], bound, index, greedy and round-robin.",
+    ),
+    entering,
 )
 study = group(
     sampling,

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmc.model import caps, transitions
-from fastmc.model.limits import require_memory
+from fastmc.model import transitions
 from fastmc.model.scenario import is_whole
+from fastmc.model.sizes import require_memory
 from fastmc.model.tables import Model
 
 
@@ -22,7 +22,6 @@ class DiscreteDPArrays(NamedTuple):
 
 
 def discrete_dp_arrays(model: Model) -> DiscreteDPArrays:
-    caps.refuse(model.scenario, "to_discrete_dp")
     """Rewards are to be maximised, so an age is negative here."""
     scenario, levels = model.scenario, model.scenario.capacity + 1
     successors = np.einsum("h,p,c->hpc", *((matrix > 0).sum(axis=1) for matrix in model.dense)).ravel()

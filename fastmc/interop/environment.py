@@ -8,7 +8,6 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmc.model import caps
 from fastmc.model.errors import InputError
 from fastmc.model.kinds.kind import MoveTable
 from fastmc.model.scenario import Scenario, chains_of, on_stages, prices_the_level
@@ -25,7 +24,6 @@ class HarvestEnv(gymnasium.Env[Any, Any]):
     """
 
     def __init__(self, scenario: Scenario, horizon: int) -> None:
-        caps.refuse(scenario, "An environment")
         self.scenario, self.horizon = scenario, horizon
         self.observation_space = gymnasium.spaces.Discrete(scenario.states)
         self.action_space = gymnasium.spaces.Discrete(scenario.actions)

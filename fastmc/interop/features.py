@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastmc.model.limits import require_memory
 from fastmc.model.scenario import CHAINS, Scenario, chains_of, kind_of, on_stages
+from fastmc.model.sizes import require_memory
 from fastmc_kernels.layout import Array
 
 

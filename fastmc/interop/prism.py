@@ -16,7 +16,7 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 
-from fastmc.model import caps, figures
+from fastmc.model import figures
 from fastmc.model.chain import Chain
 from fastmc.model.kinds.kind import MoveTable
 from fastmc.model.moves import expected, gains
@@ -213,7 +213,6 @@ def property_of(scenario: Scenario) -> str:
 
 
 def prism_text(scenario: Scenario) -> str:
-    caps.refuse(scenario, "The PRISM export")
     kind, labels = kind_of(scenario), _labels(scenario)
     table = MoveTable(*(np.array(field, ndmin=5, copy=None) for field in kind.moves()))
     gain, gain_off = (

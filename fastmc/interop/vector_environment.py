@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from fastmc.model import caps, checks, limits, moves
+from fastmc.model import checks, moves, sizes
 from fastmc.model.errors import InputError
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
@@ -31,10 +31,9 @@ class HarvestVectorEnv(VectorEnv):
     """
 
     def __init__(self, scenario: Scenario, count: int, horizon: int, features: bool, mode: AutoresetMode) -> None:
-        caps.refuse(scenario, "An environment")
         needed = moves.BYTES_A_MOVE * scenario.chain_states * scenario.stages * scenario.actions
         needed += count * (BYTES_AN_ENVIRONMENT + 2 * scenario.actions)
-        limits.require_memory(needed, f"Stepping {count:,} environments", "Lower count, or use fewer actions.")
+        sizes.require_memory(needed, f"Stepping {count:,} environments", "Lower count, or use fewer actions.")
         self.scenario, self.horizon, self.num_envs = scenario, horizon, count
         self.autoreset_mode, self.metadata = mode, {"autoreset_mode": mode, "render_modes": []}
         self.feature_names = tuple(features_of(scenario)) if features else ()
@@ -73,7 +72,7 @@ class HarvestVectorEnv(VectorEnv):
     def all_action_masks(self) -> NDArray[np.bool_]:
         """[state, action]: whether the battery can pay for it."""
         states, actions = self.scenario.states, self.scenario.actions
-        limits.require_memory(states * actions, f"The masks of {states:,} states", "Lower battery.capacity.")
+        sizes.require_memory(states * actions, f"The masks of {states:,} states", "Lower battery.capacity.")
         costs = self._episodes.costs[:-LANES].reshape(-1, 1, actions)
         return (costs <= np.arange(self.scenario.capacity + 1)[:, None]).reshape(states, actions)
 
@@ -120,7 +119,7 @@ class HarvestVectorEnv(VectorEnv):
                 self._episodes.origins[places // LANES, row, places % LANES] = np.asarray(values, np.uint64)
 
         def checked(value: Any) -> int | None:
-            return None if value is None else checks.whole("seed", value, 0, limits.MAX_SEED)
+            return None if value is None else checks.whole("seed", value, 0, sizes.MAX_SEED)
 
         listed = isinstance(seed, list | tuple | np.ndarray)
         own = list(map(checked, checks.sequence("seed", seed, "seeds", self.num_envs))) if listed else []

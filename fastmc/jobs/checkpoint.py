@@ -10,6 +10,7 @@ import os
 import time
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,7 @@ def keys_in(path: Path) -> set[str]:
 class Checkpoint:
     def __init__(self, path: Path, key: str) -> None:
         self.path, self._key = path, key
+        self.set_aside = 0  # the first lines, which `records` passes over
         self.damaged = self._mend() if path.exists() else 0
         self._file = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666)
         self._synced = time.monotonic()
@@ -50,9 +52,13 @@ class Checkpoint:
     def records(self, part: str) -> Iterator[Any]:
         prefix = f"{self._key} {part} ".encode()
         with open(self.path, "rb") as file:
-            for line in file:
+            for line in islice(file, self.set_aside, None):
                 if line.startswith(prefix, 9) and _sound(line):
                     yield json.loads(line[9 + len(prefix) :])
+
+    def lines(self) -> int:
+        with open(self.path, "rb") as file:
+            return sum(1 for _ in file)
 
     def append(self, part: str, record: Any) -> None:
         body = f"{self._key} {part} {json.dumps(record, separators=(',', ':'))}\n".encode()

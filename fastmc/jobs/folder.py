@@ -10,18 +10,18 @@ from typing import Any
 
 from fastmc.model import checks
 from fastmc.model.errors import FastmcWarning, InputError, RunError
+from fastmc.model.formats import NEWEST
 from fastmc.model.text import PathLike, located, write_whole
 
 from .checkpoint import Checkpoint, keys_in
 from .engine import REVISION, computes_alike, engine
 
-FORMATS = (1, 2, 3)  # A job's is its scenario's.
+FORMATS = range(1, NEWEST + 1)  # A job's is its scenario's.
 JOB_FILE = "job.json"
 CHECKPOINT_FILE = "checkpoint.log"
 RESULTS_FILE = "results.json"
 LOCK_FILE = ".fastmc.lock"
 REMEDY = "Choose another --out, or add --force to replace it."
-MISSTAMPED = "was begun by a fastmc that took each time of this trace for the start of its step. It is computed again."
 
 
 @contextmanager
@@ -45,11 +45,11 @@ def locked(out: PathLike) -> Iterator[Path]:
         yield folder
 
 
-def _difference(theirs: Any, ours: Any, name: str = "") -> str | None:
+def difference(theirs: Any, ours: Any, name: str = "") -> str | None:
     if isinstance(theirs, dict) and isinstance(ours, dict):
         inside = "" if name in ("", "scenario", "settings") else f"{name}."
         keys = sorted({**ours, **theirs}, key=lambda key: key != "trace")  # A replay's horizon follows from its trace.
-        found = (_difference(theirs.get(key), ours.get(key), inside + key) for key in keys)
+        found = (difference(theirs.get(key), ours.get(key), inside + key) for key in keys)
         order = None if name != "vary" or list(theirs) == list(ours) else "the order of --vary differs"
         return next(filter(None, found), order)
     if theirs == ours:
@@ -70,7 +70,7 @@ def _key(description: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps([REVISION, description]).encode()).hexdigest()[:12]
 
 
-def _vouched(folder: Path) -> dict[str, Any] | None:
+def job_in(folder: Path) -> dict[str, Any] | None:
     """The job file, unless it is damaged. One that names another format or engine is believed."""
     held = _read(folder / JOB_FILE)
     if held is None:
@@ -85,7 +85,7 @@ def _check(document: Mapping[str, Any]) -> str:
 
 def _objection(folder: Path, description: Mapping[str, Any], names: Sequence[str]) -> str | None:
     """Why this job may not simply carry on in the folder."""
-    job = _vouched(folder)
+    job = job_in(folder)
     held = job or _read(folder / RESULTS_FILE)
     if held is None:
         keys = keys_in(folder / CHECKPOINT_FILE)
@@ -97,47 +97,24 @@ def _objection(folder: Path, description: Mapping[str, Any], names: Sequence[str
         return f"holds a {foreign[0]} that is not this job's" if foreign and not keys else None
     if held.get("format") not in FORMATS:
         return f"was written in format {checks.shown(held.get('format'))}, by a newer fastmc"
-    if difference := _difference({key: held.get(key) for key in description}, dict(description)):
-        return f"holds another job's results: {difference}"
+    if found := difference({key: held.get(key) for key in description}, dict(description)):
+        return f"holds another job's results: {found}"
     if job is not None and not computes_alike(job.get("engine")):
-        difference = _difference(job.get("engine"), engine(), "engine")
-        return f"was computed by a fastmc whose figures may differ from this one's: {difference}"
+        found = difference(job.get("engine"), engine(), "engine")
+        return f"was computed by a fastmc whose figures may differ from this one's: {found}"
     return None
-
-
-def _is_misstamped(folder: Path, description: Mapping[str, Any]) -> bool:
-    """Whether the folder has this job from a release up to 0.3, which took each time of its trace for a step's start.
-
-    What follows from the times may differ. So may what follows from the values, since a format's missing marks were
-    kept then, but only in an unfinished job: finished results on other data are not replaced unasked.
-    """
-    held, trace = _vouched(folder), description.get("settings", {}).get("trace") or {}
-    if not (held and trace.get("restamped") and str(held.get("engine", {}).get("fastmc"))[:4] in ("0.2.", "0.3.")):
-        return False
-    if "restamped" in (held.get("settings", {}).get("trace") or trace):
-        return False
-    loose = {"first", "restamped", "values", "transition", "probabilities", "edges"}
-    loose |= set() if (folder / RESULTS_FILE).exists() else {"sha256", "horizon", "learn_steps"}
-
-    def asked(part: Any, name: str = "") -> Any:
-        fitted = name in ("settings", "trace", "harvest")
-        if not isinstance(part, dict):
-            return part
-        return {key: asked(value, key) for key, value in part.items() if not (fitted and key in loose)}
-
-    return not _difference(asked({key: held.get(key) for key in description}), asked(dict(description)))
 
 
 def holds(out: PathLike, description: Mapping[str, Any]) -> bool:
     """Whether the folder is that of the job described, begun or finished."""
     folder = Path(out).expanduser()
     try:
-        held = _vouched(folder) or _read(folder / RESULTS_FILE)
+        held = job_in(folder) or _read(folder / RESULTS_FILE)
         if held is None:
             return _key(description) in keys_in(folder / CHECKPOINT_FILE)
     except OSError:
         return False
-    return not _difference({key: held.get(key) for key in description}, dict(description))
+    return not difference({key: held.get(key) for key in description}, dict(description))
 
 
 @contextmanager
@@ -155,11 +132,9 @@ def claimed(
     with locked(out) as folder:
         try:
             names = outputs[description["command"]]
-            job = _vouched(folder)
+            job = job_in(folder)
             if objection := _objection(folder, description, names):
-                if not force and _is_misstamped(folder, description):
-                    warnings.warn(f"{folder} {MISSTAMPED}", FastmcWarning, stacklevel=1)
-                elif not force:
+                if not force:
                     raise InputError(f"{folder} {objection}. {REMEDY}")
                 held = job or _read(folder / RESULTS_FILE) or {}
                 for name in (*outputs.get(held.get("command", ""), ()), *names, CHECKPOINT_FILE):

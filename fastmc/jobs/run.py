@@ -2,7 +2,7 @@
 
 import operator
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +25,26 @@ class Place:
     client: Any = None  # a dask.distributed client
     worker_threads: int | None = None  # for each task on a cluster; None takes the worker's own number
 
+    def records(self, part: str) -> Iterator[Any]:
+        return self.checkpoint.records(part) if self.checkpoint else iter(())
+
+    def save(self, part: str, record: Any) -> None:
+        if self.checkpoint:
+            self.checkpoint.append(part, record)
+
+
+def point_by_point(place: Place, part: str, count: int, work: Callable[[int], Any]) -> Iterator[Any]:
+    """A job with no realizations: the JSON data that `work` gives for each point, or that it gave before."""
+    if saved := dict(place.records(part)):
+        place.listener.say(f"Kept {len(saved):,} of {count:,} points from the checkpoint.")
+    for index in range(count):
+        place.listener.advance(index / count)
+        if index not in saved:
+            saved[index] = work(index)
+            place.save(part, [index, saved[index]])
+        yield saved[index]
+    place.listener.close()
+
 
 def _here(job: Job, chunks: Iterator[Chunk], beside: Any, ahead: int) -> Iterator[tuple[Chunk, Summary]]:
     begun: deque[tuple[Chunk, Any]] = deque()
@@ -45,7 +65,7 @@ def run(job: Job, part: str, place: Place, beside: Any, ahead: int = 0) -> list[
     weights = [job.seconds(point, 0) for point in range(job.points)]
     counts = [job.realizations(point) for point in range(job.points)]
     whole, done = sum(map(operator.mul, weights, counts)), 0.0
-    for point, first, size, summary in place.checkpoint.records(part) if place.checkpoint else ():
+    for point, first, size, summary in place.records(part):
         if ledger.add(chunk := Chunk(point, first, size), job.decode(summary)):
             kept += ledger.length(chunk)
             done += weights[point] * ledger.length(chunk)

@@ -4,18 +4,17 @@
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
+from fastmc.model.policies import Policy
 from fastmc.model.scenario import Scenario, price
 from fastmc.model.tables import Model
 from fastmc.solver.long_run import chain_mean
 from fastmc_kernels.layout import Array
 
-from .method import Method
-from .stationary import Following
+from .setups import Setup
+from .stationary import following
 
 HALF = 0.5 + 1e-9  # A half goes up, whatever the mean's last digit is.
 
@@ -24,17 +23,21 @@ def _mean(model: Model) -> float:
     return chain_mean(model, np.minimum(model.harvest, model.scenario.capacity))
 
 
-def _spending(model: Model, shares_of_mean: Array | float) -> Array:
+def _spending(model: Model, shares_of_mean: Array | float) -> Policy:
     scenario, levels = model.scenario, np.arange(model.scenario.capacity + 1)
     policies = model.blank_policies(1)
     nearest = np.floor(shares_of_mean * _mean(model) + HALF)
     actions = policies[0, : scenario.states].reshape(-1, scenario.stages, len(levels))
     actions[:, 0] = np.minimum(nearest, levels.clip(max=scenario.actions - 1))  # In any other stage the node is off.
-    return policies
+    return Policy(policies[0])
 
 
-def _fixed_fraction(model: Model) -> Array:
-    return _spending(model, np.linspace(0, 1, model.scenario.capacity + 1))
+def _fixed_fraction(setup: Setup) -> Policy:
+    return _spending(setup.model, np.linspace(0, 1, setup.scenario.capacity + 1))
+
+
+def _constant(setup: Setup) -> Policy:
+    return _spending(setup.model, 1.0)
 
 
 def _needs_power(scenario: Scenario) -> str | None:
@@ -59,9 +62,6 @@ def _never_spends(scenario: Scenario) -> str | None:
     )
 
 
-def _method(policy: Callable[[Model], Array]) -> Method:
-    return replace(Following(policy).method(_needs_power), caution=_never_spends)
-
-
-FIXED_FRACTION = _method(_fixed_fraction)
-CONSTANT = _method(lambda model: _spending(model, 1.0))
+FIXED_FRACTION, CONSTANT = (
+    following(policy, objection=_needs_power, caution=_never_spends) for policy in (_fixed_fraction, _constant)
+)

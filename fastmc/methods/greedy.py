@@ -3,18 +3,18 @@
 It counts the prices on what a move does, and is blind to those on the battery's level.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from fastmc.model.moves import likes_the_dearest, preference
+from fastmc.model.policies import Policy
 from fastmc.model.scenario import Scenario, on_stages
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
 from . import live, paths
-from .method import Drive, Setup
-from .stationary import Following
+from .method import Drive, Rule
+from .setups import Setup
+from .stationary import following
 
 NEVER_ACTS = (
     "greedy never acts: it looks only at this slot's reward, and no action does better there than waiting. What an "
@@ -60,14 +60,15 @@ def caution(scenario: Scenario) -> str | None:
     return NEVER_ACTS if (affordable & differs)[:, reached].any() else None
 
 
-class _Greedy(Following):
-    def control(self, setup: Setup) -> Drive:
-        """A store of joules pays the exact costs."""
-        if setup.harvests is None:
-            return super().control(setup)
-        from fastmc_kernels.stores import Greedy
-
-        return paths.driving(Greedy(live.as_moves(setup.model).order))
+def _policy(setup: Setup) -> Policy:
+    return Policy(greedy_policy(setup.model)[0])
 
 
-METHOD = replace(_Greedy(greedy_policy).method(), caution=caution)
+def _at_exact_costs(setup: Setup) -> Drive:
+    from fastmc_kernels.stores import Greedy
+
+    return paths.driving(Greedy(live.as_moves(setup.model).order))
+
+
+METHOD = following(_policy, caution=caution)
+IN_JOULES = Rule(METHOD.footprint, _at_exact_costs, caution=caution)

@@ -10,7 +10,8 @@ from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Moves, Training, aligned, blocks
 
-from .method import Batch, Drive, Footprint, Method, Setup
+from .method import Drive, Footprint, Stationary, Trainee
+from .setups import Batch, Setup
 
 
 def as_moves(model: Model) -> Moves:
@@ -47,20 +48,18 @@ def walk(
             yield training, log.totals
 
 
-def earnings(setup: Setup, method: Method, first: int, size: int, marks: Sequence[int]) -> list[Array]:
+def earnings(setup: Setup, method: Trainee | Stationary, first: int, size: int, marks: Sequence[int]) -> list[Array]:
     """Each live agent's sum of rewards up to each mark."""
-    if method.deploy:
+    if isinstance(method, Trainee):
         before = after = method.deploy(setup, size)
     else:
-        assert method.control is not None
         later = setup.change[1] if setup.change and method.told else setup
         before, after = method.control(setup), method.control(later)
     return [earned.copy() for _, earned in walk(setup, (before, after), first, size, marks)]
 
 
-def going_on(setup: Setup, method: Method, batch: Batch, slots: int) -> Drive:
+def going_on(setup: Setup, method: Trainee, batch: Batch, slots: int) -> Drive:
     """Learners that have lived through `slots` of training, and go on learning wherever they are driven."""
-    assert method.deploy is not None
     drive, lived = method.deploy(setup, batch.size), slots
     if slots:
         next(walk(setup, (drive, drive), batch.first, batch.size, [slots]))

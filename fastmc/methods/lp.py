@@ -17,7 +17,8 @@ from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import Array, Moves, Tables
 
 from . import offline
-from .method import Batch, Footprint, Method, Setup
+from .method import Footprint, Scorer
+from .setups import Batch, Setup
 
 
 @lru_cache(maxsize=256)
@@ -50,12 +51,12 @@ def envelopes(model: Model) -> Array:
 def _fill_water(setup: Setup, batch: Batch, totals: Array) -> None:
     from fastmc_kernels import water_filling
 
-    scenario = setup.model.scenario
+    scenario = setup.scenario
     assert scenario.power is not None
     packets, gains = np.meshgrid(scenario.packet.amounts, scenario.channel.amounts, indexing="ij")
     worth, gain = (np.tile(part.ravel(), len(scenario.harvest)).astype(float) for part in (packets, gains))
     channels = water_filling.Channels(scenario.power.scale * worth, gain, float(scenario.actions - 1))
-    weights, scratch = setup.model.weights(setup.horizon), np.zeros((workers(batch.size), 4, 2 * setup.horizon + 4))
+    weights, scratch = setup.weights, np.zeros((workers(batch.size), 4, 2 * setup.horizon + 4))
     launch(water_filling.bound, setup.node, channels, batch.paths, weights, scratch, totals[: batch.size])
 
 
@@ -73,7 +74,7 @@ def score(setup: Setup, batch: Batch, totals: Array) -> None:
         offline.score_moves(setup, setup.kept["lp"], batch, totals)
     else:
         rates = padded(model.reward[..., -1] / np.maximum(model.cost[..., -1], 1), np.float64)
-        problem = node, rates, batch.paths, model.weights(setup.horizon)
+        problem = node, rates, batch.paths, setup.weights
         if offline.is_small(node):
             launch(offline_small.bound, *problem, offline.small_scratch(node.capacity, batch.size), totals)
         else:
@@ -104,4 +105,4 @@ def objection(scenario: Scenario) -> str | None:
     return None
 
 
-METHOD = Method(footprint, score, objection=objection)
+METHOD = Scorer(footprint, score, objection=objection)

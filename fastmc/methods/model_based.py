@@ -18,8 +18,9 @@ from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Matrices, Rule, aligned, blocks
 
 from . import first_release, live, paths
-from .method import Drive, Footprint, Method, Setup
+from .method import Drive, Footprint, Trainee
 from .offline import step_work
+from .setups import Setup
 
 PRIOR = 1.0  # Each row starts with this many observations, spread evenly over its states.
 TOLERANCE = 1e-4  # The estimate's own error is far larger.
@@ -101,7 +102,7 @@ def _prior_values(model: Model) -> Array:
 def deploy(setup: Setup, size: int) -> Drive:
     from fastmc_kernels.live import ModelBased
 
-    scenario, count, threads = setup.model.scenario, blocks(size) * LANES, workers(blocks(size))
+    scenario, count, threads = setup.scenario, blocks(size) * LANES, workers(blocks(size))
     dense, space = full_pattern(scenario.shape[:3]), new_space(scenario, 1, apart=(threads,))
     values = aligned((count, 2, scenario.chain_states, width_of(scenario)), np.float64)
     values[:, 0] = _prior_values(setup.model)
@@ -146,4 +147,4 @@ def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footpri
     )
 
 
-METHOD = Method(footprint, train=train, deploy=deploy, live_footprint=live_footprint)
+METHOD = Trainee(footprint, train, deploy, live_footprint)

@@ -11,7 +11,8 @@ from fastmc.solver.space import width_of
 from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import LANES, Array, Moves, Rule, Tables, aligned, blocks, row_width
 
-from .method import Batch, Footprint, Method, Setup
+from .method import Footprint, Scorer
+from .setups import Batch, Setup
 
 SMALL_PASSES = 80  # Up to this many rows a slot, a realization in each lane is faster than a level in each.
 
@@ -54,7 +55,7 @@ def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footpri
 def score_moves(setup: Setup, moves: Moves, batch: Batch, totals: Array) -> None:
     from fastmc_kernels.offline import wide_optimum
 
-    scenario = setup.model.scenario
+    scenario = setup.scenario
     rows = aligned((workers(batch.size), 4, width_of(scenario)), np.float64)
     launch(wide_optimum, moves, batch.paths, Rule(scenario.discount, 1.0, 0.0), MAXIMISE, rows, totals[: batch.size])
 
@@ -63,7 +64,7 @@ def score(setup: Setup, batch: Batch, totals: Array) -> None:
     from fastmc_kernels import offline, offline_small
 
     node = setup.node
-    problem = node, batch.paths, setup.model.weights(setup.horizon)
+    problem = node, batch.paths, setup.weights
     if isinstance(node, Moves):
         score_moves(setup, node, batch, totals)
     elif is_small(node):
@@ -81,5 +82,5 @@ def _needs_no_price_on_the_level(scenario: Scenario) -> str | None:
     return None
 
 
-METHOD = Method(footprint, score)
-IN_JOULES = Method(footprint, score, objection=_needs_no_price_on_the_level)
+METHOD = Scorer(footprint, score)
+IN_JOULES = Scorer(footprint, score, objection=_needs_no_price_on_the_level)

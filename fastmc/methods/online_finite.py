@@ -7,8 +7,9 @@ from fastmc.solver.evaluation import finite_policies
 from fastmc.solver.space import solver_memory
 from fastmc_kernels.layout import LANES, Array
 
-from .method import Drive, Footprint, Method, Setup, once_a_point
+from .method import Drive, ExactRule, Footprint
 from .paths import table
+from .setups import Setup, once_a_point
 
 
 @once_a_point
@@ -24,4 +25,4 @@ def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footpri
     return Footprint(2e-9 * horizon, fixed=solver_memory(scenario) + 2 * (scenario.states + LANES) * (horizon + 1))
 
 
-METHOD = Method(footprint, control=control, exact=lambda setup: _planned(setup)[1])
+METHOD = ExactRule(footprint, control, lambda setup: _planned(setup)[1])

@@ -19,7 +19,8 @@ from fastmc_kernels.layout import LANES, Array, Training, aligned, blocks
 
 from . import live
 from .compiling import ARGUMENTS, arrays_in, compiled, memory_of, place
-from .method import Drive, Footprint, Method, Setup
+from .method import Drive, Footprint, Trainee
+from .setups import Setup
 
 UNROLLED_ACTIONS = 8
 
@@ -119,7 +120,7 @@ class OwnLearner:
                 if error and note[kernels.RUNNING] < 0:  # None of the user's code has run.
                     raise error
                 if error or note[kernels.FAULTY]:
-                    raise self._fault(setup.model.scenario, note, None if note[kernels.FAULTY] else error) from error
+                    raise self._fault(setup.scenario, note, None if note[kernels.FAULTY] else error) from error
             self._check_numbers(first, memory, size)
 
         return drive, memory
@@ -150,5 +151,5 @@ class OwnLearner:
         seconds = 4e-9 * scenario.actions * (marks[-1] + len(marks) * scenario.states)
         return Footprint(seconds, memory + 2 * scenario.states, fixed=scenario.states * scenario.actions)
 
-    def method(self) -> Method:
-        return Method(self.footprint, train=self.train, deploy=self.deploy)
+    def method(self) -> Trainee:
+        return Trainee(self.footprint, self.train, self.deploy, self.footprint)

@@ -9,7 +9,8 @@ from fastmc.model.scenario import Scenario
 from fastmc_kernels.launch import launch, launch_apart, workers
 from fastmc_kernels.layout import LANES, Array, Moves, Paths, Tables, Training, aligned, blocks
 
-from .method import Batch, Drive, Footprint, Method, Setup
+from .method import Drive, Footprint, Method, Rule, Scorer
+from .setups import BaseSetup, Batch, Setup
 
 
 def path_footprint(horizon: int) -> Footprint:
@@ -29,8 +30,6 @@ def undrawn(first: int, size: int) -> Batch:
 def draw(setup: Setup, first: int, size: int) -> Batch:
     from fastmc_kernels import chains
 
-    if setup.model.scenario.rate:
-        return undrawn(first, size)
     states, harvest = aligned((2, blocks(size), setup.horizon + 1, LANES), np.int32, zero=False)
     paths = Paths(states, harvest, np.empty((blocks(size), LANES), np.int32))
     launch(chains.draw, setup.scoring, np.uint64(setup.seed), first, paths)
@@ -59,36 +58,38 @@ def table(policies: Array, by_slot: bool = False) -> Drive:
     return driving(Table(policies, by_slot))
 
 
-def follow(setup: Setup, batch: Batch, drive: Drive, log: Any, node: Any = None) -> None:
-    """Along the whole of the batch's paths. The node is the one in energy units, unless another is given."""
-    stretch = Training(np.uint64(setup.seed), batch.first, 0, setup.horizon + 1, setup.model.scenario.discount)
+def follow(setup: BaseSetup, batch: Batch, drive: Drive, log: Any, node: Any) -> None:
+    """Along the whole of the batch's paths."""
+    stretch = Training(np.uint64(setup.seed), batch.first, 0, setup.horizon + 1, setup.scenario.discount)
     log.totals[:] = 0
-    drive(setup.node if node is None else node, batch.paths, log, stretch)
+    drive(node, batch.paths, log, stretch)
 
 
 def roll_out(setup: Setup, batch: Batch, drive: Drive, totals: Array) -> None:
     """Each realization's weighted sum of rewards. `totals` has room for whole blocks."""
     from fastmc_kernels.logs import Scores
 
-    follow(setup, batch, drive, Scores(totals[: blocks(batch.size) * LANES], setup.model.weights(setup.horizon)))
+    follow(setup, batch, drive, Scores(totals[: blocks(batch.size) * LANES], setup.weights), setup.node)
 
 
 def score(method: Method, setup: Setup, batch: Batch, totals: Array) -> None:
     """The same for a method that does not learn."""
-    if method.control:
+    if isinstance(method, Rule):
         roll_out(setup, batch, method.control(setup), totals)
-    elif method.bound:
-        method.bound(setup, batch, totals)
+    elif isinstance(method, Scorer):
+        method.score(setup, batch, totals)
 
 
-def recorded(setup: Setup, batch: Batch, drive: Drive, node: Any = None) -> Any:
-    """The trajectories, as a `Record`."""
+def record(
+    setup: BaseSetup, batch: Batch, drive: Drive, node: Any, level: Any = np.int32, action: Any = np.int32
+) -> Any:
+    """The trajectories, as a `Record`. Where the actions are amounts, it also has what they achieved."""
     from fastmc_kernels.logs import Record
 
-    shape, rate = (blocks(batch.size), setup.horizon + 1, LANES), setup.model.scenario.rate
-    kinds = np.float64 if rate else np.int32, np.int32 if node is None else np.float64, np.int32, np.int8, np.int8
-    arrays = [*(aligned(shape, kind, zero=False) for kind in kinds), np.empty(shape if rate else (0, 0, LANES))]
-    log = Record(np.zeros(shape[0] * LANES), setup.model.weights(setup.horizon), *arrays)
+    shape = blocks(batch.size), setup.horizon + 1, LANES
+    arrays = [aligned(shape, kind, zero=False) for kind in (action, level, np.int32, np.int8, np.int8)]
+    arrays.append(np.empty(shape if action is np.float64 else (0, 0, LANES)))
+    log = Record(np.zeros(shape[0] * LANES), setup.weights, *arrays)
     follow(setup, batch, drive, log, node)
     return log
 

@@ -11,8 +11,9 @@ from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Rule, aligned, blocks
 
 from . import live, paths
-from .method import Drive, Footprint, Method, Setup
+from .method import Drive, Footprint, Trainee
 from .offline import step_work
+from .setups import Setup
 
 
 def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator[Array]:
@@ -36,7 +37,7 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
 def deploy(setup: Setup, size: int) -> Drive:
     from fastmc_kernels.live import PostDecision
 
-    scenario, count = setup.model.scenario, blocks(size)
+    scenario, count = setup.scenario, blocks(size)
     values = aligned((count, LANES * scenario.chain_states + 2, width_of(scenario)), np.float64)
     visits, memory = np.zeros((count * LANES, scenario.chain_states), np.int64), setup.learning.memory or np.inf
     agent = PostDecision(
@@ -51,4 +52,4 @@ def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footpri
     return Footprint(seconds, memory=8 * scenario.chain_states * width_of(scenario) + 2 * scenario.states)
 
 
-METHOD = Method(footprint, train=train, deploy=deploy)
+METHOD = Trainee(footprint, train, deploy, footprint)

@@ -12,7 +12,8 @@ from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Tables, aligned, blocks
 
 from . import live, paths
-from .method import Drive, Footprint, Method, Setup
+from .method import Drive, Footprint, Trainee
+from .setups import Setup
 
 TABULATED_VISITS = 2**18  # Past this a decayed alpha is a call of pow, several times the cost of a step.
 MAX_CELLS = 2**31 // LANES  # A block's table is indexed with 32 bits.
@@ -70,7 +71,7 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
     from fastmc_kernels.q_learning import freeze
 
     started, policies = _started(setup, size, marks[-1]), setup.model.blank_policies(blocks(size) * LANES)
-    short = _drops_or_sends(setup.model.scenario)
+    short = _drops_or_sends(setup.scenario)
     drive = _two_actions(setup.model, started, policies, False) if short else paths.driving(started)
     for training, _ in live.walk(setup, (drive, drive), first, size, marks):
         if not short:
@@ -80,7 +81,7 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
 
 def deploy(setup: Setup, size: int) -> Drive:
     started = _started(setup, size, TABULATED_VISITS)
-    if _drops_or_sends(setup.model.scenario) and not setup.traces:
+    if _drops_or_sends(setup.scenario) and setup.recorded is None:
         return _two_actions(setup.model, started, setup.model.blank_policies(blocks(size) * LANES), True)
     return paths.driving(started)
 
@@ -110,5 +111,5 @@ def _needs_throughput(scenario: Scenario) -> str | None:
     return _too_large(scenario)
 
 
-Q_LEARNING = Method(footprint, train=train, deploy=deploy, objection=_needs_discount)
-R_LEARNING = Method(footprint, train=train, deploy=deploy, objection=_needs_throughput)
+Q_LEARNING = Trainee(footprint, train, deploy, footprint, objection=_needs_discount)
+R_LEARNING = Trainee(footprint, train, deploy, footprint, objection=_needs_throughput)

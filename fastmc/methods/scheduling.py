@@ -5,7 +5,7 @@ channels in each slot. Its price of acting gives the relative values by which `i
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,8 @@ from fastmc_kernels.layout import LANES, Array, Tables, Training, aligned, block
 
 from .greedy import caution, greedy_policy
 from .live import as_moves
-from .method import Batch, Footprint, Method, Setup, once_a_point
+from .method import Constant, Cost, Footprint, Method, Scorer, no_remark
+from .setups import Batch, Setup, once_a_point
 
 NODE_SECONDS, NODE_BYTES = 4e-9, 32 * LANES  # a slot, and a thread
 SOLVED_DIGITS, GIVEN_DIGITS = 8, 13  # of the largest gain, past which two gains are a tie
@@ -54,12 +55,12 @@ _moves = once_a_point(lambda setup: as_moves(setup.model))
 
 
 def bound(setup: Setup) -> float:
-    return kind_of(setup.model.scenario).sign * _relaxed(setup).value + 0.0
+    return kind_of(setup.scenario).sign * _relaxed(setup).value + 0.0
 
 
 def head_start(setup: Setup) -> float:
     """What the start adds to the sum of the scores' slots, under the bound's policy and at its price."""
-    scenario, best = setup.model.scenario, _relaxed(setup)
+    scenario, best = setup.scenario, _relaxed(setup)
     (nodes, channels), horizon = size_of(scenario), min(setup.horizon, int(SETTLING_WORK / scenario.states), 10_000)
     score = evaluation.expected_scores(best.model, best.point.policy[None], horizon)[0]
     refund = kind_of(scenario).sign * best.prices[0] * channels / nodes
@@ -83,7 +84,7 @@ def _index(setup: Setup) -> Bids:
     gains = _rounded(values - values[:, :1], SOLVED_DIGITS)
     priorities, actions = gains.max(axis=1), gains.argmax(axis=1)
     tied = np.flatnonzero((priorities == 0) & (gains[:, 1:] == 0).any(axis=1))
-    rewards = setup.model.reward.reshape(-1, gains.shape[1])[tied // (setup.model.scenario.capacity + 1)]
+    rewards = setup.model.reward.reshape(-1, gains.shape[1])[tied // (setup.scenario.capacity + 1)]
     actions[tied] = np.where(gains[tied] == 0, _rounded(rewards, GIVEN_DIGITS), -np.inf).argmax(axis=1)
     return Bids(priorities, actions)
 
@@ -136,7 +137,7 @@ class Scheduling:
     def score(self, setup: Setup, batch: Batch, totals: Array) -> None:
         from fastmc_kernels import network
 
-        (nodes, channels), count = size_of(setup.model.scenario), blocks(batch.size)
+        (nodes, channels), count = size_of(setup.scenario), blocks(batch.size)
         scheduler = network.Scheduler(nodes, channels, *self._ranked(setup), self.in_turns)
         # An odd count of nodes spreads the rows over the cache's sets.
         rows = aligned((workers(count), network.ROWS, nodes | 1, LANES), np.int32, zero=False)
@@ -144,17 +145,17 @@ class Scheduling:
         run = Training(np.uint64(setup.seed), batch.first, 0, setup.horizon + 1, 1.0)
         launch(network.schedule, _moves(setup), setup.scoring, scheduler, rows, streams, run, totals[: count * LANES])
 
-    def method(self, footprint: Callable[[Scenario, int, Sequence[int]], Footprint] = _footprint) -> Method:
-        return Method(footprint, bound=self.score)
+    def method(self, footprint: Cost = _footprint, caution: Callable[[Scenario], str | None] = no_remark) -> Scorer:
+        return Scorer(footprint, self.score, caution=caution)
 
 
 def _fill(setup: Setup, batch: Batch, totals: Array) -> None:
     totals[:] = bound(setup) * setup.model.per_slot(setup.horizon)
 
 
-METHODS = {
-    "bound": Method(_bound_footprint, bound=_fill, exact=bound),
+METHODS: dict[str, Method] = {
+    "bound": Constant(_bound_footprint, _fill, bound),
     "index": Scheduling(_index).method(_index_footprint),
-    "greedy": replace(Scheduling(_greedy).method(), caution=_greedy_caution),
-    "round-robin": replace(Scheduling(_greedy, in_turns=True).method(), caution=_greedy_caution),
+    "greedy": Scheduling(_greedy).method(caution=_greedy_caution),
+    "round-robin": Scheduling(_greedy, in_turns=True).method(caution=_greedy_caution),
 }

@@ -24,14 +24,6 @@ def checked(table: dict[str, Any], scenario: Any) -> dict[str, Any]:
     return table
 
 
-def refuse(scenario: Any, who: str, instead: str = "") -> None:
-    if scenario.limits:
-        keys = ", ".join(f"limits.{name}" for name in scenario.limits)
-        raise InputError(
-            f"{who} cannot honour [limits] ({keys}). {instead or 'Remove them, or use [prices] in their place.'}"
-        )
-
-
 def ignored_by(scenario: Any, who: str) -> list[str]:
     """A caution, for what has no notes in which to say whether they are broken."""
     keys = ", ".join(f"limits.{name}" for name in scenario.limits or ())

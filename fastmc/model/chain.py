@@ -7,7 +7,7 @@ from typing import Any
 
 from . import checks, distributions
 from .errors import InputError
-from .limits import MAX_BITS, MAX_CHAIN_STATES, MAX_UNITS
+from .sizes import MAX_BITS, MAX_CHAIN_STATES, MAX_UNITS
 
 ROW_TOLERANCE = 0.002
 Row = tuple[float, ...]

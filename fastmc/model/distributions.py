@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from . import checks
 from .errors import InputError, suggestion
-from .limits import MAX_CHAIN_STATES, MAX_UNITS
+from .sizes import MAX_CHAIN_STATES, MAX_UNITS
 
 TAIL = 1e-9  # A Poisson chain ends where less than this is left.
 

@@ -1,6 +1,7 @@
 """The two ways in which a call fails, and the category of its warnings."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -18,6 +19,11 @@ class RunError(RuntimeError):
 
 class FastmcWarning(UserWarning):
     """The run goes on, but its results may not mean what was intended."""
+
+
+def warn(cautions: Iterable[str]) -> None:
+    for caution in cautions:
+        warnings.warn(caution, FastmcWarning, stacklevel=3)
 
 
 class Aside(str):

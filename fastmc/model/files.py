@@ -8,21 +8,20 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from . import checks
+from . import checks, formats
 from .chain import Chain, from_stated
 from .distributions import PARAMETERS
-from .entries import parsed
 from .errors import InputError, suggestion
 from .kinds.registry import KINDS
-from .limits import MAX_SCENARIO_BYTES
-from .physical import building, formats
+from .physical import building
 from .physical.stated import OWN_KEYS
 from .physical.store import require_cutoff_counts
-from .scenario import CHAINS, Scenario, chains_of, is_paper
+from .scenario import CHAINS, Scenario
 from .sections import SECTIONS
+from .sizes import MAX_SCENARIO_BYTES
 from .text import PathLike, read_text
 
-FORMAT = 3
+FORMAT = formats.NEWEST
 EXAMPLES = Path(__file__).with_name("examples")
 PAPER_FILE = EXAMPLES / "paper.toml"
 CHAIN_KEYS = ("values", "transition", "probabilities", "start", "scale")
@@ -127,23 +126,6 @@ def from_result(document: Mapping[str, Any]) -> Scenario:
     return as_fitted(from_dict(document["scenario"]), "fitted" in document)
 
 
-def format_of(scenario: Scenario) -> int:
-    """The first format that can hold it."""
-    if scenario.restart or any(getattr(scenario, name) for name in SECTIONS):
-        return 3
-    if scenario.node and scenario.node.better == "lower":
-        return 3
-    if scenario.physical and any(formats.is_new(*entry) for entry in scenario.physical.stated):
-        return 3
-    return 1 if is_paper(scenario) and all(c.scale is None and not c.stated for c in chains_of(scenario)) else 2
-
-
-def format_of_varied(vary: Mapping[str, Iterable[Any]]) -> int:
-    """3 if a key of --vary or one of its values needs that, and otherwise 1."""
-    given = ((key.strip(), parsed(key, value)) for key, values in vary.items() for value in values)
-    return 3 if any(formats.is_new(key, value) or key.startswith("node.") for key, value in given) else 1
-
-
 def _data(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _data(entry) for key, entry in value.items() if entry is not None}
@@ -163,7 +145,7 @@ def to_dict(scenario: Scenario) -> dict[str, Any]:
     tables |= {name: getattr(scenario, name) for name in SECTIONS}
     if scenario.physical:
         tables = building.with_units(scenario, tables)
-    return {"format": format_of(scenario), **_data(tables)}
+    return {"format": formats.of_scenario(scenario), **_data(tables)}
 
 
 def toml_value(value: Any) -> str:

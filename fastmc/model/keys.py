@@ -13,11 +13,11 @@ from .errors import FastmcWarning, InputError, suggestion
 from .files import FIELDS, KEYS
 from .kinds.own import require_fresh
 from .learning import Learning
-from .limits import MAX_POINTS
 from .physical import changes as physical
 from .physical.stated import RATE_KEYS
 from .scenario import CHAINS, Scenario
 from .sections import SECTIONS
+from .sizes import MAX_POINTS
 
 Value = int | float | str
 SECTION_KEYS = tuple(

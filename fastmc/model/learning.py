@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from . import checks
-from .limits import MAX_LEARN_STEPS
+from .sizes import MAX_LEARN_STEPS
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """[network]: copies of the node that share some channels."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from . import checks
@@ -22,11 +21,3 @@ def checked(table: dict[str, Any], scenario: Any) -> dict[str, Any]:
         key = next(iter(scenario.limits))
         raise InputError(f"No scheduler of a [network] keeps limits.{key}. Remove it, or put a price in [prices].")
     return {"nodes": nodes, "channels": channels}
-
-
-def require_one_node(scenario: Any, what: str = "This command or function", keys: Iterable[str] = ()) -> None:
-    """`keys` are yet to be set."""
-    if scenario.network or any(str(key).strip().startswith("network.") for key in keys):
-        raise InputError(
-            f"{what} is for one node, and the scenario has a [network]. Remove that section, or use `sweep` or `solve`."
-        )

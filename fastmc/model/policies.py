@@ -1,13 +1,18 @@
-"""The user's own policies: arrays, functions of the state, and files."""
+"""A policy with its chances, and the user's own as arrays, functions of the state, and files."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmc_kernels.layout import LANES
+
 from . import checks, policy_file, steady
+from .coins import Coins, sides
 from .errors import InputError
 from .kinds.kind import NOT_ALLOWED
 from .scenario import Scenario, chains_of, on_stages
@@ -39,7 +44,26 @@ class State(_Seen):
     costs: Sequence[int] = ()
 
 
-PolicyLike = NDArray[Any] | Sequence[Any] | Callable[[State], int] | PathLike
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """An action for each state, and the `coins` that it tosses in some of them."""
+
+    table: NDArray[np.int16]  # with room for a vector load at the last state
+    coins: Coins | None = None
+    solved: tuple[NDArray[np.float64], float] | None = None  # its values and their error, if finding it gave those
+
+    @property
+    def actions(self) -> NDArray[np.int16]:
+        """One a state."""
+        return self.table[:-LANES]
+
+    def on(self, model: Model) -> tuple[Model, NDArray[np.int16]]:
+        """As the solver and its kernels take it."""
+        return model.tossing(self.coins) if self.coins else model, self.table
+
+
+PolicyLike = NDArray[Any] | Sequence[Any] | Callable[[State], int | Mapping[int, float]] | PathLike
+SUM_ERROR = 1e-6  # by which a state's chances may miss 1
 NUMBERS = (int, float, np.number, np.bool_)
 CHANCES = (
     "To act at random, return a mapping of actions to their chances, such as {0: 0.3, 1: 0.7}. To remember the past, "
@@ -90,61 +114,138 @@ def waits(unaffordable: str | None) -> bool:
     return checks.choice("--unaffordable", unaffordable or "refuse", ("refuse", "wait")) == "wait"
 
 
-def checked(name: str, model: Model, policy: PolicyLike, lenient: bool = False) -> NDArray[np.int16]:
-    """One action a state, each of them affordable. With `lenient`, one that is not becomes waiting."""
-    scenario = model.scenario
-    given: Any = policy
-    source = ""
-    if isinstance(policy, str) or hasattr(policy, "__fspath__"):
-        source, given = f"{given}: ", policy_file.read(given, on_shape(scenario))
-    elif callable(policy):
-        who = f"Policy {name!r}"
-        given = answers(who, model, lambda state: action_number(who, scenario, state, policy(state)), 0, CHANCES)
-    try:
-        actions = np.asarray(given)
-    except ValueError:
-        actions = np.asarray(None)
-    if (
-        scenario.restart
-        and actions.dtype.kind in "biuf"
-        and actions.shape in (on_shape(scenario), (scenario.states // 2,))
-    ):
-        actions = actions.reshape(scenario.chain_states, -1)
-        actions = np.hstack([actions, np.zeros_like(actions)]).ravel()
-    if actions.dtype.kind not in "biuf" or actions.shape not in (scenario.shape, (scenario.states,)):
-        has = f"has shape {actions.shape}" if actions.dtype.kind in "biuf" else "is not an array of numbers"
+def _answer(who: str, scenario: Scenario, state: State, given: Any) -> Any:
+    """An action, or a tuple of each action's chance."""
+    if not isinstance(given, Mapping):
+        return action_number(who, scenario, state, given)
+    if set(given) - set(range(scenario.actions)) or not all(isinstance(p, NUMBERS) and p == p for p in given.values()):
         raise InputError(
-            f"Policy {name!r} {has}. Give one action a state, in shape {scenario.shape} (harvest, packet, "
-            f"channel, {'stage, ' if scenario.stages > 1 else ''}battery) or ({scenario.states},), "
-            "or a function of the state."
+            f"{who} returns {checks.shown(given)} at battery {state.battery}. Map actions from 0 to "
+            f"{scenario.actions - 1} to their chances."
         )
-    actions = actions.reshape(-1, scenario.capacity + 1)
+    return tuple(given.get(action, 0.0) for action in range(scenario.actions))
 
-    def first(wrong: NDArray[np.bool_]) -> tuple[int, int, str]:
-        x, battery = divmod(int(wrong.argmax()), scenario.capacity + 1)
-        return x, battery, policy_file.state_name(np.unravel_index(wrong.argmax(), scenario.shape))
 
+def _state_name(scenario: Scenario, wrong: NDArray[np.bool_]) -> str:
+    return policy_file.state_name(np.unravel_index(wrong.argmax(), scenario.shape))
+
+
+def _require_known(who: str, scenario: Scenario, actions: NDArray[Any]) -> None:
     if (unknown := ~np.isin(actions, np.arange(scenario.actions))).any():
-        x, battery, state = first(unknown)
         raise InputError(
-            f"{source}Policy {name!r} has action {actions[x, battery]:g} in {state}. Use a whole number from 0 (wait) "
-            f"to {scenario.actions - 1}."
+            f"{who} has action {actions[unknown.argmax()]:g} in {_state_name(scenario, unknown)}. Use a whole number "
+            f"from 0 (wait) to {scenario.actions - 1}."
         )
-    actions = actions.astype(np.int16)
-    spent = np.take_along_axis(model.cost.reshape(-1, scenario.actions), actions, axis=1)
-    if (unaffordable := spent > np.arange(scenario.capacity + 1)).any() and not lenient:
-        x, battery, state = first(unaffordable)
-        why = "it is not allowed there" if spent[x, battery] == NOT_ALLOWED else f"it costs {spent[x, battery]}"
+
+
+def _array(who: str, scenario: Scenario, given: Any) -> NDArray[Any]:
+    """[state] of actions, or [state, action] of chances. States in which the node is off may be left out."""
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        array = np.asarray(None)
+    on_states = math.prod(on_shape(scenario))
+    shapes = scenario.shape, (scenario.states,), on_shape(scenario), (on_states,)
+    has_chances = array.shape not in shapes and array.shape[:-1] in shapes and array.shape[-1] == scenario.actions
+    if array.dtype.kind not in "biuf" or not (has_chances or array.shape in shapes):
+        has = f"has shape {array.shape}" if array.dtype.kind in "biuf" else "is not an array of numbers"
         raise InputError(
-            f"{source}Policy {name!r} cannot afford action {actions[x, battery]} in {state}: {why}. "
+            f"{who} {has}. Give one action a state, in shape {scenario.shape} (harvest, packet, channel, "
+            f"{'stage, ' if scenario.stages > 1 else ''}battery) or ({scenario.states},); the same with a last axis of "
+            f"{scenario.actions} chances; or a function of the state."
+        )
+    last = array.shape[-1:] if has_chances else ()
+    array = array.reshape(scenario.chain_states, -1, *last)
+    if array.shape[1] * scenario.chain_states < scenario.states:
+        waiting = np.eye(scenario.actions)[0] if has_chances else 0
+        array = np.hstack([array, np.broadcast_to(waiting, array.shape)])
+    return array.reshape(-1, *last)
+
+
+def _sides(who: str, scenario: Scenario, array: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.float64]]:
+    """The actions and their chances as [state, side], with the likeliest first."""
+    if array.ndim == 1:
+        return array[:, None], np.broadcast_to(1.0, (len(array), 1))
+    if (wrong := ~((array >= 0).all(axis=1) & (abs(array.sum(axis=1) - 1) <= SUM_ERROR))).any():
+        raise InputError(
+            f"{who} has the chances {checks.shown(array[wrong.argmax()].tolist())} in {_state_name(scenario, wrong)}. "
+            "Give numbers of 0 or more that add up to 1."
+        )
+    chances = array / array.sum(axis=1, keepdims=True)
+    actions = np.argsort(-chances, axis=1, kind="stable")[:, : np.count_nonzero(chances, axis=1).max()]
+    return actions, np.take_along_axis(chances, actions, axis=1)
+
+
+def _tabulated(who: str, model: Model, function: Callable[[State], Any]) -> Any:
+    scenario = model.scenario
+    given = answers(who, model, lambda state: _answer(who, scenario, state, function(state)), 0, CHANCES)
+    if not any(isinstance(each, tuple) for each in given):
+        return given
+    _require_known(who, scenario, np.array([0 if isinstance(each, tuple) else each for each in given]))
+    sure = np.eye(scenario.actions)
+    return [each if isinstance(each, tuple) else sure[int(each)] for each in given]
+
+
+def _affordable(who: str, model: Model, actions: NDArray[Any], lenient: bool) -> NDArray[np.int16]:
+    """One action a state. With `lenient`, one that cannot be paid for becomes waiting."""
+    scenario = model.scenario
+    _require_known(who, scenario, actions)
+    actions = actions.astype(np.int16)
+    spent = model.taken(model.cost, actions)
+    if (wrong := (spent > np.arange(scenario.capacity + 1)).ravel()).any() and not lenient:
+        cost = spent.flat[wrong.argmax()]
+        why = "it is not allowed there" if cost == NOT_ALLOWED else f"it costs {cost}"
+        raise InputError(
+            f"{who} cannot afford action {actions[wrong.argmax()]} in {_state_name(scenario, wrong)}: {why}. "
             "Choose an action that the battery can pay for, such as 0, or let it wait with --unaffordable wait."
         )
-    actions[unaffordable] = 0
-    return actions.ravel()
+    actions[wrong] = 0
+    return actions
 
 
-def as_batch(model: Model, actions: NDArray[np.int16]) -> NDArray[np.int16]:
-    """Checked actions in the form that the kernels take."""
-    policies = model.blank_policies(1)
-    policies[0, : len(actions)] = actions
-    return policies
+def _of_sides(who: str, model: Model, actions: Any, chances: Any, lenient: bool, once: bool = False) -> Policy:
+    """The first side has whatever chance the others leave."""
+    actions = np.where(chances > 0, actions, actions[:, :1])
+    usual, *others = (_affordable(who, model, side, lenient) for side in actions.T)
+    if not (states := np.flatnonzero(np.any([side != usual for side in others], axis=0))).size:
+        return sure_policy(model, usual)
+    odds = chances[states, 1:]
+    odds = np.tile(odds.max(axis=0), (len(states), 1)) if once else odds  # One toss decides for all states.
+    return Policy(sure_policy(model, usual).table, Coins(states, np.column_stack(others)[states], odds, once))
+
+
+def checked(name: str, model: Model, policy: PolicyLike, lenient: bool = False) -> Policy:
+    """Every action that it may take is affordable. With `lenient`, one that is not becomes waiting."""
+    scenario, who = model.scenario, f"Policy {name!r}"
+    given: Any = policy
+    if isinstance(policy, str) or hasattr(policy, "__fspath__"):
+        table, who = policy_file.read(given, on_shape(scenario), scenario.actions), f"{given}: {who}"
+        if table.sides:
+            tables = [(table.actions, np.ones(table.actions.shape)), *table.sides]
+            actions, chances = (
+                np.column_stack([_array(who, scenario, each) for each in part]) for part in zip(*tables, strict=True)
+            )
+            return _of_sides(who, model, actions, chances, lenient, table.once)
+        given = table.actions if table.chances is None else table.chances
+    elif callable(policy):
+        given = _tabulated(who, model, policy)
+    return _of_sides(who, model, *_sides(who, scenario, _array(who, scenario, given)), lenient)
+
+
+def transferred(policy: Policy, origin: Scenario, model: Model) -> Policy:
+    """For a node with other levels or stages. One past the last that the policy knows counts as that last one. What
+    the node cannot afford, it leaves."""
+    scenario = model.scenario
+    stages = (np.arange(scenario.stages) % on_stages(scenario)).clip(max=on_stages(origin) - 1)[:, None]
+    levels = np.arange(scenario.capacity + 1).clip(max=origin.capacity)
+    places = np.arange(origin.states).reshape(origin.chain_states, origin.stages, -1)[:, stages, levels].ravel()
+    chances, actions = (np.column_stack(part)[places] for part in zip(*sides(policy.coins, policy.table), strict=True))
+    actions[actions >= scenario.actions] = 0
+    return _of_sides("", model, actions, chances, True, bool(policy.coins and policy.coins.once))
+
+
+def sure_policy(model: Model, actions: NDArray[np.int16]) -> Policy:
+    """From one checked action a state."""
+    table = model.blank_policies(1)[0]
+    table[: len(actions)] = actions
+    return Policy(table)

@@ -5,7 +5,8 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +21,19 @@ MAX_BYTES = 2 * 2**30
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEADER_LINES = 100  # The header is looked for this far down.
 WHOLE = re.compile(r"\+?([0-9]{1,9})(?:[.,](?:0{0,2}|0{4,}))?")  # "1.000" could be a thousand.
-COIN = re.compile(r"(?:coin|once)_chance(?:_[0-9]+)?")
+COIN = re.compile(r"(coin|once)_chance(_[0-9]+)?")  # as `solve` writes them, each with its column of actions
+CHANCE = re.compile(r"chance_([0-9]{1,5})")  # of each action, in place of the column `action`
 SCIENTIFIC = re.compile(r"\+?[0-9](?:[.,][0-9]*)?[eE]\+?0*[0-8]")  # as numpy.savetxt writes
+
+
+class Table(NamedTuple):
+    """Arrays of the states' shape. It has `chances`, with a last axis for the actions; or `actions` and, for each other
+    side of a coin, its actions and chances."""
+
+    actions: NDArray[np.int64]
+    chances: NDArray[np.float64] | None
+    sides: list[tuple[NDArray[np.int64], NDArray[np.float64]]]
+    once: bool
 
 
 def state_columns(axes: int) -> tuple[str, ...]:
@@ -42,8 +54,9 @@ def _header(lines: list[str], needed: tuple[str, ...]) -> tuple[int, str, list[s
         for delimiter in DELIMITERS:
             cells = next(csv.reader([line.lstrip("# ")], delimiter=delimiter, skipinitialspace=True), [])
             names = [re.sub(r"[ -]+", "_", _plain(cell).lower()) for cell in cells]
-            if set(needed) <= set(names):
-                if twice := [name for name in needed if names.count(name) > 1]:
+            chances = list(filter(CHANCE.fullmatch, names))
+            if set(needed) <= {*names, *(["action"] if chances else [])}:
+                if twice := [name for name in (*needed, *chances) if names.count(name) > 1]:
                     raise InputError(f"line {number + 1} has two columns named {twice[0]}. Remove one.")
                 return number, delimiter, names
     raise InputError(f"no header has the columns {', '.join(needed)}. `fastmc solve --out DIR` writes an example.")
@@ -57,52 +70,82 @@ def _whole(name: str, cell: str) -> int:
     raise InputError(f"{name} is {checks.shown(cell)}. Write a whole number, in plain digits.")
 
 
-def _fill(actions: NDArray[np.int64], names: list[str], cells: list[str]) -> None:
-    needed = (*state_columns(actions.ndim), "action")
+def _chance(name: str, cell: str) -> float:
+    """An empty cell is 0. Any comma is a decimal one, since no chance reaches a thousand."""
+    text = _plain(cell).replace(",", ".")
+    with suppress(ValueError):
+        if 0 <= (chance := float(text.removesuffix("%") or 0) / (100 if text.endswith("%") else 1)) <= 1:
+            return chance
+    raise InputError(f"{name} is {checks.shown(cell)}. Write a chance, from 0 to 1.")
+
+
+def _fill_chances(table: Table, state: tuple[int, ...], row: dict[str, str], names: list[str]) -> None:
+    if table.chances is not None:
+        for found in filter(None, map(CHANCE.fullmatch, names)):
+            table.chances[*state, int(found[1])] = _chance(found[0], row.get(found[0], ""))
+    for found, (actions, chances) in zip(filter(None, map(COIN.fullmatch, names)), table.sides, strict=False):
+        if chance := _chance(found[0], row.get(found[0], "")):
+            column = found[0].replace("chance", "action")
+            actions[state], chances[state] = _whole(column, row.get(column, "")), chance
+    if sum(chances[state] for _, chances in table.sides) > 1 + 1e-9:
+        raise InputError("its chances add up to more than 1. Correct them.")
+
+
+def _fill(table: Table, names: list[str], cells: list[str]) -> None:
+    actions = table.actions
+    needed = (*state_columns(actions.ndim), *(["action"] if table.chances is None else []))
     if any(cells[len(names) :]) or len(cells) <= max(map(names.index, needed)):
         raise InputError(f"it has {len(cells)} cells, and the header has {len(names)}. Correct or remove it.")
     row = dict(zip(names, cells, strict=False))
-    if tossed := [name for name in names if COIN.fullmatch(name) and row.get(name, "").strip()]:
-        raise InputError(
-            f"{tossed[0]} is filled in, and a policy from a file cannot toss a coin. To follow it, use online on the "
-            f"scenario with its [limits]. To follow action alone, remove the column {tossed[0]}."
-        )
     if row.get("format", "").strip():
         check_format(_whole("format", row["format"]), FORMAT)
     if actions.ndim == len(STATE_COLUMNS) and WHOLE.fullmatch(row.get("stage", "")) and _whole("stage", row["stage"]):
         raise InputError(f"stage is {row['stage']}, and the scenario's ends at 0. Use the policy's own scenario.")
-    *state, action = (_whole(name, row[name]) for name in needed)
+    state = tuple(_whole(name, row[name]) for name in needed[: actions.ndim])
     for name, index, size in zip(needed, state, actions.shape, strict=False):
         if index >= size:
             raise InputError(
                 f"{name} is {index}, and the scenario's ends at {size - 1}. Use the policy's own scenario."
             )
-    if actions[tuple(state)] >= 0:
+    if actions[state] >= 0:
         raise InputError(f"{state_name(state)} is given twice. Remove one of its rows.")
-    actions[tuple(state)] = action
+    actions[state] = _whole("action", row["action"]) if table.chances is None else 0
+    if table.sides or table.chances is not None:
+        _fill_chances(table, state, row, names)
 
 
-def _parse(lines: list[str], shape: tuple[int, ...]) -> NDArray[np.int64]:
+def _blank(names: list[str], shape: tuple[int, ...], count: int) -> Table:
+    listed, coins = list(filter(None, map(CHANCE.fullmatch, names))), list(filter(None, map(COIN.fullmatch, names)))
+    if listed and (coins or "action" in names):
+        raise InputError(f"it has both {listed[0][0]} and a column of actions. Keep one way of giving the policy.")
+    if past := [found[0] for found in listed if int(found[1]) >= count]:
+        raise InputError(f"it has the column {past[0]}, and the scenario's actions end at {count - 1}. Remove it.")
+    sides = [(np.zeros(shape, np.int64), np.zeros(shape)) for _ in coins]
+    chances = np.zeros((*shape, count)) if listed else None
+    return Table(np.full(shape, -1, np.int64), chances, sides, any(found[1] == "once" for found in coins))
+
+
+def _parse(lines: list[str], shape: tuple[int, ...], count: int) -> Table:
     header, delimiter, names = _header(lines, (*state_columns(len(shape)), "action"))
-    actions = np.full(shape, -1, np.int64)
+    table = _blank(names, shape, count)
     rows = csv.reader(lines[header + 1 :], delimiter=delimiter, skipinitialspace=True)
     for cells in rows:
         if "".join(cells).strip() and not cells[0].lstrip().startswith("#"):
             try:
-                _fill(actions, names, cells)
+                _fill(table, names, cells)
             except InputError as error:
                 raise InputError(f"line {header + 1 + rows.line_num}: {error}") from None
-    if (absent := actions < 0).any():
+    if (absent := table.actions < 0).any():
         raise InputError(
             f"{absent.sum():,} of the scenario's {math.prod(shape):,} states have no row, first "
             f"{state_name(np.unravel_index(absent.argmax(), shape))}. Add them, or use the policy's own scenario."
         )
-    return actions
+    return table
 
 
-def read(path: PathLike, shape: tuple[int, ...]) -> NDArray[np.int64]:
+def read(path: PathLike, shape: tuple[int, ...], actions: int) -> Table:
     lines = read_text(path, "policy", MAX_BYTES).split("\n")
     try:
-        return _parse(lines, shape)
+        return _parse(lines, shape, actions)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None

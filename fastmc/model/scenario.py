@@ -17,8 +17,8 @@ from .kinds.queue import Queue
 from .kinds.radio import Costs, Radio, RadioKind
 from .kinds.rate import Rate
 from .kinds.registry import kinds_in
-from .limits import MAX_MOVES, MAX_PORTIONS, MAX_STATES, MAX_TABLE_ENTRIES, MAX_UNITS
 from .physical.stated import Physical
+from .sizes import MAX_MOVES, MAX_PORTIONS, MAX_STATES, MAX_TABLE_ENTRIES, MAX_UNITS
 
 CHAINS = ("harvest", "packet", "channel")
 TIMINGS = ("ahead", "arrived")
@@ -133,6 +133,8 @@ class Scenario(Displayed):
         """Energy units to send a whole packet or, without a radio, of action 1 at the start: cost[packet][channel]."""
         if self.radio is not None:
             return RadioKind(self).priced()[0]
+        if self.rate is not None:  # Its energy unit is one report.
+            return ((1,),)
         import numpy as np
 
         costs = np.broadcast_to(kind_of(self).moves().cost, (*self.shape[:3], on_stages(self), self.actions))

@@ -5,8 +5,8 @@ from typing import Any
 
 from . import caps, checks, network, prices
 from .errors import InputError, suggestion
-from .limits import MAX_BITS
 from .physical.stated import Table
+from .sizes import MAX_BITS
 
 FIGURES = ("power", "empty", "down", "backlog", "dropped", "age")
 SECTIONS = {"prices": FIGURES, "limits": (*FIGURES, "delay"), "network": ("nodes", "channels")}

@@ -42,7 +42,8 @@ def _alias_table(chain: Chain) -> tuple[Array, int]:
 
 
 @lru_cache(maxsize=4)
-def _weights(discount: float, horizon: int) -> Array:
+def slot_weights(discount: float, horizon: int) -> Array:
+    """discount ** slot."""
     factors = np.full(horizon + 1, discount)
     factors[0] = 1
     with np.errstate(under="ignore"):
@@ -51,8 +52,13 @@ def _weights(discount: float, horizon: int) -> Array:
     return weights
 
 
+def score_divisor(scenario: Scenario, horizon: int) -> int:
+    """What a realization's total is divided by to give its score. Kernels maximise, so a cost is negative there."""
+    return kind_of(scenario).sign * (horizon + 1 if scenario.discount == 1 else 1)
+
+
 class Model:
-    """A scenario with its arrays, each built when first asked for. Any policy that it is given tosses its `coins`."""
+    """A scenario with its arrays, each built when first asked for. `Policy.on` packs a policy's `coins` among them."""
 
     coins: Coins | None = None
 
@@ -224,13 +230,8 @@ class Model:
         """The mean over the start of one value a state."""
         return float(values.reshape(self.scenario.shape)[self.start_states].mean())
 
-    def weights(self, horizon: int) -> Array:
-        """discount ** slot."""
-        return _weights(self.scenario.discount, horizon)
-
     def per_slot(self, horizon: int) -> int:
-        """What a realization's total is divided by to give its score. Kernels maximise, so a cost is negative there."""
-        return kind_of(self.scenario).sign * (horizon + 1 if self.scenario.discount == 1 else 1)
+        return score_divisor(self.scenario, horizon)
 
     def taken(self, table: Array, policy: Array) -> Array:
         """A table over [x, stage, action] at a policy's actions, as [x, stage, battery]."""

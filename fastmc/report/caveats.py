@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Iterator
 
 from fastmc.studies import breaches
-from fastmc.studies.grid import label
+from fastmc.studies.grid import FITTED, label
 from fastmc.studies.results import Result
-from fastmc.studies.sampling.remarks import BEST_MEAN, FITTED
+from fastmc.studies.sampling.remarks import BEST_MEAN
 from fastmc.studies.solution import Evaluation, Solution
 
 from .tables.sheet import Block, Prose, Table, Term

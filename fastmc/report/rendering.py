@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, TypeAlias
 
-from fastmc.model import checks
+from fastmc.model import checks, formats
 from fastmc.model.errors import InputError
 from fastmc.model.scenario import Scenario
 from fastmc.paper.figures import TITLES, Reproduction
@@ -91,10 +91,10 @@ def as_csv(result: Shown) -> str:
     if isinstance(result, Reproduction):
         return data.claims_csv(result)
 
-    from fastmc.studies.sizing import SIZE_FIELDS, Sizing, format_of
+    from fastmc.studies.sizing import SIZE_FIELDS, Sizing
 
     if isinstance(result, Sizing):
-        names, version = SIZE_FIELDS[1:], format_of(result)
+        names, version = SIZE_FIELDS[1:], formats.of_sizing(result.scenario, result.settings)
         rows = ([*row.point.values(), *(getattr(row, name) for name in names), version] for row in result.rows)
         return data.csv_text([*result.settings["vary"], *names, "format"], rows)
     scalars = {key: value for key, value in result.to_dict().items() if not isinstance(value, list | dict)}

@@ -10,14 +10,14 @@ from typing import Any
 
 from fastmc.jobs.folder import CHECKPOINT_FILE, RESULTS_FILE
 from fastmc.model.errors import FastmcWarning, InputError
-from fastmc.model.files import check_format
-from fastmc.model.physical.quantities import CAPACITANCE, dimension_of
+from fastmc.model.files import FORMAT, check_format
 from fastmc.model.text import PathLike, located, read_text, write_whole
 from fastmc.paper.figures import TITLES, Reproduction, reproduction_from_dict
-from fastmc.studies.results import FORMAT, Result, is_physical_replay, result_from_dict
+from fastmc.studies.results import Result, result_from_dict
 from fastmc.studies.solution import Solution, solution_from_dict
 
 from .files import data, firmware, packed, policy_files
+from .presentations import presentation_of
 from .rendering import Stored, as_csv, figure
 from .tables import paper_report
 
@@ -86,7 +86,7 @@ def figure_names(result: Stored) -> list[str | None]:
     """None is the usual figure."""
     if isinstance(result, Reproduction):
         return list(TITLES)
-    return [None, "year"] if isinstance(result, Result) and is_physical_replay(result) else [None]
+    return [None, *presentation_of(result).named_figures] if isinstance(result, Result) else [None]
 
 
 def save_figures(result: Stored, folder: Path, drawing: Drawing | None = None) -> list[Path]:
@@ -136,15 +136,7 @@ def _refuse_constant(word: str) -> None:
     raise ValueError(f"it holds {word}")
 
 
-def _without_ignored_cutoff(document: dict[str, Any]) -> None:
-    """Releases up to 0.3 gave a cell all of its capacity, and their results are of that store."""
-    battery = document.get("scenario", {}).get("battery", {})
-    is_cell = "curve" in battery and dimension_of(battery["capacity"]) != CAPACITANCE
-    if is_cell and document["versions"]["fastmc"].startswith("0.3."):
-        battery.pop("cutoff", None)
-
-
-def load(path: PathLike) -> Stored:
+def load(path: PathLike, upgraded: Callable[[dict[str, Any]], dict[str, Any]]) -> Stored:
     file = located(path)
     if file.is_dir():
         file /= RESULTS_FILE
@@ -158,8 +150,7 @@ def load(path: PathLike) -> Stored:
     try:
         document = json.loads(text, parse_constant=_refuse_constant)
         check_format(document["format"], FORMAT)
-        _without_ignored_cutoff(document)
-        return READERS[document["command"]](packed.unpacked(document, file.parent))
+        return READERS[document["command"]](packed.unpacked(upgraded(document), file.parent))
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:

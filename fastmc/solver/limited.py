@@ -9,6 +9,7 @@ from typing import NamedTuple
 from fastmc.model import caps, figures
 from fastmc.model.errors import Infeasible, RunError
 from fastmc.model.moves import stretched
+from fastmc.model.policies import Policy
 from fastmc.model.scenario import kind_of
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
@@ -154,13 +155,13 @@ def at_prices(model: Model, policy: Array, limits: Mapping[str, float], prices: 
     return charged(model, [(each[name], cap_of(model, name, most)) for name, most in limits.items()])
 
 
-def breaches(model: Model, policy: Array, known: LongRun | None = None) -> caps.Breaches:
+def breaches(model: Model, policy: Policy, known: LongRun | None = None) -> caps.Breaches:
     """The policy's figures that are past the scenario's limits. `known` is its long-run figures, if they are."""
     limits = model.scenario.limits or {}
     if known:
         return caps.broken(limits, known.to_dict())
     names = {part for name in limits for part in (("backlog", "dropped") if name == "delay" else (name,))}
-    found = {name: figure_mean(model.wide(), policy, name) for name in sorted(names)}
+    found = {name: figure_mean(*policy.on(model.wide()), name) for name in sorted(names)}
     if "delay" in limits and found["dropped"] < 1 - 1e-6:
         found["delay"] = found["backlog"] / (1 - found["dropped"]) / _arrivals(model)
     return caps.broken(limits, found)

@@ -7,21 +7,21 @@ doubling that goes on only while it is quick, and the slope's rate of fall stand
 """
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fastmc.methods import online
-from fastmc.methods.method import Setup
+from fastmc.methods import greedy
+from fastmc.methods.method import Stationary
 from fastmc.methods.registry import METHODS
-from fastmc.model.errors import FastmcWarning, InputError, RunError
+from fastmc.methods.setups import Setup
+from fastmc.model.errors import InputError, RunError
 from fastmc.model.kinds.age import Age
 from fastmc.model.moves import stretched
-from fastmc.model.policies import as_batch
+from fastmc.model.policies import Policy, transferred
 from fastmc.model.scenario import Scenario, kind_of, on_stages, price
 from fastmc.model.tables import Model
 from fastmc.solver import evaluation, iteration, limited
@@ -30,7 +30,10 @@ from fastmc_kernels.layout import Array, blocks
 
 from .grid import Grid, label
 from .results import Row
-from .sampling.study import Study
+
+if TYPE_CHECKING:
+    from .problems.problem import Problem
+    from .sampling.study import Study
 
 SHAPED, SETTLED = 0.02, 1e-4  # shares of a figure: what is worth a warning, and what the limit that it names may hide
 TOLERANCE = 1e-6
@@ -52,7 +55,7 @@ class Figure(NamedTuple):
     slope: float
     work: int  # vectors that were backed up for it
     horizon: int | None = None
-    actions: Array | None = None  # of any other policy, which treats all ages from its limit on alike
+    policy: Policy | None = None  # any other policy, which treats all ages from its limit on alike
 
     @property
     def hidden(self) -> float:
@@ -75,18 +78,18 @@ def _valued(equation: Equation, horizon: int | None, scale: float = 0.0) -> tupl
     return abs(equation.model.at_start(state_values(equation, point))), point.iterations
 
 
-def figures(model: Model, policy: Array, name: str, value: float) -> list[Figure]:
+def figures(model: Model, policy: Policy, name: str, value: float) -> list[Figure]:
     """Of a policy, with its name and its value over the infinite horizon. Other nodes have none."""
     return [_figure(name, model, policy, value)] if model.scenario.age else []
 
 
-def _figure(name: str, model: Model, policy: Array, value: float | None = None, horizon: int | None = None) -> Figure:
+def _figure(name: str, model: Model, policy: Policy, value: float | None = None, horizon: int | None = None) -> Figure:
     searching, backups = value is None, list[int]()
     scenario, large = model.scenario, _vectors(model.scenario) > SMALL
 
     def valued(rewards: Array | None = None, scale: float = 0.0) -> float:
         total = 0.0
-        for chance, node, actions in model.outcomes(policy):
+        for chance, node, actions in Model.outcomes(*policy.on(model)):
             part, count = _valued(Equation(node, scenario.discount, actions, rewards, is_slow=large), horizon, scale)
             total += chance * part
             backups.append(count)
@@ -99,7 +102,7 @@ def _figure(name: str, model: Model, policy: Array, value: float | None = None, 
     if large and not searching:  # It has only to tell whether `hidden` is near SHAPED.
         scale *= SHAPED / SETTLED / 2
     slope = valued(cut, scale)
-    kept = None if name in METHODS else policy[: scenario.states]
+    kept = None if name in METHODS else policy
     return Figure(name, scenario, value, slope, sum(backups) * _vectors(scenario), horizon, kept)
 
 
@@ -108,15 +111,13 @@ def _doubled(known: Figure) -> Figure:
     model = Model(replace(known.scenario, age=Age(2 * limit)))
     if known.name == "online" and known.scenario.limits:
         best = limited.solve(model)
-        found = _figure(known.name, best.model, best.policy, horizon=known.horizon)
+        found = _figure(known.name, model, Policy(best.policy, best.model.coins), horizon=known.horizon)
         return found._replace(work=found.work + best.iterations * _vectors(model.scenario))
-    if known.actions is None:
-        make = METHODS[known.name].policy
-        assert make is not None
-        return _figure(known.name, model, make(model)[0], horizon=known.horizon)
-    actions = known.actions.reshape(-1, limit, known.scenario.capacity + 1)
-    older = np.pad(actions, ((0, 0), (0, limit), (0, 0)), "edge").ravel()
-    return _figure(known.name, model, as_batch(model, older)[0], horizon=known.horizon)
+    if known.policy:
+        return _figure(known.name, model, transferred(known.policy, known.scenario, model), horizon=known.horizon)
+    method = METHODS[known.name]
+    assert isinstance(method, Stationary)
+    return _figure(known.name, model, method.policy(Setup(model)), horizon=known.horizon)
 
 
 def _is_clear(first: Figure, last: Figure) -> bool:
@@ -184,15 +185,14 @@ def _wording(shaped: Sequence[Sequence[Figure]]) -> str:
     return " ".join([f"{start}: {'; '.join(told)}.", *advice])
 
 
-def warn(points: Mapping[int, Sequence[Figure]], grid: Grid | None = None) -> tuple[str, ...]:
-    """Once at most, about the point whose figures lean on the limit most. It returns what it said."""
+def cautions(points: Mapping[int, Sequence[Figure]], grid: Grid | None = None) -> tuple[str, ...]:
+    """One at most, about the point whose figures lean on the limit most."""
     suspects = {index: found for index, figures in points.items() if (found := _suspects(figures))}
     order = sorted(suspects, key=lambda index: -max(each.hidden / each.value for each in suspects[index]))
     for index in order[:SEARCHES]:
         if shaped := list(filter(_is_shaped, map(_search, suspects[index]))):
             where = f" This is at {label(grid.point(index))}, which leans on it most." if grid and len(grid) > 1 else ""
-            warnings.warn(said := _wording(shaped) + where, FastmcWarning, stacklevel=1)
-            return (said,)
+            return (_wording(shaped) + where,)
     return ()
 
 
@@ -200,31 +200,29 @@ def _suspects(figures: Sequence[Figure]) -> list[Figure]:
     return [each for each in figures if each.value > 0 and not _is_clear(each, each)]
 
 
-def _sampled_figures(study: Study, setup: Setup, index: int) -> Iterator[Figure]:
+def _sampled_figures(problem: "Problem", setup: Setup) -> Iterator[Figure]:
     """Learners and planners have no one policy to value, so greedy stands in where they run alone."""
-    plan, model, horizon = study.plans[index], setup.model, setup.horizon
-    for name in [name for name in plan.methods if plan.method(name).follows] or ["greedy"]:
-        follows = plan.method(name).follows
-        assert follows is not None
-        if plan.live:  # Its rows are means a slot, whatever the discount.
-            model, horizon = Model(replace(model.scenario, discount=1)), min(plan.marks[-1], LONGEST_WAIT * 10)
-        node = online.FOLLOWING.tossing(setup) if name == "online" and model.scenario.limits else model
-        yield _figure(name, node, follows(setup)[0], horizon=horizon)
+    model, horizon = setup.model, setup.horizon
+    if problem.settings.live:  # Its rows are means a slot, whatever the discount.
+        model, horizon = Model(replace(model.scenario, discount=1)), min(problem.marks[-1], LONGEST_WAIT * 10)
+    methods = {name: method for name, method in problem.methods.items() if isinstance(method, Stationary)}
+    for name, method in (methods or {"greedy": greedy.METHOD}).items():
+        yield _figure(name, model, method.policy(setup), horizon=horizon)
 
 
-def warn_of_study(study: Study, rows: Sequence[Sequence[Row]]) -> tuple[str, ...]:
+def study_cautions(study: "Study", rows: Sequence[Sequence[Row]]) -> tuple[str, ...]:
     """The points whose ages come nearest to their limit go first, for as long as the test is cheap."""
-    slots = study.plans[0].marks[-1] if study.settings.live else study.settings.horizon + 1
+    slots = study.problems[0].marks[-1] if study.settings.live else study.settings.horizon + 1
     nearness = {
-        index: max(row.mean for row in rows[index]) / on_stages(scenario)
-        for index in range(study.points if study.recording is None else 0)
-        if (scenario := study.grid.at(index)[0]).age and on_stages(scenario) <= slots
+        point: max(row.mean for row in rows[point]) / on_stages(scenario)
+        for point, problem in enumerate(study.problems)
+        if (scenario := problem.scenario).age and on_stages(scenario) <= slots
     }
-    points, work = {}, 0.0
-    for index in sorted(nearness, key=lambda index: -nearness[index]):
-        each = _vectors(study.grid.at(index)[0]) * slots
-        if work > SCREEN_WORK or each > SEARCH_WORK:
+    found, work = {}, 0.0
+    for point in sorted(nearness, key=lambda point: -nearness[point]):
+        problem = study.problems[point]
+        if work > SCREEN_WORK or (each := _vectors(problem.scenario) * slots) > SEARCH_WORK:
             break
-        points[index] = list(_sampled_figures(study, study.setup(index), index))
+        found[problem.index] = list(_sampled_figures(problem, study.setup(point)))
         work += each + SCREEN_WORK / 20
-    return warn(points, study.grid)
+    return cautions(found, study.grid)

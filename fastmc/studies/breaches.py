@@ -1,17 +1,18 @@
 """Only `online` heeds [limits]. Notes, and the caveats of rows, say which other methods break one."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from fastmc.methods import greedy, online
-from fastmc.methods.method import Setup
+from fastmc.methods import greedy
 from fastmc.model import caps
-from fastmc.solver import limited
-from fastmc_kernels.layout import Array
 
-from .grid import Grid, label
+from .grid import label
 from .results import Row
-from .sampling.study import Study
+
+if TYPE_CHECKING:
+    from .problems.problem import Problem
+    from .sampling.study import Study
 
 ONCE = (
     "The best policies keep to states of their own, so the node picks one of them at the start. The limits then hold "
@@ -21,7 +22,8 @@ ON_A_TRACE = (
     "online keeps the limits on the chain that was fitted to the training part, and may break them on the trace."
 )
 IGNORES, NEVER_ACTS = "ignores the limits", "never acts"
-Found = Mapping[str, Mapping[int, caps.Breaches]]  # each method's breaches at each point that has limits
+FIRST_LEARNER = "'s first learner"
+Found = Sequence[tuple[Mapping[str, caps.Breaches], bool]]  # what `Problem.breaches` gives, for each point
 
 
 def caveat(breaches: caps.Breaches | None, caution: str | None, unchecked: bool = False) -> str | None:
@@ -34,65 +36,42 @@ def caveat(breaches: caps.Breaches | None, caution: str | None, unchecked: bool 
     return " and ".join(parts) or None
 
 
-def with_caveats(study: Study, rows: Iterable[Row], found: Found) -> tuple[Row, ...]:
+def with_caveats(study: "Study", rows: Sequence[Sequence[Row]], found: Found) -> list[list[Row]]:
     """A method that keeps the limits on the scenario's chains may still break them on a trace, or after a change."""
-    grid, idle = study.grid, any(caution.startswith(greedy.NEVER_ACTS) for caution in study.cautions)
-    limited_somewhere = any(each.limits for each in (grid.at(0)[0], *grid.scenarios.values()))
-    if not (idle or limited_somewhere):
-        return tuple(rows)
-    indices = {tuple(grid.point(index).values()): index for index in range(study.points)}
 
-    def marked(row: Row) -> Row:
-        index = indices[tuple(row.point[key] for key in grid.vary)]
-        scenario, breaches = grid.at(index)[0], found.get(row.method, {}).get(index)
-        caution = study.plans[index].method(row.method).caution(scenario) if idle else None
-        checked = row.method == "online" or (breaches is not None and not (study.recording or study.then))
-        said = caveat(breaches, caution, unchecked=bool(scenario.limits) and not checked)
+    def marked(problem: "Problem", broken: Mapping[str, caps.Breaches], row: Row) -> Row:
+        checked = row.method == "online" or (row.method in broken and not (problem.recording or problem.then))
+        unchecked = not checked and bool(problem.scenario.limits)
+        said = caveat(broken.get(row.method), problem.method_cautions.get(row.method), unchecked)
         return replace(row, caveat=said) if said else row
 
-    return tuple(map(marked, rows))
+    points = zip(study.problems, rows, found, strict=True)
+    return [[marked(problem, broken, row) for row in here] for problem, here, (broken, _) in points]
 
 
-def by_method(grid: Grid, found: Found) -> tuple[str, ...]:
-    sentences = []
-    for name, points in found.items():
-        if not (broken := [index for index, breaches in points.items() if breaches]):
-            sentences.append(f"{name} keeps within them.")
-            continue
-        first, more = broken[0], len(broken) - 1
-        sentence = caps.breaking(name, grid.at(first)[0], points[first])
-        where = f"At {label(grid.point(first))}, " if grid.vary else ""
-        others = f", and it breaks one at {more:,} more of the {len(points):,} points" if more else ""
-        sentences.append(f"{where}{sentence}{others}.")
-    return (" ".join(["Only online heeds the limits on long-run figures.", *sentences]),) if sentences else ()
+def _sentence(name: str, points: Mapping["Problem", caps.Breaches]) -> str:
+    if not (broken := [problem for problem, breaches in points.items() if breaches]):
+        return f"{name} keeps within them."
+    first, more = broken[0], len(broken) - 1
+    where = f"At {label(first.grid.point(first.index))}, " if first.grid.vary else ""
+    others = f", and it breaks one at {more:,} more of the {len(points):,} points" if more else ""
+    return f"{where}{caps.breaking(name, first.scenario, points[first])}{others}."
 
 
-def _policies(study: Study, index: int, setup: Setup) -> Iterator[tuple[str, Array | None]]:
-    plan = study.plans[index]
-    for name in (name for name in plan.methods if name != "online" and name not in study.settings.hidden):
-        method = plan.method(name)
-        if setup.harvests is None and method.follows:
-            yield name, method.follows(setup)[0]
-        elif setup.harvests is None and method.train and not (plan.live or plan.goes_on):
-            *_, policies = method.train(setup, 0, 1, plan.marks[-1:])
-            yield f"{name}'s first learner", policies[0]
-        else:
-            yield name, None
-
-
-def study_notes(study: Study) -> tuple[tuple[str, ...], Found]:
-    found, unknown, once, followed = dict[str, dict[int, caps.Breaches]](), dict[str, None](), list[int](), False
-    for index in (index for index in range(study.points) if study.grid.at(index)[0].limits):
-        setup = study.setup(index)
-        for name, policy in _policies(study, index, setup):
-            if policy is None:
-                unknown[name] = None
-            else:
-                found.setdefault(name, {})[index] = limited.breaches(setup.model, policy)
-        if "online" in study.plans[index].methods:
-            coins, followed = online.FOLLOWING.tossing(setup).coins, True
-            once += [index] if coins and coins.once else []
-    notes = [ONCE + study.grid.where(once)] if once else []
-    notes += [ON_A_TRACE] if followed and study.recording else []
-    unchecked = f"These ignore the limits, and have no long-run figures to check here: {', '.join(unknown)}."
-    return (*notes, *by_method(study.grid, found), *([unchecked] if unknown else [])), found
+def notes(study: "Study", found: Found) -> list[str]:
+    by_method, unchecked, once, followed = dict[str, dict["Problem", caps.Breaches]](), dict[str, None](), [], False
+    for problem, (broken, tosses_once) in zip(study.problems, found, strict=True):
+        if problem.scenario.limits:
+            for name, breaches in broken.items():
+                by_method.setdefault(name, {})[problem] = breaches
+            known = {"online", *study.settings.hidden, *(name.removesuffix(FIRST_LEARNER) for name in broken)}
+            unchecked |= {name: None for name in problem.methods if name not in known}
+            once += [problem.index] if tosses_once else []
+            followed |= "online" in problem.methods and problem.recording is not None
+    told = ([ONCE + study.grid.where(once)] if once else []) + ([ON_A_TRACE] if followed else [])
+    if by_method:
+        sentences = (_sentence(name, points) for name, points in by_method.items())
+        told.append(" ".join(["Only online heeds the limits on long-run figures.", *sentences]))
+    if unchecked:
+        told.append(f"These ignore the limits, and have no long-run figures to check here: {', '.join(unchecked)}.")
+    return told

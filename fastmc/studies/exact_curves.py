@@ -1,95 +1,93 @@
 """Exact values over a grid, as a result with no intervals."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from fastmc.cbc.agreement import MilpReport
-from fastmc.jobs.run import Place
+from fastmc.jobs.run import Place, point_by_point
+from fastmc.methods.method import Stationary
+from fastmc.methods.setups import Setup
 from fastmc.model.errors import Infeasible, InputError, RunError
-from fastmc.model.tables import Model
+from fastmc.model.policies import Policy
 from fastmc.solver import evaluation, limited
 from fastmc.solver.long_run import LongRun
-from fastmc_kernels.layout import Array
 
 from . import age_limit, breaches
 from .grid import label
-from .results import FrozenDict, Result, Row, frozen, versions
-from .sampling.infeasible import all_rows, require_some
-from .sampling.remarks import fitted_notes
-from .sampling.scoring import Plan
-from .sampling.study import Study
-from .solution import followed, shares_of, solve_model
+from .problems.problem import Problem, Remarks
+from .results import Result, exact_row, frozen
+from .sampling import infeasible
+from .solution import policy_of, shares_of, solve_model
+
+if TYPE_CHECKING:
+    from .sampling.study import Study
 
 
-def _policy(plan: Plan, name: str, model: Model) -> tuple[Model, Array]:
-    if name == "online" and model.scenario.limits:
-        return limited.solve(model)[:2]
-    make = plan.method(name).policy
-    assert make is not None
-    return model, make(model)[0]
+def _policy(problem: Problem, name: str, setup: Setup) -> Policy:
+    method = problem.methods[name]
+    assert isinstance(method, Stationary)
+    return method.policy(setup)
 
 
-def _figures(plan: Plan, model: Model, settings: Mapping[str, Any], policies: dict[str, Any]) -> list[Any]:
-    """Each method's name, value and long-run figures, as JSON data. The policies that it finds go into `policies`."""
-    tolerance, long_run, found = settings["tolerance"], settings["long_run"], {}
-    if "online" in plan.methods:
-        solution = solve_model(model, tolerance, long_run, settings["solver"])
-        policies["online"] = followed(solution)
-        found["online"], found["greedy"] = (
-            (solution.value, solution.long_run),
-            (solution.greedy_value, solution.greedy_long_run),
-        )
-    for name in (name for name in plan.methods if name not in found):
-        _, policy = policies[name] = _policy(plan, name, model)
-        value = model.at_start(evaluation.policy_values(model, policy, tolerance)[0])
+def _figures(problem: Problem, setup: Setup, solving: Mapping[str, Any], solved: dict[str, Policy]) -> list[Any]:
+    """Each method's name, value and long-run figures, as JSON data. Online's policy goes into `solved`."""
+    model, tolerance, long_run, found = setup.model, solving["tolerance"], solving["long_run"], {}
+    if "online" in problem.methods:
+        solution = solve_model(model, tolerance, long_run, solving["solver"])
+        solved["online"], found["online"] = policy_of(solution), (solution.value, solution.long_run)
+        found["greedy"] = solution.greedy_value, solution.greedy_long_run
+    for name in (name for name in problem.methods if name not in found):
+        policy = _policy(problem, name, setup)
+        value = model.at_start(evaluation.policy_values(*policy.on(model), tolerance)[0])
         found[name] = value, shares_of(model, policy, long_run)
-    return [[name, found[name][0], (shares := found[name][1]) and shares.to_dict()] for name in plan.methods]
+    return [[name, found[name][0], (shares := found[name][1]) and shares.to_dict()] for name in problem.methods]
 
 
-def exact_curves(study: Study, description: Mapping[str, Any], place: Place) -> Result:
-    settings, rows, ages = description["settings"], [], dict[int, list[age_limit.Figure]]()
-    done = dict(place.checkpoint.records("curves")) if place.checkpoint else {}
-    broken, once, reasons = dict[str, Any](), list[int](), dict[int, str]()
-    for index in range(study.points):
-        place.listener.advance(index / study.points)
-        point, plan = FrozenDict(study.grid.point(index)), study.plans[index]
-        model, policies = Model(study.grid.at(index)[0]), dict[str, tuple[Model, Array]]()
-        if index not in done:
-            try:
-                done[index] = _figures(plan, model, settings, policies)
-            except Infeasible as error:
-                done[index] = str(error)
-            except (InputError, RunError) as error:
-                raise type(error)(f"At {label(point)}: {error}" if point else str(error)) from None
-            if place.checkpoint:
-                place.checkpoint.append("curves", [index, done[index]])
-        if isinstance(done[index], str):
-            reasons[index] = done[index]
+def _point_remarks(
+    problem: Problem, setup: Setup, figures: list[Any], solved: Mapping[str, Policy]
+) -> tuple[list[age_limit.Figure], tuple[dict[str, Any], bool]]:
+    """What the age's limit may hide, and the breaches of [limits]."""
+    model, ages, broken, once = setup.model, [], {}, False
+    for name, value, shares in figures if model.scenario.age or model.scenario.limits else ():
+        policy = solved.get(name) or _policy(problem, name, setup)
+        ages += age_limit.figures(model, policy, name, value)
+        if name == "online":
+            once = bool(policy.coins and policy.coins.once)
+        else:
+            broken[name] = limited.breaches(model, policy, shares and LongRun(**shares))
+    return ages, (broken, once)
+
+
+def exact_curves(study: "Study", solving: Mapping[str, Any], place: Place) -> Result:
+    rows, ages, found, reasons, solved = [], {}, [], {}, dict[str, Policy]()
+
+    def figures_at(index: int) -> list[Any] | str:
+        try:
+            return _figures(study.problems[index], study.setup(index), solving, solved)
+        except Infeasible as error:
+            return str(error)
+        except (InputError, RunError) as error:
+            point = study.grid.point(index)
+            raise type(error)(f"At {label(point)}: {error}" if point else str(error)) from None
+
+    for index, figures in enumerate(point_by_point(place, "curves", study.points, figures_at)):
+        if isinstance(figures, str):
+            reasons[index] = figures
             continue
-        best = next((value for name, value, _ in done[index] if name == "online"), 0)
-        for name, value, shares in done[index]:
-            ratio = value / best if best > 0 else None
-            rows.append(Row(point, name, value, None, None, None, None, ratio, None, None, long_run=frozen(shares)))
-            if not (model.scenario.age or model.scenario.limits):
-                continue
-            node, policy = policies.get(name) or _policy(plan, name, model)
-            ages.setdefault(index, []).extend(age_limit.figures(node, policy, name, value))
-            once += [index] if node.coins and node.coins.once else []
-            if model.scenario.limits and name != "online":
-                broken.setdefault(name, {})[index] = limited.breaches(model, policy, shares and LongRun(**shares))
-    place.listener.close()
-    require_some(study, reasons)
-    warned = age_limit.warn(ages, study.grid)
-    notes = fitted_notes([study.grid.scenario, *study.grid.scenarios.values()])
-    notes += ((breaches.ONCE + study.grid.where(once),) if once else ()) + breaches.by_method(study.grid, broken)
-    return Result(
-        "solve",
-        all_rows(study, breaches.with_caveats(study, rows, broken), reasons),
-        MilpReport(),
-        study.grid.unit_notes() + notes,
-        study.grid.scenario,
-        frozen(settings),
-        0,
-        versions(),
-        warnings=warned,
+        point, best = study.grid.point(index), next((value for name, value, _ in figures if name == "online"), 0)
+        rows.append(
+            [
+                exact_row(point, name, value, value / best if best > 0 else None, long_run=frozen(shares))
+                for name, value, shares in figures
+            ]
+        )
+        ages[index], broken = _point_remarks(study.problems[index], study.setup(index), figures, solved)
+        found.append(broken)
+        solved.clear()
+    infeasible.require_some(study, reasons)
+    feasible = replace(study, problems=[each for each in study.problems if each.index not in reasons])
+    remarks = Remarks(
+        [*study.grid.chain_notes(), *breaches.notes(feasible, found)], age_limit.cautions(ages, study.grid)
     )
+    result = study.result(breaches.with_caveats(feasible, rows, found), remarks, solving)
+    return replace(result, rows=infeasible.all_rows(study, result.rows, reasons))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmc.model import files
+from fastmc.model import files, formats
 from fastmc.model.display import Displayed
 from fastmc.model.physical import building
 from fastmc.model.scenario import Scenario
@@ -16,7 +16,7 @@ from fastmc.traces.supply import Supply
 
 from .replays.fit_check import check_greedy
 from .replays.fitting import check_panel, fit_trace
-from .replays.measured import recording_of
+from .replays.recording import Recording
 from .solution import read_only
 
 
@@ -50,7 +50,7 @@ class Fit(Displayed):
     def to_dict(self) -> dict[str, Any]:
         names = ("chain", "period", "trace_mean", "chain_mean", "clipped", "source")
         return {
-            "format": files.format_of(self.scenario),
+            "format": formats.of_scenario(self.scenario),
             "command": "fit",
             **{name: getattr(self, name) for name in names},
             **{name: list(getattr(self, name)) for name in ("levels", "edges", "notes")},
@@ -71,7 +71,9 @@ def fit_scenario(
     cautions = list(check_panel(base, supply, ()))
     fitting = fit_trace(supply, [base] if name == "harvest" else [], end, levels, period, name)
     scenario, fitted = fitting.given_to(base), fitting.fitted
-    greedy = check_greedy(scenario, recording_of(fitting, end, 0)) if name == "harvest" else None
+    greedy = (
+        check_greedy(scenario, Recording(supply, end, 0, fitting).in_units(scenario)[1]) if name == "harvest" else None
+    )
     cautions += filter(None, (fitted.caution(exact), greedy and greedy.caution(exact)))
     if name != "harvest" and base.radio and base.radio.cost is not None:
         cautions.append(f"radio.cost is the base scenario's table: check that it suits the fitted {name} values.")

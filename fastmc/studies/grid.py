@@ -11,11 +11,15 @@ from fastmc.model import checks, keys
 from fastmc.model.errors import InputError
 from fastmc.model.keys import Value
 from fastmc.model.learning import Learning
-from fastmc.model.limits import MAX_POINTS
 from fastmc.model.physical.building import unit_note
 from fastmc.model.scenario import Scenario
+from fastmc.model.sizes import MAX_POINTS
 
 KEPT, SMALL_CHAINS = 10_000, 64  # So many scenarios of so few chain states are built only once.
+FITTED = (
+    "The harvest is a chain fitted to a trace, so these are the chain's figures. A chain has no seasons, and the node "
+    "may fare far worse: `fastmc replay` with this scenario and the trace judges it on the trace itself."
+)
 Varied = Mapping[str, str | Iterable[Value]]
 
 
@@ -31,8 +35,10 @@ class Grid:
 
     _built: dict[Any, Scenario] = field(default_factory=dict, init=False, repr=False, compare=False)
 
+    _latest: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_built": {}}
+        return {**vars(self), "_built": {}, "_latest": {}}
 
     @cached_property
     def _learning_keys(self) -> list[str]:
@@ -58,12 +64,22 @@ class Grid:
 
     def unit_notes(self, index: int = 0) -> tuple[str, ...]:
         """The energy unit that was chosen at a point, if its scenario is physical."""
-        physical = any(scenario.physical for scenario in (self.scenario, *self.scenarios.values()))
-        if not physical or not (scenario := self.at(index)[0]).physical:
+        if not (scenario := self.at(index)[0]).physical:
             return ()
         return (unit_note(scenario) + self.where([index]),)
 
+    def chain_notes(self) -> tuple[str, ...]:
+        """For figures that come from the scenarios' own chains."""
+        return self.unit_notes() + fitted_notes([self.scenario, *self.scenarios.values()])
+
     def at(self, index: int) -> tuple[Scenario, Learning]:
+        if index not in self._latest:
+            found = self._resolved(index)
+            self._latest.clear()
+            self._latest[index] = found
+        return self._latest[index]
+
+    def _resolved(self, index: int) -> tuple[Scenario, Learning]:
         point = self.point(index)
         try:
             changes = _of_scenario(point)
@@ -80,6 +96,12 @@ class Grid:
 
     def parameters_at(self, index: int) -> dict[str, Any]:
         return {**self.parameters, **_of_policies(self.point(index))}
+
+
+def fitted_notes(scenarios: Iterable[Scenario]) -> tuple[str, ...]:
+    """A physical scenario also shows that it was fitted by the edges of its levels."""
+    fitted = (s.harvest.fitted or (s.physical and s.physical.get("harvest.edges") is not None) for s in scenarios)
+    return (FITTED,) if any(fitted) else ()
 
 
 def _of_policies(changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import math
 import numbers
 import platform
-import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cache
@@ -11,8 +10,7 @@ from typing import Any, NoReturn
 
 from fastmc.cbc.agreement import MilpReport, as_dict
 from fastmc.jobs.engine import library_versions
-from fastmc.methods.registry import RESERVED
-from fastmc.model import files
+from fastmc.model import files, formats
 from fastmc.model.display import Tabular
 from fastmc.model.errors import InputError
 from fastmc.model.keys import Value
@@ -22,40 +20,10 @@ from fastmc.model.version import __version__
 from .estimates import Estimate, paired_ratio
 from .grid import label
 
-FORMAT = files.FORMAT  # the newest
-FIRST_SETTINGS = {
-    *("vary", "methods", "realizations", "horizon", "confidence", "steps", "milp", "milp_seconds", "policies", "trace"),
-    *("epsilon", "alpha", "alpha_decay", "beta", "learn_steps"),
-}
-FIRST_KEYS = re.compile(
-    r"p[_-]h|epsilon|alpha([_-]decay)?|beta|learn[_-]steps|radio\.\w+|\w+\.(start|stay\.-?\d+)"
-    r"|battery\.capacity|objective\.discount|packet\.portions"
-)
-FIRST_TRACE = {"file", "column", "scale", "levels", "period", "every", "db", "train", "read", "sha256"}
-FIRST_READING = {
-    *("encoding", "delimiter", "decimal", "header_line", "first_line", "last_line", "sheet", "missing"),
-    *("keep_markers", "bad_lines_as_gaps"),
-}
 
-
-def _is_third(trace: Mapping[str, Any]) -> bool:
-    read = trace["read"] or {}
-    return "live" in trace or "latitude" in read or "charge_above" in read or read.get("gaps") == "night"
-
-
-def format_of(scenario: Scenario, settings: Mapping[str, Any]) -> int:
-    """The first format that can hold a study."""
-    old = settings.keys() <= FIRST_SETTINGS and set(settings["methods"] or ()) <= set(RESERVED)
-    if trace := settings["trace"]:
-        old = old and trace.keys() <= FIRST_TRACE and trace["train"] > 0 and set(trace["read"] or ()) <= FIRST_READING
-    old = old and all(map(FIRST_KEYS.fullmatch, settings["vary"]))
-    others = [other["format"] for other in (settings.get("then"), *settings.get("scenarios", {}).values()) if other]
-    return max(
-        3 if trace and _is_third(trace) else 1 if old else 2,
-        files.format_of(scenario),
-        files.format_of_varied(settings["vary"]),
-        *others,
-    )
+def format_of(result: "Result") -> int:
+    """Before format 4, every row had a mean."""
+    return 4 if any(row.infeasible for row in result.rows) else formats.of_study(result.scenario, result.settings)
 
 
 def better(scenario: Scenario) -> dict[str, str]:
@@ -191,6 +159,11 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
     infeasible: str | None = None
 
 
+def exact_row(point: Mapping[str, Value], method: str, value: Any, ratio: float | None = None, **more: Any) -> Row:
+    """One with no interval."""
+    return Row(FrozenDict(point), method, value, None, None, None, None, ratio, None, None, **more)
+
+
 ROW_FIELDS, SPREAD_FIELDS, SERVICE_FIELDS, STORE_FIELDS, REPORT_FIELDS = (
     tuple(each.name for each in fields(part)) for part in (_Score, _Spread, _Service, _Store, _Reports)
 )
@@ -278,7 +251,7 @@ class Result(Tabular):
         """The document that `--format json` prints."""
         names = fields_of(self)
         return {
-            "format": format_of(self.scenario, self.settings),
+            "format": format_of(self),
             "command": self.command,
             "rows": [{name: thawed(getattr(row, name)) for name in names} for row in self.rows],
             "milp": as_dict(self.milp),

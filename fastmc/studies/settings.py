@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from fastmc.methods.registry import NAMES
-from fastmc.model import checks, limits
+from fastmc.model import checks, sizes
 from fastmc.model.errors import InputError, suggestion
 from fastmc.model.policies import waits
 
@@ -26,9 +26,9 @@ def _method_names(given: str | Iterable[str]) -> tuple[str, ...]:
 
 
 def _marks(steps: str | Iterable[int]) -> tuple[int, ...]:
-    marks = {checks.whole("--steps", value, 0, limits.MAX_LEARN_STEPS) for value in values_of("--steps", steps)}
-    if len(marks) > limits.MAX_MARKS:
-        raise InputError(f"--steps has {len(marks):,} marks, and the limit is {limits.MAX_MARKS:,}. Give fewer.")
+    marks = {checks.whole("--steps", value, 0, sizes.MAX_LEARN_STEPS) for value in values_of("--steps", steps)}
+    if len(marks) > sizes.MAX_MARKS:
+        raise InputError(f"--steps has {len(marks):,} marks, and the limit is {sizes.MAX_MARKS:,}. Give fewer.")
     return tuple(sorted(marks))
 
 
@@ -63,14 +63,14 @@ class Settings:
         def put(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
-        put("realizations", checks.whole("--realizations", self.realizations, 1, limits.MAX_REALIZATIONS))
-        put("horizon", checks.whole("--horizon", self.horizon, 0, limits.MAX_HORIZON))
-        put("seed", checks.whole("--seed", self.seed, 0, limits.MAX_SEED))
+        put("realizations", checks.whole("--realizations", self.realizations, 1, sizes.MAX_REALIZATIONS))
+        put("horizon", checks.whole("--horizon", self.horizon, 0, sizes.MAX_HORIZON))
+        put("seed", checks.whole("--seed", self.seed, 0, sizes.MAX_SEED))
         put("confidence", checks.number("--confidence", self.confidence, -float("inf")))
         if not 0 < self.confidence < 1:
             raise InputError(f"--confidence is {self.confidence:g}. Use a number between 0 and 1, such as 0.95.")
         if self.milp not in ("all", "check"):
-            count = checks.whole("--milp", self.milp, 0, limits.MAX_REALIZATIONS, ", or 'all'")
+            count = checks.whole("--milp", self.milp, 0, sizes.MAX_REALIZATIONS, ", or 'all'")
             put("milp", min(count, self.realizations))
         put("milp_seconds", checks.number("--milp-seconds", self.milp_seconds, above=True))
         if self.methods is not None:
@@ -79,7 +79,7 @@ class Settings:
             put("steps", _marks(self.steps))
         if self.precision is not None:
             put("precision", checks.number("--precision", self.precision, 0, 1, above=True))
-            checks.whole("--realizations", self.realizations, 32, limits.MAX_REALIZATIONS, ", with --precision")
+            checks.whole("--realizations", self.realizations, 32, sizes.MAX_REALIZATIONS, ", with --precision")
         put("unaffordable", "wait" if waits(self.unaffordable) else None)
         put("live", bool(self.live))
         if self.live and self.steps and self.steps[0] == 0:

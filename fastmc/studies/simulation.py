@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmc.methods import joules, paths
-from fastmc.methods.managers.rules import rate_of
-from fastmc.methods.method import Method, Setup
-from fastmc.methods.registry import FAMILIES, family_of
+from fastmc.methods import paths
+from fastmc.methods.method import Drive
+from fastmc.methods.setups import Batch, Setup
+from fastmc.methods.stores import JouleSetup, RateSetup
 from fastmc.model import elementary
-from fastmc.model.physical.stated import physical_of
-from fastmc.model.policies import as_batch
+from fastmc.model.errors import InputError
 from fastmc.model.scenario import kind_of, on_stages, price, prices_the_level
 from fastmc_kernels.layout import SLACK, Array
 
@@ -59,66 +58,77 @@ class Simulation:
     booted: NDArray[np.bool_] | None = field(default=None, repr=False)
 
 
-def _fees(setup: Setup, x: Array, stage: Array, level: Array, action: Array, down: Array) -> Array:
-    """`level` is in energy units, and may be a fraction. A trace leaves no doubt about which slots are down."""
-    scenario, own = setup.model.scenario, on_stages(setup.model.scenario)
-    if not setup.traces:
-        return setup.model.fees((x * scenario.stages + stage) * (scenario.capacity + 1) + level, action)
-    empty = (level <= SLACK) & (stage >= scenario.stages - own)
-    return price(scenario, "empty") * empty + price(scenario, "down") * (down * (stage < own))
+def _frozen(**arrays: Array | None) -> Simulation:
+    return Simulation(**{name: read_only(array) for name, array in arrays.items() if array is not None})
 
 
-def _of_rate(setup: Setup, log: Any, asked: Array, stored: Array, short: Array, down: Array) -> Simulation:
-    assert setup.harvests is not None
-    physical, rate, count = physical_of(setup.model.scenario), rate_of(setup), len(asked)
-    reports, none = paths.by_realization(log.sent, count), np.zeros(asked.shape, np.int32)
-    arrays: dict[str, Any] = dict.fromkeys(("harvest_state", "packet_state", "channel_state", "battery", "stage"), none)
-    arrays |= {"harvest": none + setup.harvests.scored, "cost": none + 1, "packet": none + 1.0, "stored": stored}
-    arrays |= {
-        "action": none + (reports > 0),
-        "sent": elementary.power(reports * rate.fastest / physical.slot, rate.exponent),
-    }
-    arrays |= {"score": log.totals[:count] / (setup.horizon + 1), "failed": short > 0, "down": down > 0}
-    return Simulation(
-        **{name: read_only(array) for name, array in (arrays | {"asked": asked, "reports": reports}).items()}
-    )
-
-
-def simulate_policy(setup: Setup, policy: str | Method | Array, realizations: int) -> Simulation:
-    """`policy` is checked actions, or a method or its name."""
-    model, scenario, batch = setup.model, setup.model.scenario, paths.draw(setup, 0, realizations)
-    methods = FAMILIES[family_of(scenario, bool(setup.harvests))]
-    chosen = methods[policy] if isinstance(policy, str) else policy
-    control = chosen.control if isinstance(chosen, Method) else lambda _: paths.table(as_batch(model, chosen))
-    assert control is not None
-    log = paths.recorded(setup, batch, control(setup), joules.node_of(setup, batch) if setup.harvests else None)
+def _trajectories(log: Any, batch: Batch) -> list[Array]:
+    """The chain state, the action, the level, the stage, and whether the move failed and the slot was down."""
     states = np.broadcast_to(batch.paths.states, log.action.shape)
-    x, action, battery, stage, failed, down = (paths.by_realization(part, realizations) for part in (states, *log[2:7]))
-    if scenario.rate:
-        return _of_rate(setup, log, action, battery, failed, down)
-    level, own = battery / physical_of(scenario).unit if setup.harvests else battery, on_stages(scenario)
-    fees = _fees(setup, x, stage, level, action, down) if prices_the_level(scenario) else 0.0
-    more = {"down": down > 0} if setup.harvests or scenario.restart or scenario.prices else {}
-    if scenario.restart:
-        more["off"] = off = stage >= own
-        more["booted"] = np.pad(off[:, :-1] & ~off[:, 1:], ((0, 0), (1, 0)))
-    if setup.harvests:
-        more["stored"] = battery
-        battery = np.minimum(battery * (1 / physical_of(scenario).unit) + SLACK, scenario.capacity).astype(np.int32)
-    packets, channels = scenario.shape[1:3]
-    rewards = np.where(failed, model.moves.failure_reward[x, stage, action], model.moves.reward[x, stage, action])
-    arrays = (
-        x // (packets * channels),
-        x // channels % packets,
-        x % channels,
-        np.tile(setup.traces[0], (realizations, 1)) if setup.traces else model.harvest[x],
-        model.cost[x, stage % own, -1 if scenario.radio else 1],
-        np.array(scenario.packet.amounts, float)[x // channels % packets],
-        battery,
-        action,
-        kind_of(scenario).sign * (rewards - fees) + 0.0,
-        log.totals[:realizations] / model.per_slot(setup.horizon) + 0.0,
-        stage % own,
-        (failed > 0) & (action > 0 if scenario.modes else True),
+    return [paths.by_realization(part, batch.size) for part in (states, *log[2:7])]
+
+
+def of_rate(setup: RateSetup, drive: Drive, count: int, times: Array | None) -> Simulation:
+    if count > 1:
+        raise InputError("A node with [rate] has no chance, so it has one realization. Leave realizations out.")
+    batch = setup.draw(0, 1)
+    log = paths.record(setup, batch, drive, setup.store(batch), np.float64, np.float64)
+    (none, asked, stored, _, short, down), reports = _trajectories(log, batch), paths.by_realization(log.sent, 1)
+    return _frozen(
+        **dict.fromkeys(("harvest_state", "packet_state", "channel_state", "battery", "stage"), none),
+        harvest=none + setup.harvests.scored,
+        cost=none + 1,
+        packet=none + 1.0,
+        action=none + (reports > 0),
+        sent=elementary.power(reports * setup.rate.fastest / setup.physical.slot, setup.rate.exponent),
+        score=setup.scores(log.totals[:1]),
+        failed=short > 0,
+        stored=stored,
+        down=down > 0,
+        time=times,
+        asked=asked,
+        reports=reports,
     )
-    return Simulation(*map(read_only, arrays), **{name: read_only(array) for name, array in more.items()})
+
+
+def _of_moves(setup: Setup, log: Any, batch: Batch, unit: float = 1) -> dict[str, Any]:
+    """The arrays of a node with a table of moves, whose store was logged in multiples of `unit`."""
+    model, scenario, own = setup.model, setup.scenario, on_stages(setup.scenario)
+    x, action, level, stage, failed, down = _trajectories(log, batch)
+    rewards = np.where(failed, model.moves.failure_reward[x, stage, action], model.moves.reward[x, stage, action])
+    if prices_the_level(scenario) and setup.recorded:  # A trace leaves no doubt about which slots are down.
+        empty = (level / unit <= SLACK) & (stage >= scenario.stages - own)
+        rewards = rewards - (price(scenario, "empty") * empty + price(scenario, "down") * (down * (stage < own)))
+    elif prices_the_level(scenario):
+        rewards = rewards - model.fees((x * scenario.stages + stage) * (scenario.capacity + 1) + level, action)
+    (packets, channels), off = scenario.shape[1:3], stage >= own
+    booted = np.pad(off[:, :-1] & ~off[:, 1:], ((0, 0), (1, 0)))
+    return {
+        "harvest_state": x // (packets * channels),
+        "packet_state": x // channels % packets,
+        "channel_state": x % channels,
+        "harvest": np.tile(setup.recorded[0][:, 1], (batch.size, 1)) if setup.recorded else model.harvest[x],
+        "cost": model.cost[x, stage % own, -1 if scenario.radio else 1],
+        "packet": np.array(scenario.packet.amounts, float)[x // channels % packets],
+        "battery": level,
+        "action": action,
+        "sent": kind_of(scenario).sign * rewards + 0.0,
+        "score": setup.scores(log.totals[: batch.size]),
+        "stage": stage % own,
+        "failed": (failed > 0) & (action > 0 if scenario.modes else True),
+        "down": down > 0,
+        **({"off": off, "booted": booted} if scenario.restart else {}),
+    }
+
+
+def in_units(setup: Setup, drive: Drive, count: int) -> Simulation:
+    batch = paths.draw(setup, 0, count)
+    arrays = _of_moves(setup, paths.record(setup, batch, drive, setup.node), batch)
+    return _frozen(**arrays | ({} if "off" in arrays or setup.scenario.prices else {"down": None}))
+
+
+def in_joules(setup: JouleSetup, drive: Drive, count: int, times: Array | None) -> Simulation:
+    batch, unit = setup.draw(0, count), setup.physical.unit
+    arrays = _of_moves(setup, paths.record(setup, batch, drive, setup.store(batch), np.float64), batch, unit)
+    units = np.minimum(arrays["battery"] * (1 / unit) + SLACK, setup.scenario.capacity).astype(np.int32)
+    return _frozen(**arrays | {"battery": units, "stored": arrays["battery"], "time": times})

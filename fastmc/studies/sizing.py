@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from fastmc.jobs.run import Place
-from fastmc.methods.managers.planned import has_choice
-from fastmc.methods.managers.rules import seeks_interval
-from fastmc.model import checks, files
+from fastmc.jobs.run import Place, point_by_point
+from fastmc.model import checks, files, formats
 from fastmc.model.display import Tabular
 from fastmc.model.errors import InputError
 from fastmc.model.keys import Value
@@ -18,11 +16,10 @@ from fastmc.model.scenario import Scenario
 from fastmc.traces.supply import Supply
 
 from .grid import Grid, label
-from .replays.search import Found, Outcome, Trials
+from .replays.search import Found
+from .replays.trials import Outcome, Trials
 from .results import frozen, thawed, versions
 
-METHODS = ("online", "greedy")
-RATE_METHODS = ("online", "tuned", "steps", "fixed", "greedy")
 REMEDIES = {"store": "Harvest more, send less often", "interval": "Raise rate.slowest, harvest more"}
 
 
@@ -90,7 +87,7 @@ class Sizing(Tabular):
     def to_dict(self) -> dict[str, Any]:
         """The document that `--format json` prints."""
         return {
-            "format": format_of(self),
+            "format": formats.of_sizing(self.scenario, self.settings),
             "command": "size",
             "rows": [{name: thawed(getattr(row, name)) for name in SIZE_FIELDS} for row in self.rows],
             "notes": list(self.notes),
@@ -107,17 +104,7 @@ def key_of(sizing: Sizing) -> str:
 
 
 def _row(stored: Mapping[str, Any]) -> SizeRow:
-    """Format 2 sought only the capacity."""
-    return SizeRow(**{f"found{end}": stored.get(f"capacity{end}") for end in ("", "_low", "_high")} | frozen(stored))
-
-
-def format_of(sizing: Sizing) -> int:
-    """The first format that can hold it."""
-    return max(
-        3 if "find" in sizing.settings else 2,
-        files.format_of(sizing.scenario),
-        files.format_of_varied(sizing.settings["vary"]),
-    )
+    return SizeRow(**frozen(stored))
 
 
 def sizing_from_dict(document: Mapping[str, Any]) -> Sizing:
@@ -142,19 +129,13 @@ def _ranks(years: int, confidence: float) -> tuple[int, int]:
 
 def _searched(trials: Trials, method: str, settings: Mapping[str, Any]) -> list[Found]:
     """On the trace and then, with other years of weather, at the ends of their interval."""
-    years, rate = settings["weather"], trials.scenario.rate
+    years = settings["weather"]
     ranks = _ranks(years, settings["confidence"]) if years else ()
-    is_open = rate and method == "fixed" and seeks_interval(rate) and trials.key != "rate.interval"
-    if method in ("online", "tuned") or is_open:
+    if trials.is_slow(method):
         starts = zip(_searched(trials, "greedy", settings), (None, *ranks), strict=True)
         return [trials.ranked(method, start.value, rank) for start, rank in starts]
-    by_year = sorted((trials.in_year(method, year) for year in range(years)), key=lambda found: found.value or 1e300)
-    return [trials.in_year(method, None), *(by_year[rank] for rank in ranks)]
-
-
-def plans_anew(scenario: Scenario, method: str) -> bool:
-    """Whether the method is another rule at each value, chosen for its reward and not for the target."""
-    return method in ("online", "tuned") and bool(scenario.rate or has_choice(scenario))
+    by_year = sorted((trials.least(method, year) for year in range(years)), key=lambda found: found.value or 1e300)
+    return [trials.least(method, None), *(by_year[rank] for rank in ranks)]
 
 
 def _point_rows(trials: Trials, point: Mapping[str, Value], settings: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -169,13 +150,10 @@ def _point_rows(trials: Trials, point: Mapping[str, Value], settings: Mapping[st
         row = {"point": dict(point), "method": method, "capacity": capacity, "store": capacity and capacity / joules}
         row |= {"store_unit": unit, "delivered": delivered, "tried": tried}
         row |= {"found": value, "found_low": low, "found_high": high}
-        row |= {
-            "least": not (exception or plans_anew(trials.scenario, method)),
-            "exception": exception and exception[0],
-        }
+        row |= {"least": not (exception or trials.plans_anew(method)), "exception": exception}
         if trials.key == CAPACITY:
             row |= {"capacity_low": low, "capacity_high": high}
-        rows.append(row | (trials.outcome(method, value)._asdict() if value and trials.scenario.rate else {}))
+        rows.append(row | (trials.row_fields(method, value) if value else {}))
     return rows
 
 
@@ -194,8 +172,8 @@ def _unmet(rows: Sequence[SizeRow], key: str, target: float) -> list[str]:
     return notes
 
 
-def _plan_notes(scenario: Scenario, methods: Sequence[str], key: str) -> list[str]:
-    names, (thing, least) = [name for name in methods if plans_anew(scenario, name)], UNKNOWNS[key]
+def _plan_notes(trials: Trials) -> list[str]:
+    names, (thing, least) = list(filter(trials.plans_anew, trials.settings["methods"])), UNKNOWNS[trials.key]
     note = (
         f"The {thing} for {' and '.join(names)} does, but need not be the {least}. A new rule is found for each value, "
         "which may take a short outage for more reward, so success need not grow with the size."
@@ -242,32 +220,27 @@ def _outage_cautions(sizing: Sizing) -> list[str]:
 
 
 def run_sizing(
-    grid: Grid, supplies: Sequence[Supply], description: Mapping[str, Any], notes: Sequence[str], place: Place
+    kind: type[Trials],
+    grid: Grid,
+    supplies: Sequence[Supply],
+    description: Mapping[str, Any],
+    notes: Sequence[str],
+    place: Place,
 ) -> Sizing:
     """`supplies` has the trace for each point. Each trial and each finished point is saved in the checkpoint."""
-    settings, seed, checkpoint = description["settings"], description["seed"], place.checkpoint
-    rows, key = list[SizeRow](), settings.get("find", CAPACITY)
-    # Releases up to 0.3 saved their points as "size", and could get these wrong.
-    is_corrected = (
-        settings["weather"] or (grid.scenario.rate and key == CAPACITY) or "curve" in description["scenario"]["battery"]
+    settings, seed, key = description["settings"], description["seed"], description["settings"].get("find", CAPACITY)
+    saved: dict[int, dict[Any, Outcome]] = {}
+    for index, *trial, outcome in place.records("trial"):
+        saved.setdefault(index, {})[tuple(trial)] = Outcome(*outcome)
+
+    def trials_at(index: int) -> Trials:
+        trials = kind(grid.at(index)[0], supplies[index], key, seed, settings)
+        trials.outcomes, trials.on_outcome = saved.pop(index, {}), lambda record: place.save("trial", [index, *record])
+        return trials
+
+    found = point_by_point(
+        place, "size", len(grid), lambda index: _point_rows(trials_at(index), grid.point(index), settings)
     )
-    part = "sized" if is_corrected else "size"
-    saved = dict(checkpoint.records(part)) if checkpoint else {}
-    begun = [each for each in checkpoint.records("trial") if each[0] not in saved] if checkpoint else []
-    if saved or begun:
-        place.listener.say(
-            f"Kept {len(saved):,} of {len(grid):,} points, and {len(begun):,} trials, from the checkpoint."
-        )
-    for index, supply in enumerate(supplies):
-        place.listener.advance(index / len(grid))
-        if index not in saved:
-            trials = Trials(grid.at(index)[0], supply, key, seed, settings)
-            trials.outcomes = {tuple(trial): Outcome(*outcome) for point, *trial, outcome in begun if point == index}
-            if checkpoint:
-                trials.on_outcome = lambda record, index=index: checkpoint.append("trial", [index, *record])  # type: ignore[misc]
-            saved[index] = _point_rows(trials, grid.point(index), settings)
-            if checkpoint:
-                checkpoint.append(part, [index, saved[index]])
-        rows += map(_row, saved[index])
-    told = (*_unmet(rows, key, settings["target"]), *_plan_notes(grid.scenario, settings["methods"], key), *notes)
+    rows = [_row(row) for here in found for row in here]
+    told = (*_unmet(rows, key, settings["target"]), *_plan_notes(trials_at(0)), *notes)
     return Sizing(tuple(rows), told, grid.scenario, frozen(dict(settings)), seed, versions())

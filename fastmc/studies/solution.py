@@ -1,6 +1,5 @@
 """The exact solution of a scenario over the infinite horizon."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,28 +10,27 @@ from numpy.typing import NDArray
 
 from fastmc.methods.greedy import greedy_policy
 from fastmc.methods.registry import METHODS
-from fastmc.model import caps, files
-from fastmc.model.coins import Coins
+from fastmc.model import caps, files, formats
+from fastmc.model.coins import Coins, sides
 from fastmc.model.coins import from_dict as coins_from_dict
 from fastmc.model.display import Displayed, Tabular
-from fastmc.model.errors import FastmcWarning, RunError
-from fastmc.model.limits import require_memory
+from fastmc.model.errors import InputError, RunError, warn
 from fastmc.model.physical.building import unit_note
-from fastmc.model.physical.stated import require_harvest
-from fastmc.model.policies import as_batch
+from fastmc.model.policies import Policy
 from fastmc.model.scenario import Scenario, kind_of, on_stages
+from fastmc.model.sizes import require_memory
 from fastmc.model.tables import Model
 from fastmc.solver import evaluation, iteration, limited, structure
 from fastmc.solver.equation import Equation, FixedPoint
 from fastmc.solver.long_run import LongRun
 from fastmc.solver.long_run import long_run as long_run_of
 from fastmc.solver.space import solver_memory
-from fastmc_kernels.layout import Array
+from fastmc_kernels.layout import LANES, Array
 
 from . import age_limit
 from .breaches import ONCE, caveat
+from .grid import fitted_notes
 from .results import better, energy_unit, frozen, versions
-from .sampling.remarks import fitted_notes
 
 # The shares take six more solves at discount 1, which past this size are most of the time.
 LONG_RUN_STATES = 250_000
@@ -48,7 +46,7 @@ class Solution(Tabular):
     `values` and `policy` have one entry a state, and reshape to `scenario.shape`. `value` is their mean
     over the start. No value is further than `error_bound` from the truth. `iterations` counts backups and
     linear solves. With the solver "pi", `improvements` counts the times that the policy changed. `fitted` says that
-    the harvest's chain is known to come from a trace. `bias`, `q` and `stationary` are worked out when first read.
+    the harvest's chain is known to come from a trace. The other arrays are worked out when first read.
 
     Under [limits], `value` is the best that keeps within them, to `error_bound`, and `values` are that policy's. It is
     `policy` but for its `coins`. `prices` say how fast the value improves as each limit is eased, and `bias` and `q`
@@ -80,7 +78,7 @@ class Solution(Tabular):
         return caveat(self.greedy_breaks, METHODS["greedy"].caution(self.scenario))
 
     def _priced(self) -> Model:
-        model, policy = followed(self)
+        model, policy = policy_of(self).on(Model(self.scenario))
         limits = self.scenario.limits
         return limited.at_prices(model, policy, limits, self.prices) if limits and self.prices else model
 
@@ -99,9 +97,19 @@ class Solution(Tabular):
         return self._by_stage() if self.scenario.queue else None
 
     @cached_property
+    def chances(self) -> NDArray[np.float64]:
+        """[state, action]: the chance of each action. Any function that takes a policy takes this."""
+        if self.coins and self.coins.once:
+            raise InputError("One toss at the start picks this policy, so no table of chances is it. Use policy.csv.")
+        table = np.zeros((len(self.policy), self.scenario.actions))
+        for chances, actions in sides(self.coins, self.policy):
+            table[np.arange(len(table)), actions] += chances
+        return read_only(table.clip(0))
+
+    @cached_property
     def stationary(self) -> NDArray[np.float64]:
         """The long-run share of the slots that the policy spends in each state, from the scenario's start."""
-        return read_only(structure.stationary(*followed(self)))
+        return read_only(structure.stationary(*policy_of(self).on(Model(self.scenario))))
 
     @cached_property
     def bias(self) -> NDArray[np.float64]:
@@ -143,7 +151,7 @@ class Solution(Tabular):
     def to_dict(self) -> dict[str, Any]:
         """The document that `--format json` prints."""
         return {
-            "format": max(files.format_of(self.scenario), 1 if self.solver == "auto" else 2),
+            "format": max(formats.of_scenario(self.scenario), 1 if self.solver == "auto" else 2),
             "command": "solve",
             "value": self.value,
             "greedy_value": self.greedy_value,
@@ -171,7 +179,7 @@ class Evaluation(Displayed):
     """A policy's exact figures.
 
     `value` and `values` are over the infinite horizon, as in `Solution`. `horizon_value` is the expected
-    score over slots 0..horizon: what the policy's mean in a sweep tends to. Under [limits], online has `coins`.
+    score over slots 0..horizon: what the policy's mean in a sweep tends to. A policy with chances has `coins`.
     """
 
     value: float
@@ -185,10 +193,8 @@ class Evaluation(Displayed):
     coins: Coins | None = field(default=None, repr=False)
 
 
-def followed(solution: Solution) -> tuple[Model, Array]:
-    """The model with the solution's coins, and its policy as the kernels take it."""
-    model = Model(solution.scenario)
-    return model.tossing(solution.coins) if solution.coins else model, as_batch(model, solution.policy)[0]
+def policy_of(solution: Solution) -> Policy:
+    return Policy(np.pad(solution.policy, (0, LANES)), solution.coins)
 
 
 def limit_notes(scenario: Scenario, who: str, breaches: caps.Breaches | None, coins: Coins | None) -> tuple[str, ...]:
@@ -232,36 +238,35 @@ def solution_from_dict(document: Mapping[str, Any]) -> Solution:
 
 
 def require_solvable(scenario: Scenario) -> None:
-    require_harvest(scenario)
     needed = solver_memory(scenario) + 12 * scenario.states
     require_memory(needed, f"Solving {scenario.states:,} states", "Lower battery.capacity, or use smaller chains.")
 
 
-def shares_of(model: Model, policy: Array, wanted: bool | None, is_slow: bool = False) -> LongRun | None:
+def shares_of(model: Model, policy: Policy, wanted: bool | None, is_slow: bool = False) -> LongRun | None:
     if not (model.scenario.states <= LONG_RUN_STATES if wanted is None else wanted):
         return None
     try:
-        return long_run_of(model.wide() if model.scenario.limits else model, policy, is_slow)
+        return long_run_of(*policy.on(model.wide() if model.scenario.limits else model), is_slow)
     except RunError as error:
-        warnings.warn(f"The long-run shares are left out. {error}", FastmcWarning, stacklevel=1)
+        warn([f"The long-run shares are left out. {error}"])
         return None
 
 
 def solve_model(model: Model, tolerance: float, long_run: bool | None, solver: str) -> Solution:
-    scenario, strategy, greedy = model.scenario, iteration.SOLVERS[solver], greedy_policy(model)[0]
+    scenario, strategy, greedy = model.scenario, iteration.SOLVERS[solver], Policy(greedy_policy(model)[0])
     point: FixedPoint | limited.Limited
     if scenario.limits:
         point = limited.solve(model, tolerance, strategy)
-        values, following, prices, improvements = point.values, point.model, frozen(point.prices), None
+        values, coins, prices, improvements = point.values, point.model.coins, frozen(point.prices), None
     else:
         point = iteration.solve(equation := Equation(model, scenario.discount), tolerance, strategy=strategy)
-        values, following, prices = evaluation.shown_values(equation, point), model, None
+        values, coins, prices = evaluation.shown_values(equation, point), None, None
         improvements = point.improvements if solver == "pi" else None
-    shares = shares_of(following, point.policy, long_run, point.is_slow)
-    if np.array_equal(point.policy, greedy) and not following.coins:
+    shares = shares_of(model, Policy(point.policy, coins), long_run, point.is_slow)
+    if np.array_equal(point.policy, greedy.table) and not coins:
         greedy_values, greedy_error, greedy_shares = values, 0.0, shares
     else:
-        greedy_values, greedy_error = evaluation.policy_values(model, greedy, tolerance, point.is_slow)
+        greedy_values, greedy_error = evaluation.policy_values(model, greedy.table, tolerance, point.is_slow)
         greedy_shares = shares_of(model, greedy, long_run, point.is_slow)
     return Solution(
         model.at_start(values),
@@ -278,39 +283,29 @@ def solve_model(model: Model, tolerance: float, long_run: bool | None, solver: s
         solver,
         improvements,
         prices=prices,
-        coins=following.coins,
-        greedy_breaks=frozen(limited.breaches(model, greedy, greedy_shares)) if scenario.limits else None,
+        coins=coins,
+        greedy_breaks=prices and frozen(limited.breaches(model, greedy, greedy_shares)),
     )
 
 
 def solve_scenario(scenario: Scenario, tolerance: float, long_run: bool | None, solver: str) -> Solution:
     solution = solve_model(model := Model(scenario), tolerance, long_run, solver)
     if scenario.age:
-        best = age_limit.figures(*followed(solution), "online", solution.value)
-        greedy = age_limit.figures(model, greedy_policy(model)[0], "greedy", solution.greedy_value)
-        solution = replace(solution, warnings=age_limit.warn({0: best + greedy}))
+        best = age_limit.figures(model, policy_of(solution), "online", solution.value)
+        greedy = age_limit.figures(model, Policy(greedy_policy(model)[0]), "greedy", solution.greedy_value)
+        solution = replace(solution, warnings=age_limit.cautions({0: best + greedy}))
+        warn(solution.warnings)
     return replace(solution, fitted=scenario.harvest.fitted)
 
 
-def actions_of(model: Model, policy: str | Array) -> Array:
-    """`policy` is checked actions, or the name of a method that follows one policy."""
-    if not isinstance(policy, str):
-        return policy
-    make = METHODS[policy].policy
-    assert make is not None
-    return make(model)[0, : model.scenario.states]
-
-
-def evaluate_policy(model: Model, policy: str | Array, horizon: int, long_run: bool | None) -> Evaluation:
-    scenario, name = model.scenario, policy if isinstance(policy, str) else "the policy"
-    if name == "online" and scenario.limits:
-        model, table, values, error, *_ = limited.solve(model)
-    else:
-        table = as_batch(model, actions_of(model, policy))[0]
-        values, error = evaluation.policy_values(model, table, iteration.TOLERANCE)
-    score, actions = evaluation.expected_score(model, table, horizon), read_only(table[: scenario.states])
-    value, shares = model.at_start(values), shares_of(model, table, long_run)
-    age_limit.warn({0: age_limit.figures(model, table, name, value)})
-    breaches = limited.breaches(model, table, shares) if scenario.limits else None
-    notes = fitted_notes([scenario]) + limit_notes(scenario, name, breaches, model.coins)
-    return Evaluation(value, score, horizon, read_only(values), actions, error, shares, notes, model.coins)
+def evaluate_policy(model: Model, name: str, policy: Policy, horizon: int, long_run: bool | None) -> Evaluation:
+    node, table = policy.on(model)
+    values, error = policy.solved or evaluation.policy_values(node, table, iteration.TOLERANCE)
+    score, value = evaluation.expected_score(node, table, horizon), model.at_start(values)
+    shares = shares_of(model, policy, long_run)
+    warn(age_limit.cautions({0: age_limit.figures(model, policy, name, value)}))
+    breaches = limited.breaches(model, policy, shares)
+    notes = fitted_notes([model.scenario]) + limit_notes(model.scenario, name, breaches, policy.coins)
+    return Evaluation(
+        value, score, horizon, read_only(values), read_only(policy.actions), error, shares, notes, policy.coins
+    )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fastmc.model import checks
 from fastmc.model.chain import Chain
 from fastmc.model.errors import InputError
-from fastmc.model.limits import MAX_CHAIN_STATES
+from fastmc.model.sizes import MAX_CHAIN_STATES
 
 from .levels import Levels, Node, gain_levels, harvest_levels, whole_levels
 from .slots import Floats

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from fastmc.model import checks
 from fastmc.model.errors import InputError
-from fastmc.model.limits import MAX_CHAIN_STATES
 from fastmc.model.physical.stated import DAY
+from fastmc.model.sizes import MAX_CHAIN_STATES
 
 from .fitting import GAP, FittedChain, chances_of, states_in
 from .levels import Levels

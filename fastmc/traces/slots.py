@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fastmc.model import checks, elementary
 from fastmc.model.errors import InputError
-from fastmc.model.limits import MAX_UNITS
+from fastmc.model.sizes import MAX_UNITS
 from fastmc.traces.numerals import SUSPECTS
 
 Floats = NDArray[np.float64]

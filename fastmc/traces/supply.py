@@ -11,8 +11,8 @@ import numpy as np
 
 from fastmc.model import checks
 from fastmc.model.errors import InputError
-from fastmc.model.limits import MAX_HORIZON
 from fastmc.model.physical import quantities as q
+from fastmc.model.sizes import MAX_HORIZON
 
 from . import daylight
 from .series import Series

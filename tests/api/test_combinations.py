@@ -147,7 +147,8 @@ USES = {
     precise: {"rate"},
     simulated: {"rate", "network"},
     weather: {"network"},
-    **dict.fromkeys((prism, arrays, environment, environments), EXPORT),
+    **dict.fromkeys((prism, arrays), EXPORT),
+    **dict.fromkeys((environment, environments), EXPORT - {"limits"}),
 }
 
 

@@ -86,7 +86,7 @@ def test_policy_files_as_spreadsheets_save_them(form, tmp_path):
         ("1,0,0,0,1,0,100,1,2,0", "given twice"),
         ("1,0,0,0,0,0,100,1,2,send", "line 2: action is 'send'"),
         ("1,0,0,0,0,0,100,1,2,", "line 2: action"),
-        ("4,0,0,0,0,0,100,1,2,0", "Upgrade"),
+        ("5,0,0,0,0,0,100,1,2,0", "Upgrade"),
         ("1,0,0,0,0,0,1,000,1,2,0", "11 cells"),
         ("1,0,0,0,0,0,100,1,2,1", "cannot afford"),
     ],

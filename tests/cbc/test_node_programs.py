@@ -7,9 +7,8 @@ import fastmc
 from cases_nodes import TIMINGS, node_file, random_node
 from fastmc.cbc import program
 from fastmc.methods import paths
-from fastmc.methods.method import Setup
 from fastmc.methods.registry import METHODS
-from fastmc.model.learning import Learning
+from fastmc.methods.setups import Setup
 from fastmc.model.tables import Model
 from fastmc.studies.sampling import checking
 
@@ -23,7 +22,7 @@ def test_cbc_agrees(kind, battery, timing):
     for seed, discount in enumerate((0.9, 1)):
         scenario = random_node(kind, battery, timing, discount, seed=seed, stages=1, most=3)
         model = Model(fastmc.load_scenario(scenario))
-        setup, totals = Setup(model, Learning(), 12, seed, model.chains, model.chains), np.zeros(16)
+        setup, totals = Setup(model, horizon=12, seed=seed), np.zeros(16)
         batch = paths.draw(setup, 0, 2)
         answers = [program.solve(posed, 20) for posed in checking.programs(setup, batch, 2)]
         for name in ["offline"] + ["lp"] * (battery == "lossless" and kind != "power"):

@@ -14,10 +14,10 @@ import pytest
 
 import fastmc
 from cases import PROGRAM, in_new_process
-from fastmc.api import monte_carlo, traces
+from fastmc.api import monte_carlo
 from fastmc.jobs import engine, folder, run
 from fastmc.report import progress, store
-from fastmc.studies.sampling import planning
+from fastmc.studies.problems import problem, units
 from fastmc.studies.sampling.study import Study
 from fastmc_kernels.launch import control
 
@@ -74,7 +74,7 @@ def test_damage_is_noticed_and_recomputed(seed, quick, tmp_path):
 
 def test_a_replay_says_once_that_it_compiles(quick, cli, tmp_path, monkeypatch):
     (tmp_path / "t.csv").write_text("0\n2\n2\n" * 40)
-    for module, name in ((traces, "greedy_remarks"), (monte_carlo, "run_study")):
+    for module, name in ((units, "check_greedy"), (monte_carlo, "run_study")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *given, real=real: control().on_compile(False) or real(*given))
     scenario = fastmc.init(tmp_path / "s.toml")
@@ -229,7 +229,7 @@ def test_progress(terminal, capsys, monkeypatch):
 def test_a_slow_default_method_is_named_at_the_start(cli, monkeypatch):
     arguments = "sweep", "--realizations", 16, "--learn-steps", 200_000
     assert "time goes to" not in cli(*arguments).err
-    monkeypatch.setattr(planning, "SLOW_SECONDS", 0)
+    monkeypatch.setattr(problem, "SLOW_SECONDS", 0)
     assert "time goes to q-learning" in cli(*arguments).err
     assert "time goes to" not in cli(*arguments, "--methods", "q-learning").err + cli(*arguments, "--quiet").err
 

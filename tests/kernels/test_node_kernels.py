@@ -8,8 +8,8 @@ import twins
 import twins_nodes
 from cases_nodes import BATTERIES, EVERY, KINDS, TIMINGS, random_node
 from fastmc.methods import model_based, paths, q_learning
-from fastmc.methods.method import Setup
 from fastmc.methods.registry import METHODS
+from fastmc.methods.setups import Setup
 from fastmc.model.learning import Learning
 from fastmc.model.tables import Model
 from fastmc.solver import evaluation
@@ -38,7 +38,7 @@ def drawn(case, **more):
 
 def prepared(scenario, horizon=0, **learning):
     model = Model(fastmc.load_scenario(scenario))
-    return Setup(model, Learning(**learning), horizon, SEED, model.chains, model.chains), twins_nodes.Node(scenario)
+    return Setup(model, horizon=horizon, seed=SEED, learning=Learning(**learning)), twins_nodes.Node(scenario)
 
 
 def stream(purpose, index):
@@ -63,7 +63,7 @@ def near(expected, tolerance=1e-11):
 def test_greedy_and_its_rollouts_with_luck(case):
     setup, node = prepared(drawn(case), horizon=40)
     policy, totals = node.greedy(), scores(setup, "greedy")
-    assert METHODS["greedy"].policy(setup.model)[0, : len(policy)].tolist() == policy.tolist()
+    assert METHODS["greedy"].policy(setup).table[: len(policy)].tolist() == policy.tolist()
     for i in LANES_TO_CHECK:
         path = twin_path(setup, node, twins.REALIZATION, i, 41)
         assert totals[i] == near(node.follow([policy] * 41, *path, stream(twins_nodes.LUCK, i)))
@@ -149,7 +149,7 @@ def test_fixed_fraction_and_constant(case):
     setup, node = prepared(drawn(case))
     rules = {"fixed-fraction": lambda battery, m: battery * m / max(node.capacity, 1), "constant": lambda battery, m: m}
     for name, rule in rules.items():
-        assert METHODS[name].policy(setup.model)[0, : len(node.states)].tolist() == node.spending(rule).tolist()
+        assert METHODS[name].policy(setup).table[: len(node.states)].tolist() == node.spending(rule).tolist()
 
 
 @each("case", SMALL, ids=named)

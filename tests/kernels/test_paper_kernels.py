@@ -13,8 +13,8 @@ import twins
 from cases import plain, random_scenario
 from fastmc.methods import model_based, paths, q_learning
 from fastmc.methods.greedy import greedy_policy
-from fastmc.methods.method import Setup
 from fastmc.methods.registry import METHODS
+from fastmc.methods.setups import Setup
 from fastmc.model.alias import alias_row
 from fastmc.model.learning import Learning
 from fastmc.model.tables import Model, padded
@@ -30,7 +30,7 @@ LANES_TO_CHECK = (0, 7, 18)
 
 def prepared(scenario, horizon=0, **learning):
     model = Model(fastmc.load_scenario(scenario))
-    return Setup(model, Learning(**learning), horizon, SEED, model.chains, model.chains), twins.Node(scenario)
+    return Setup(model, horizon=horizon, seed=SEED, learning=Learning(**learning)), twins.Node(scenario)
 
 
 def twin_path(setup, node, purpose, index, slots):
@@ -141,7 +141,7 @@ def test_on_every_realization_lp_beats_offline_beats_each_policy(seed):
         if name in ("fixed-fraction", "constant"):
             continue
         totals[name] = np.zeros(64)
-        if not method.train:
+        if not hasattr(method, "train"):
             paths.score(method, setup, batch, totals[name])
         else:
             paths.roll_out(setup, batch, paths.table(next(method.train(setup, 0, 64, [300]))), totals[name])

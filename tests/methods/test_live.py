@@ -11,8 +11,8 @@ import fastmc
 import twins
 from cases import HERE, random_scenario, shipped
 from fastmc.methods import live, model_based
-from fastmc.methods.method import Setup
 from fastmc.methods.registry import METHODS
+from fastmc.methods.setups import Setup
 from fastmc.model.files import example
 from fastmc.model.learning import Learning
 from fastmc.model.tables import Model
@@ -68,7 +68,7 @@ def test_a_live_learner_against_its_twin(seed, name, memory):
         np.random.default_rng(seed).random(len(scenario["packet"]["values"])) * 100
     ).tolist()
     model, node = Model(fastmc.load_scenario(scenario)), twins.Node(scenario)
-    setup = Setup(model, Learning(memory=memory), 0, 5, model.chains, model.chains)
+    setup = Setup(model, horizon=0, seed=5, learning=Learning(memory=memory))
     *_, earned = live.earnings(setup, METHODS[name], 16, 19, [7, SLOTS])
     for lane in (0, 18):
         (battery, path), twin, total = (

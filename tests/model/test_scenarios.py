@@ -7,7 +7,7 @@ import pytest
 
 import fastmc
 from cases import random_scenario, shipped
-from fastmc.model import files, keys, limits
+from fastmc.model import files, keys, sizes
 
 SCARCE = shipped("scarce").read_text()
 
@@ -112,7 +112,7 @@ def test_bad_arguments(arguments, word, cli):
 
 @pytest.mark.parametrize("command", ["sweep", "solve"])
 def test_a_job_past_the_machines_memory_is_refused(command, cli, monkeypatch):
-    monkeypatch.setattr(limits, "machine_memory", lambda: 10**9)
+    monkeypatch.setattr(sizes, "machine_memory", lambda: 10**9)
     cli(command, "--set", "battery.capacity=3000000").refused("GB of memory")
 
 
@@ -147,7 +147,7 @@ def test_radio_laws():
 def test_no_bits_cost_nothing_and_no_gain_carries_nothing():
     paper = files.to_dict(fastmc.load_scenario())
     paper["packet"]["values"][0] = paper["channel"]["values"][0] = 0
-    assert fastmc.load_scenario(paper).cost == ((0, 0), (limits.MAX_UNITS, 2))
+    assert fastmc.load_scenario(paper).cost == ((0, 0), (sizes.MAX_UNITS, 2))
     assert fastmc.sweep(paper, methods="lp,offline", realizations=4, milp=4).milp.max_gap < 1e-9
 
 

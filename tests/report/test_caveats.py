@@ -13,7 +13,7 @@ import fastmc
 from cases import shipped
 from fastmc.model.files import example
 from fastmc.report import caveats
-from fastmc.studies.replays.split import FLATTERS
+from fastmc.studies.replays.recording import FLATTERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
 TEXTS = ("table", "markdown", "latex", "html")

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import fastmc
-from fastmc.methods.joules import DOWN_PRICE
+from fastmc.methods.stores import DOWN_PRICE
 from fastmc.report import store
 from report.test_firmware import AVR, CHECKSUM, STRICT, in_avr, printed, run
 from twins_physical import sunlight, write

@@ -7,9 +7,8 @@ import fastmc
 from cases import random_scenario, shipped
 from fastmc.methods import first_release, model_based
 from fastmc.methods.greedy import greedy_policy
-from fastmc.methods.method import Setup
+from fastmc.methods.setups import Setup
 from fastmc.model.files import example
-from fastmc.model.learning import Learning
 from fastmc.model.tables import Model
 from fastmc.solver import evaluation, exact, iteration, mixing, newton, strategies
 from fastmc.solver.equation import Equation, state_values
@@ -214,7 +213,7 @@ def test_model_based_finds_as_good_a_policy_with_mixing(monkeypatch):
     model = Model(node("age", 1, **{"battery.capacity": 20}))
 
     def scores():
-        setup = Setup(model, Learning(), 0, 0, model.chains, model.chains)
+        setup = Setup(model, horizon=0, seed=0)
         return evaluation.expected_scores(model, next(model_based.train(setup, 0, 4, [2000]))[:4], 2000)
 
     monkeypatch.setattr(model_based, "MAX_BACKUPS", 800)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastmc
-from fastmc.studies.sampling.remarks import FITTED
+from fastmc.studies.grid import FITTED
 
 PHYSICAL = {
     "slot": "1 h",

@@ -85,8 +85,7 @@ def test_the_coin_is_in_the_table_the_files_and_the_stored_result(cli, tmp_path)
     rows = csv.DictReader(io.StringIO((tmp_path / "policy.csv").read_text()))
     tossed = {i: float(row["coin_chance"]) for i, row in enumerate(rows) if row["coin_action"]}
     assert tossed == dict(zip(solution.coins.states, solution.coins.chances.ravel(), strict=True))
-    with pytest.raises(fastmc.InputError, match="cannot toss a coin"):
-        fastmc.evaluate(QUEUE, tmp_path / "policy.csv")
+    assert fastmc.evaluate(QUEUE, tmp_path / "policy.csv").value == pytest.approx(solution.value)
     states, others = solution.coins.states, solution.coins.actions[:, 0]  # At the prices, a coin's two actions tie.
     for actions in (solution.policy[states], others):
         assert solution.q[states, actions] == pytest.approx(solution.bias[states], abs=1e-6)
@@ -140,17 +139,9 @@ def test_bad_limits_are_refused_by_key(changes, words):
         fastmc.load_scenario(AGE, changes)
 
 
-@pytest.mark.parametrize(
-    "tool",
-    [
-        fastmc.to_prism,
-        fastmc.to_discrete_dp,
-        fastmc.make_env,
-        lambda s: fastmc.solve(s, assume={"battery.capacity": 2}),
-    ],
-)
+@pytest.mark.parametrize("tool", [fastmc.to_prism, fastmc.to_discrete_dp])
 def test_what_cannot_honour_limits_refuses_them(tool):
-    with pytest.raises(fastmc.InputError, match=r"cannot honour \[limits\] \(limits.power\)"):
+    with pytest.raises(fastmc.InputError, match=r"cannot honour \[limits\]"):
         tool(fastmc.load_scenario(AGE, {"limits.power": 0.1}))
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import fastmc
-from fastmc.studies.replays import search
-from fastmc.studies.replays.reports import worst_day
+from fastmc.methods import paths
+from fastmc.studies.problems.rates import worst_day
 from twins_physical import LORA, sunlight, write
 from twins_rate import STATION, Station
 
@@ -82,14 +82,14 @@ def test_another_share_to_train_on_is_named_as_the_difference(trace, tmp_path, m
         fastmc.replay(BEACON, trace, 2, train=0, out=tmp_path / "out")
 
 
-def test_the_note_on_other_years_speaks_of_stores_only_where_one_is_sought(trace):
+def test_the_note_on_other_years_recommends_no_reshuffling_for_a_margin(trace):
     for key in ("battery.capacity", "harvest.rated"):
         notes = fastmc.size(BEACON, trace, 2, target=0.5, find=key).notes
-        assert any("the stores that" in note for note in notes) == (key == "battery.capacity")
+        assert any("other years" in note for note in notes) and not any("--weather" in note for note in notes)
 
 
 def test_a_node_that_restarts_and_has_no_chance_is_sized_on_one_realization(trace, monkeypatch):
-    draw, sizes = search.paths.draw, set()
-    monkeypatch.setattr(search.paths, "draw", lambda setup, first, size: sizes.add(size) or draw(setup, first, size))
+    draw, sizes = paths.draw, set()
+    monkeypatch.setattr(paths, "draw", lambda setup, first, size: sizes.add(size) or draw(setup, first, size))
     options = {"target": 0.5, "methods": "greedy", "set": {"battery.restart": "50 %"}}
     assert fastmc.size(LORA, trace, 2, **options).rows[0].found and sizes == {1}

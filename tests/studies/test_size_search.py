@@ -5,7 +5,7 @@ import pytest
 
 import fastmc
 from fastmc import FastmcWarning, InputError, size
-from fastmc.studies.replays import search
+from fastmc.studies.replays import trials
 from fastmc.traces import weather
 from twins_physical import HOURLY, sunlight, write
 
@@ -54,7 +54,7 @@ def test_a_larger_store_that_fails_is_named(trace):
 
 
 def test_a_search_that_was_killed_resumes_from_its_trials(trace, tmp_path, monkeypatch, no_figures):
-    tried, second_pass = [], search.Trials._second_pass
+    tried, second_pass = [], trials.Trials._second_pass
 
     def counted(*trial):
         if len(tried) == budget:
@@ -62,7 +62,7 @@ def test_a_search_that_was_killed_resumes_from_its_trials(trace, tmp_path, monke
         tried.append(trial[1:])
         return second_pass(*trial)
 
-    monkeypatch.setattr(search.Trials, "_second_pass", counted)
+    monkeypatch.setattr(trials.Trials, "_second_pass", counted)
     budget = 5
     with pytest.raises(fastmc.RunError):
         size(STATION, trace, 2, target=1, out=tmp_path)

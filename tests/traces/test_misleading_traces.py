@@ -9,7 +9,7 @@ import pytest
 
 import fastmc
 from fastmc import InputError, ReadOptions
-from fastmc.api.sources import Source
+from fastmc.studies.replays.source import Source
 from fastmc.traces.series import read_series
 
 NAN = float("nan")

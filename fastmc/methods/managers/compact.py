@@ -19,14 +19,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmc.model.physical.stated import physical_of
-from fastmc.model.scenario import Scenario
-from fastmc_kernels.layout import DOWN, LANES, SLACK, Array
+from fastmc_kernels.layout import DOWN, SLACK, Array
 
-from .. import joules, paths
-from ..method import Drive, Setup
-from . import rules
-from .planned import KNOTS, Plan, plan_of
+from .. import paths
+from ..method import Drive
+from ..stores import RateSetup
+from .planned import KNOTS, Plan, rate_plan
 from .seasons import LEVELS, YEAR, Seasons
 
 BYTES, MOST_TERMS = 3900, 40
@@ -113,17 +111,16 @@ class Compact:
             table *= table
         return table
 
-    def control(self, setup: Setup) -> Drive:
+    def control(self, setup: RateSetup) -> Drive:
         """What the C header does on a node that never turns off."""
         from fastmc_kernels import plans
 
-        assert setup.harvests is not None
         met, rows = np.unique(self.seasons.rows(setup.harvests.scored, setup.harvests.slots), return_inverse=True)
         return paths.driving(plans.PlannedRate(plans.Plan(self.shares(met), rows.astype(np.int32), _most(setup))))
 
 
-def _most(setup: Setup) -> float:
-    return physical_of(setup.model.scenario).slot / rules.rate_of(setup).fastest
+def _most(setup: RateSetup) -> float:
+    return setup.physical.slot / setup.rate.fastest
 
 
 def _paired(one: Array, other: Array) -> Array:
@@ -153,8 +150,8 @@ def _terms(target: Array, low: float, high: float, count: int) -> tuple[list[Arr
     return factors, scales
 
 
-def _fitted(setup: Setup, plan: Plan, stride: int) -> Compact:
-    calendar, rate = plan.seasons.calendar, rules.rate_of(setup)
+def _fitted(setup: RateSetup, plan: Plan, stride: int) -> Compact:
+    calendar, rate = plan.seasons.calendar, setup.rate
     dates = 1 if calendar.days == 1 else DATES if calendar.steps > 4 else DAILY_DATES
     days = np.rint(np.arange(dates) * YEAR / dates).astype(int)
     table = plan.table.reshape(calendar.days, calendar.steps, LEVELS, KNOTS)[days, :, :, ::stride]
@@ -165,9 +162,8 @@ def _fitted(setup: Setup, plan: Plan, stride: int) -> Compact:
     return Compact(plan.seasons, np.rint(255 * np.sqrt(usual / peak)).astype(np.uint8), peak, factors, scales)
 
 
-def _outcome(setup: Setup, drive: Drive) -> Outcome:
-    batch = paths.draw(setup, 0, LANES)
-    log, slots = joules.served(setup, batch, drive, joules.node_of(setup, batch)), setup.horizon + 1
+def _outcome(setup: RateSetup, drive: Drive) -> Outcome:
+    log, slots = setup.serve(setup.draw(), drive), setup.horizon + 1
     return Outcome(float(log.totals[0]) / slots, float(log.spans[0, 0, DOWN, 0]) / slots)
 
 
@@ -176,7 +172,7 @@ def _miss(short: Outcome, full: Outcome) -> float:
     return max(abs(short.mean - full.mean) / (NEAR.mean * full.mean or 1), (short.down - full.down) / NEAR.down)
 
 
-def _nearest(trial: Setup, plan: Plan, full: Outcome) -> Compact:
+def _nearest(trial: RateSetup, plan: Plan, full: Outcome) -> Compact:
     tried = list[tuple[float, Compact]]()
     for stride in STRIDES:
         best = _fitted(trial, plan, stride)
@@ -191,14 +187,13 @@ def _nearest(trial: Setup, plan: Plan, full: Outcome) -> Compact:
     return min(tried, key=lambda each: each[0])[1]
 
 
-def _outcome_with_boots(setup: Setup, plan: Compact, table: Array) -> Outcome:
+def _outcome_with_boots(setup: RateSetup, plan: Compact, table: Array) -> Outcome:
     """What the C header does on a node whose memory is zero at each boot. `table` is all of the plan's `shares`.
 
     The weather then depends on the store's past, and the kernels take it as known beforehand. So this follows
     `fastmc_kernels.rates` slot by slot.
     """
-    assert setup.harvests is not None
-    node, seasons = joules.node_of(setup, paths.draw(setup, 0, LANES)), plan.seasons
+    node, seasons = setup.store(setup.draw()), plan.seasons
     capacity, keep, idle, cost, least, most, exponent, _, restart, boot = node[:10]
     cells, mean, weight = seasons.calendar.cells(setup.harvests.slots), float(seasons.usual.mean()), seasons.weight
     shares, edges, last, dark = table.data, seasons.edges.tolist(), table.shape[1] - 1, DARK * mean + 1e-300
@@ -223,13 +218,9 @@ def _outcome_with_boots(setup: Setup, plan: Compact, table: Array) -> Outcome:
     return Outcome(earned / len(cells), 1 - served / len(cells))
 
 
-def turns_off(scenario: Scenario) -> bool:
-    return physical_of(scenario).restart > 0 and not physical_of(scenario).backup
-
-
-def _ready_for_boots(trial: Setup, plan: Compact, table: Array, full: Outcome) -> Compact:
+def _ready_for_boots(trial: RateSetup, plan: Compact, table: Array, full: Outcome) -> Compact:
     """The first that serves as the full plan does, or else the one that earns most of those that lose least to it."""
-    price, tried = joules.down_price(trial.model.scenario), []
+    price, tried = trial.down_price, []
     for at_first in AFTER_A_BOOT:
         short = _outcome_with_boots(trial, ready := replace(plan, at_first=at_first), table)
         if _miss(short, full) <= 1:
@@ -239,13 +230,12 @@ def _ready_for_boots(trial: Setup, plan: Compact, table: Array, full: Outcome) -
     return min(tried, key=lambda each: each[0])[1]
 
 
-def compacted(setup: Setup) -> tuple[Compact, Outcome, Outcome]:
+def compacted(setup: RateSetup) -> tuple[Compact, Outcome, Outcome]:
     """With how its header does on the scored part, and how the full plan does."""
-    plan, trial = plan_of(setup), joules.on_training(setup)
-    assert plan is not None
+    plan, trial = rate_plan(setup), setup.on_training()
     trained, full = _outcome(trial, plan.control(trial)), _outcome(setup, plan.control(setup))
     best = _nearest(trial, plan, trained)
-    if not turns_off(setup.model.scenario):
+    if not setup.physical.turns_off:
         return best, _outcome(setup, best.control(setup)), full
     table = best.shares(np.arange(plan.seasons.usual.size * LEVELS))
     best = _ready_for_boots(trial, best, table, trained)

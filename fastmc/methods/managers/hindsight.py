@@ -6,8 +6,9 @@ from fastmc.model import elementary
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import Array
 
-from .. import joules
-from ..method import Batch, Method, Setup
+from ..method import Scorer
+from ..setups import Batch
+from ..stores import RateSetup
 from . import rules
 
 PRICES = 768  # The bound is then within about 0.005% of the best that any prices give.
@@ -15,14 +16,13 @@ PRICES = 768  # The bound is then within about 0.005% of the best that any price
 CHEAPEST, FEWEST = 0.02, 1e-6
 
 
-def bound(setup: Setup, batch: Batch, totals: Array) -> None:
+def bound(setup: RateSetup, batch: Batch, totals: Array) -> None:
     from fastmc_kernels import rate_bound
 
-    node = joules.node_of(setup, batch)
+    node = setup.store(batch)
     if node.least == node.most or (node.exponent == 1 and not node.restart):
         # There is no choice or, where only the count matters, none better than to spend at once.
-        assert rules.GREEDY.control is not None
-        totals[:] = joules.served(setup, batch, rules.GREEDY.control(setup), node).totals
+        totals[:] = setup.serve(batch, rules.GREEDY.control(setup), node).totals
         return
     exponent = min(node.exponent, 1 - 1e-4)  # A lower exponent only raises the bound.
     relative = elementary.geomspace(CHEAPEST, max(FEWEST ** (exponent - 1), 1 + 4 * node.idle / node.cost), PRICES)
@@ -37,4 +37,4 @@ def bound(setup: Setup, batch: Batch, totals: Array) -> None:
     )
 
 
-METHOD = Method(rules.footprint, bound)
+METHOD = Scorer(rules.footprint, bound)

@@ -18,7 +18,7 @@ from fastmc.solver import evaluation, iteration
 from fastmc.solver.equation import Equation
 from fastmc_kernels.layout import Array
 
-from .. import joules
+from ..stores import exact_costs
 
 MOST_RUNGS = 33
 TOLERANCE = 1e-6
@@ -83,7 +83,7 @@ def ladder_of(model: Model) -> Ladder:
     free = replace(scenario, physical=None, harvest=NO_HARVEST, modes=modes, discount=1, prices=None, **battery)  # type: ignore[arg-type]
     own = slice(free.chain_states), slice(free.stages)
     rewards = np.stack([model.moves.reward[own], model.moves.failure_reward[own]])
-    ladder = _climbed(free, rewards.tobytes(), joules.exact_costs(scenario)[own].tobytes())
+    ladder = _climbed(free, rewards.tobytes(), exact_costs(scenario)[own].tobytes())
     actions = np.zeros((len(ladder.spends), len(scenario.harvest), free.chain_states, scenario.stages), np.int16)
     actions[..., : free.stages] = ladder.actions.reshape(-1, 1, free.chain_states, free.stages)
     return ladder._replace(actions=actions.reshape(len(actions), -1))

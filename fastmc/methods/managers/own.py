@@ -10,20 +10,17 @@ import numpy as np
 from fastmc.model.errors import InputError
 from fastmc.model.fingerprint import stamp
 from fastmc.model.learner import Constants, Manager
-from fastmc.model.physical.stated import physical_of
-from fastmc.model.scenario import Scenario
 from fastmc_kernels.launch import launch_apart
 from fastmc_kernels.layout import LANES, Training
 
-from .. import joules, paths
 from ..compiling import compiled, memory_of, place
-from ..method import Drive, Method, Setup
+from ..method import Drive, Rule
+from ..stores import RateSetup
 from . import rules
 
 
-def _constants(scenario: Scenario) -> Constants:
-    physical, rate = physical_of(scenario), scenario.rate
-    assert rate is not None
+def _constants(setup: RateSetup) -> Constants:
+    scenario, physical, rate = setup.scenario, setup.physical, setup.rate
     store = physical.slot, physical.capacity, physical.idle, scenario.leakage, scenario.efficiency
     ends = physical.slot / rate.slowest, physical.slot / rate.fastest
     return Constants(*map(float, (*store, rate.cost, *ends, rate.exponent)))
@@ -35,14 +32,13 @@ class OwnManager:
     manager: Manager
     parameters: Mapping[str, Any]
 
-    def _drive(self, setup: Setup, memory: Any, before: float) -> Drive:
+    def _drive(self, setup: RateSetup, memory: Any, before: float) -> Drive:
         """It changes the memory. `before` is the harvest of the slot before the first."""
         from numba import float64, typeof
 
         from fastmc_kernels import own_manager as kernels
 
-        assert setup.harvests is not None
-        harvests, constants, function = setup.harvests, _constants(setup.model.scenario), self.manager.ask
+        harvests, constants, function = setup.harvests, _constants(setup), self.manager.ask
         try:
             ask = compiled("ask", function, (typeof(memory), typeof(constants), *[float64] * 3), stamp(function))
         except InputError as error:
@@ -67,18 +63,16 @@ class OwnManager:
 
         return drive
 
-    def control(self, setup: Setup) -> Drive:
+    def control(self, setup: RateSetup) -> Drive:
         """Every pass begins with the memory that training left, so that a settled pass differs only in its store."""
-        assert setup.harvests is not None
-        constants, before = _constants(setup.model.scenario), 0.0
+        constants, before = _constants(setup), 0.0
         made = memory_of(f"Manager {self.name!r}", self.manager.start, constants, self.parameters)
         memory = deepcopy(made)  # `start` may hand out a global.
         if setup.harvests.slots[0] >= len(setup.harvests.training):  # Otherwise it would have seen what is scored.
-            trial = joules.on_training(setup)
-            assert trial.harvests is not None
-            batch, before = paths.draw(trial, 0, LANES), float(trial.harvests.scored[-1])
-            joules.served(trial, batch, self._drive(trial, memory, 0.0), joules.node_of(trial, batch))
+            trial = setup.on_training()
+            batch, before = trial.draw(), float(trial.harvests.scored[-1])
+            trial.serve(batch, self._drive(trial, memory, 0.0))
         return lambda *run: self._drive(setup, deepcopy(memory), before)(*run)
 
-    def method(self) -> Method:
-        return Method(rules.footprint, control=self.control)
+    def method(self) -> Rule:
+        return Rule(rules.footprint, self.control)

@@ -8,7 +8,7 @@ alike.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,10 @@ from fastmc.model.scenario import Scenario, kind_of
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import LANES, Array
 
-from .. import joules, online, paths
-from ..method import Drive, Footprint, Method, Setup, once_a_point
+from .. import online, paths
+from ..method import Drive, Footprint, Rule
+from ..setups import once_a_point
+from ..stores import JouleSetup, RateSetup, StoreSetup
 from . import rules, seasons
 from .ladder import Ladder, ladder_of
 from .seasons import Seasons
@@ -47,10 +49,9 @@ class Plan:
     ladder: Ladder | None
     boldness: float = 1.0
 
-    def control(self, setup: Setup) -> Drive:
+    def control(self, setup: StoreSetup) -> Drive:
         from fastmc_kernels import plans
 
-        assert setup.harvests is not None
         plan = plans.Plan(self.table, self.seasons.rows(setup.harvests.scored, setup.harvests.slots), self.boldness)
         if self.ladder is None:
             return paths.driving(plans.PlannedRate(plan))
@@ -63,61 +64,77 @@ def _knots() -> Array:
     return ((steps + np.sqrt(2 - steps * steps)) / 2) ** 2
 
 
-def _demand(scenario: Scenario, ladder: Ladder | None) -> tuple[Array, Array]:
-    """The corners of the joules that a slot would spend, and the price at each."""
-    physical, rate = physical_of(scenario), scenario.rate
-    if ladder is not None:
-        spends, prices, least, reward = ladder.spends.repeat(2)[1:-1], ladder.prices.repeat(2), 0.0, 0.0
-    else:
-        assert rate is not None
-        spends = elementary.geomspace(physical.slot / rate.slowest, physical.slot / rate.fastest, CORNERS) * rate.cost
-        rewards = elementary.power(spends / spends[-1], rate.exponent)
-        prices, least, reward = rate.exponent * rewards / spends, spends[0], rewards[0]
-    # When the store is out, each joule buys back a part of a slot that is down.
-    rescue = (joules.down_price(scenario) + reward) / (physical.idle + least) if physical.idle + least else 0.0
-    top = prices[:1] if physical.backup else np.maximum(prices[:1], rescue)
-    return np.concatenate([[0, least], spends, spends[-1:]]), np.concatenate([top, top, prices, [0]])
+class Demand(NamedTuple):
+    """The joules that a slot would spend at each price, and the least that keeps the node up, with what that earns."""
+
+    spends: Array
+    prices: Array
+    least: float = 0.0
+    reward: float = 0.0
 
 
-def _solved(setup: Setup) -> Plan:
+def _inverse_prices(setup: StoreSetup, demand: Demand) -> tuple[Seasons, Array]:
+    """The fitted weather, and 1 / price as [row, knot]."""
     from fastmc_kernels import plans
 
-    assert setup.harvests is not None
-    scenario, physical = setup.model.scenario, physical_of(setup.model.scenario)
+    scenario, physical = setup.scenario, setup.physical
     fit, chances, harvests = seasons.fitted(setup.harvests, physical.slot, physical.capacity)
-    ladder = None if scenario.rate else ladder_of(setup.model)
     table = np.zeros((*chances.shape[:3], KNOTS), np.float32)
-    if ladder and not len(ladder.prices):  # No action is worth its energy.
-        return Plan(fit, table.reshape(-1, KNOTS), ladder)
-    (spends, prices), slots = _demand(scenario, ladder), DAY / fit.calendar.steps / physical.slot
+    if not len(demand.prices):  # No action is worth its energy.
+        return fit, table.reshape(-1, KNOTS)
+    # When the store is out, each joule buys back a part of a slot that is down.
+    upkeep = physical.idle + demand.least
+    rescue = (setup.down_price + demand.reward) / upkeep if upkeep and not physical.backup else 0.0
+    top = np.maximum(demand.prices[:1], rescue)
+    spends = np.concatenate([[0, demand.least], demand.spends, demand.spends[-1:]])
+    prices, slots = np.concatenate([top, top, demand.prices, [0]]), DAY / fit.calendar.steps / physical.slot
     usual = max(float(np.interp(scenario.efficiency * fit.usual.mean() - physical.idle, spends, prices)), prices[-2])
     gains, keep = (scenario.efficiency * harvests - physical.idle) * slots, (1 - scenario.leakage) ** slots
     outlook = plans.Outlook(keep, _knots() * physical.capacity, spends * slots, prices / usual, chances, gains)
     values, work = np.zeros((2, seasons.LEVELS, KNOTS)), np.zeros((7, KNOTS + len(spends)))
     daily = fit.usual.sum(axis=1)
     launch(plans.plan, outlook, int((daily - daily.mean()).cumsum().argmin()), MOST_DAYS, values, work, table)
-    freely = 1 / np.maximum(table.reshape(-1, KNOTS).astype(float) * usual, prices[-2] / 2)
-    if rate := scenario.rate:  # The inverse of the demand, which goes on a little past its ends.
-        freely = physical.slot / rate.fastest * elementary.power(freely * prices[-2], _power(rate.exponent)).clip(max=4)
-    return Plan(fit, freely.astype(np.float32), ladder)
+    return fit, 1 / np.maximum(table.reshape(-1, KNOTS).astype(float) * usual, prices[-2] / 2)
+
+
+def _boldest_that_pays(setup: StoreSetup, plan: Plan, power: float) -> tuple[Plan, float]:
+    """With its score on the training part."""
+    trial = setup.on_training()
+    batch, plans = trial.draw(APART, LANES), [replace(plan, boldness=float(each) ** power) for each in BOLDNESS]
+    scores = [trial.priced_totals(batch, each.control(trial)).mean() for each in plans]
+    return plans[int(np.argmax(scores))], max(scores)
+
+
+@once_a_point
+def rate_plan(setup: RateSetup) -> Plan:
+    slot, rate = setup.physical.slot, setup.rate
+    spends = elementary.geomspace(slot / rate.slowest, slot / rate.fastest, CORNERS) * rate.cost
+    rewards = elementary.power(spends / spends[-1], rate.exponent)
+    demand, power = Demand(spends, rate.exponent * rewards / spends, spends[0], rewards[0]), _power(rate.exponent)
+    fit, freely = _inverse_prices(setup, demand)
+    # The inverse of the demand, which goes on a little past its ends.
+    asked = slot / rate.fastest * elementary.power(freely * demand.prices[-1], power).clip(max=4)
+    return _boldest_that_pays(setup, Plan(fit, asked.astype(np.float32), None), power / 2)[0]
 
 
 def _power(exponent: float) -> float:
     return 1 / (1 - min(exponent, 0.95))
 
 
-def _chosen(setup: Setup) -> Plan | None:
+@once_a_point
+def _modes_plan(setup: JouleSetup) -> Plan | None:
     """None where the chain's optimum is to be kept."""
-    scenario, trial = setup.model.scenario, joules.on_training(setup)
-    plan, batch = _solved(setup), paths.draw(trial, APART, LANES)
-    power = _power(scenario.rate.exponent) / 2 if scenario.rate else 0.5
-    plans = [replace(plan, boldness=float(boldness) ** power) for boldness in BOLDNESS]
-    scores = [joules.lasting(trial, batch, each.control(trial)).mean() for each in plans]
-    if _uses_chain(scenario):
-        exact = joules.lasting(trial, batch, online.FOLLOWING.control(trial)).mean()
-        if max(scores) <= exact + BETTER * abs(exact):
+    if not uses_plan(setup.scenario):
+        return None
+    ladder = ladder_of(setup.model)
+    fit, freely = _inverse_prices(setup, Demand(ladder.spends.repeat(2)[1:-1], ladder.prices.repeat(2)))
+    plan, score = _boldest_that_pays(setup, Plan(fit, freely.astype(np.float32), ladder), 0.5)
+    if _uses_chain(setup.scenario):
+        trial = setup.on_training()
+        exact = trial.priced_totals(trial.draw(APART, LANES), online.METHOD.control(trial)).mean()
+        if score <= exact + BETTER * abs(exact):
             return None
-    return plans[int(np.argmax(scores))]
+    return plan
 
 
 def _store_in_costs(scenario: Scenario) -> float:
@@ -131,7 +148,7 @@ def has_choice(scenario: Scenario) -> bool:
 def fits_chain(scenario: Scenario) -> bool:
     """Whether a chain would be of use to it."""
     too_large = _may_plan(scenario) and _store_in_costs(scenario) > LARGE_STORE
-    return not (scenario.rate or physical_of(scenario).vast or too_large)
+    return not (physical_of(scenario).vast or too_large)
 
 
 def _uses_chain(scenario: Scenario) -> bool:
@@ -148,30 +165,37 @@ def uses_plan(scenario: Scenario) -> bool:
     return not _uses_chain(scenario) or (_may_plan(scenario) and _store_in_costs(scenario) >= SMALL_STORE)
 
 
-@once_a_point
-def plan_of(setup: Setup) -> Plan | None:
-    return _chosen(setup) if uses_plan(setup.model.scenario) else None
-
-
-def _control(setup: Setup) -> Drive:
-    return (plan_of(setup) or online.FOLLOWING).control(setup)
-
-
-def _details(setup: Setup) -> dict[str, Any]:
-    plan = plan_of(setup)
+def _details(plan: Plan | None) -> dict[str, Any]:
     return {"plan": "chain" if plan is None else "year" if plan.seasons.calendar.days > 1 else "day"}
 
 
 def _footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
-    return (online.METHOD.footprint if _uses_chain(scenario) else rules.footprint)(scenario, horizon, marks)
+    return (online.footprint if _uses_chain(scenario) else rules.footprint)(scenario, horizon, marks)
 
 
-def _objection(scenario: Scenario) -> str | None:
-    if scenario.limits and uses_plan(scenario):
-        return "cannot honour [limits] on a store with this many levels. Use a smaller store, or [prices]."
-    if uses_plan(scenario) and physical_of(scenario).slot > DAY:
+def _needs_a_day(scenario: Scenario) -> str | None:
+    if physical_of(scenario).slot > DAY:
         return "plans by the day, and needs a slot of a day at most. Shorten slot, or leave it out of --methods."
     return None
 
 
-METHOD = Method(_footprint, control=_control, objection=_objection, details=_details)
+def _objection(scenario: Scenario) -> str | None:
+    if not uses_plan(scenario):
+        return None
+    if scenario.limits:
+        return "cannot honour [limits] on a store with this many levels. Use a smaller store, or [prices]."
+    return _needs_a_day(scenario)
+
+
+MODES = Rule(
+    _footprint,
+    lambda setup: (_modes_plan(setup) or online.METHOD).control(setup),
+    objection=_objection,
+    details=lambda setup: _details(_modes_plan(setup)),
+)
+RATE = Rule(
+    rules.footprint,
+    lambda setup: rate_plan(setup).control(setup),
+    objection=_needs_a_day,
+    details=lambda setup: _details(rate_plan(setup)),
+)

@@ -6,49 +6,45 @@ from typing import Any
 import numpy as np
 
 from fastmc.model import elementary
-from fastmc.model.kinds.rate import Rate
-from fastmc.model.physical.stated import physical_of
+from fastmc.model.kinds.rate import Rate, rate_of
 from fastmc.model.scenario import Scenario
 from fastmc_kernels.layout import DELIVERED, LANES, OFFERED, SLACK, Array
 
-from .. import joules, paths
-from ..method import Drive, Footprint, Method, Setup, once_a_point
+from .. import paths
+from ..method import Drive, Footprint, Rule
+from ..setups import once_a_point
+from ..stores import RateSetup
 
 Steps = Sequence[tuple[float, float]]  # each level in joules, rising, with the interval from there upward
 ROUNDS = 7  # of the search for an interval, each of which narrows it 15 times
 
 
-def rate_of(setup: Setup) -> Rate:
-    assert setup.model.scenario.rate is not None
-    return setup.model.scenario.rate
-
-
-def tables(setup: Setup, levels: Array, intervals: Array) -> Drive:
+def tables(setup: RateSetup, levels: Array, intervals: Array) -> Drive:
     """A table [realization, step] for each, in whole blocks."""
     from fastmc_kernels import rates
 
-    asks = physical_of(setup.model.scenario).slot / intervals
+    asks = setup.physical.slot / intervals
     both = (part.reshape(-1, LANES, part.shape[1]).transpose(0, 2, 1).copy() for part in (levels * (1 - SLACK), asks))
     return paths.driving(rates.Steps(*both))
 
 
-def following(setup: Setup, steps: Steps) -> Drive:
+def following(setup: RateSetup, steps: Steps) -> Drive:
     """For one block, which is all that a node with no chance needs."""
     return tables(setup, *np.tile(np.array(steps, float).T[:, None], (1, LANES, 1)))
 
 
 @once_a_point
-def shortest_interval(setup: Setup) -> float:
+def shortest_interval(setup: RateSetup) -> float:
     """That the settled node keeps in every slot of the training part, or else the slowest.
 
     At a fixed rate, the second pass from an empty store falls short just when the settled one does.
     """
-    trial, (low, high) = joules.on_training(setup), (rate_of(setup).fastest, rate_of(setup).slowest)
-    batch = paths.draw(trial, 0, LANES)
+    trial, (low, high) = setup.on_training(), (setup.rate.fastest, setup.rate.slowest)
+    batch = trial.draw()
     for _ in range(ROUNDS):
-        tried, node = elementary.geomspace(low, high, LANES), joules.node_of(trial, batch, 0.0)
+        tried, node = elementary.geomspace(low, high, LANES), trial.store(batch, 0.0)
         drive = tables(trial, np.zeros((LANES, 1)), tried[:, None])
-        spans = [joules.served(trial, batch, drive, node) for _ in range(2)][-1].spans[0, 0]
+        spans = [trial.serve(batch, drive, node) for _ in range(2)][-1].spans[0, 0]
         first = int(np.append(spans[DELIVERED, :-1] >= spans[OFFERED, :-1], True).argmax())
         low, high = tried[max(first - 1, 0)], tried[first]
     return float(high)
@@ -59,26 +55,29 @@ def seeks_interval(rate: Rate) -> bool:
     return not rate.interval and rate.fastest < rate.slowest
 
 
-def _interval(setup: Setup) -> float:
-    rate = rate_of(setup)
+def _interval(setup: RateSetup) -> float:
+    rate = setup.rate
     return (
         shortest_interval(setup) if seeks_interval(rate) else min(max(rate.interval or 0, rate.fastest), rate.slowest)
     )
 
 
 def _needs_steps(scenario: Scenario) -> str | None:
-    given = scenario.rate and scenario.rate.steps
-    return None if given else 'needs rate.steps. Add it, such as { "60 %" = "10 min" }, or let tuned find one.'
+    return (
+        None
+        if rate_of(scenario).steps
+        else 'needs rate.steps. Add it, such as { "60 %" = "10 min" }, or let tuned find one.'
+    )
 
 
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
     return Footprint(1e-8 * horizon, fixed=48 * horizon)
 
 
-def _fixed_details(setup: Setup) -> dict[str, Any]:
+def _fixed_details(setup: RateSetup) -> dict[str, Any]:
     return {"interval": _interval(setup)}
 
 
-GREEDY = Method(footprint, control=lambda setup: following(setup, [(0, rate_of(setup).fastest)]))
-FIXED = Method(footprint, control=lambda setup: following(setup, [(0, _interval(setup))]), details=_fixed_details)
-STEPS = Method(footprint, control=lambda setup: following(setup, rate_of(setup).steps or ()), objection=_needs_steps)
+GREEDY = Rule(footprint, lambda setup: following(setup, [(0, setup.rate.fastest)]))
+FIXED = Rule(footprint, lambda setup: following(setup, [(0, _interval(setup))]), details=_fixed_details)
+STEPS = Rule(footprint, lambda setup: following(setup, setup.rate.steps or ()), objection=_needs_steps)

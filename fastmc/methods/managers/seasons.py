@@ -14,7 +14,7 @@ from fastmc.model.physical.stated import DAY
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import Array
 
-from ..method import Harvests
+from ..stores import Harvests
 
 YEAR = 365
 MOST_STEPS = 24  # in a day. A node with shorter slots still looks at its store in each.

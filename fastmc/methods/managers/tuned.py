@@ -12,12 +12,13 @@ import numpy as np
 
 from fastmc.model import elementary
 from fastmc.model.physical.rates import spelled, steps_of
-from fastmc.model.physical.stated import physical_of
 from fastmc.model.physical.store import Store, store_of
 from fastmc_kernels.layout import LANES, Array
 
-from .. import joules, paths
-from ..method import Drive, Method, Setup, once_a_point
+from .. import paths
+from ..method import Drive, Rule
+from ..setups import once_a_point
+from ..stores import RateSetup
 from . import rules
 
 STEPS, ROUNDS = 8, 20
@@ -37,14 +38,14 @@ def _first_round(uniform: Array, usual: float) -> Array:
     return np.stack([levels, paces], axis=1)
 
 
-def _searched(trial: Setup) -> Array:
+def _searched(trial: RateSetup) -> Array:
     """The best few [table, (level as a share, interval), step]."""
     from fastmc_kernels.logs import Earned
 
-    rate, slots = rules.rate_of(trial), trial.horizon + 1
+    rate, slots = trial.rate, trial.horizon + 1
     count = int(np.clip(WORK / slots, FEWEST_TABLES, TABLES)) // LANES * LANES
-    batch, words = paths.draw(trial, 0, count), np.random.PCG64([PURPOSE, trial.seed])
-    node, span = joules.node_of(trial, batch, priced=True), math.log(rate.slowest / rate.fastest)
+    batch, words = trial.draw(0, count), np.random.PCG64([PURPOSE, trial.seed])
+    node, span = trial.store(batch, priced=True), math.log(rate.slowest / rate.fastest)
     usual = float(np.clip((node.harvests.mean() - node.idle) / node.cost, node.least, node.most))
     worth = node.exponent * (usual / node.most) ** node.exponent / usual / node.cost if usual < node.most else 0.0
 
@@ -69,26 +70,26 @@ def _searched(trial: Setup) -> Array:
     return found[best[: LANES - 2]]
 
 
-def _store(setup: Setup) -> Store:
-    return store_of(dict(physical_of(setup.model.scenario).stated))
+def _store(setup: RateSetup) -> Store:
+    return store_of(dict(setup.physical.stated))
 
 
 @once_a_point
-def best_steps(setup: Setup) -> dict[str, str]:
+def best_steps(setup: RateSetup) -> dict[str, str]:
     """As `rate.steps` spells them. The scenario's own steps and the best fixed rate are in the running too."""
-    trial, rate, store = joules.on_training(setup), rules.rate_of(setup), _store(setup)
+    trial, rate, store = setup.on_training(), setup.rate, _store(setup)
     stated = rate.steps if rate.steps and len(rate.steps) <= STEPS else [(0.0, rate.fastest)]
     given = [(0.0, rules.shortest_interval(setup))], stated
     found = [list(zip(levels * store.capacity, intervals, strict=True)) for levels, intervals in _searched(trial)]
     texts = [spelled(store, rate, steps) for steps in (*given, *found)]
     exact = [steps_of(store, text) for text in texts]
     padded = np.array([[*steps, *steps[-1:] * (STEPS - len(steps))] for steps in exact])
-    scores = joules.lasting(trial, paths.draw(trial, 0, LANES), rules.tables(trial, padded[..., 0], padded[..., 1]))
+    scores = trial.priced_totals(trial.draw(), rules.tables(trial, padded[..., 0], padded[..., 1]))
     return texts[int(scores[1].argmax())]
 
 
-def _control(setup: Setup) -> Drive:
+def _control(setup: RateSetup) -> Drive:
     return rules.following(setup, steps_of(_store(setup), best_steps(setup)))
 
 
-METHOD = Method(rules.footprint, control=_control, details=lambda setup: {"steps": best_steps(setup)})
+METHOD = Rule(rules.footprint, _control, details=lambda setup: {"steps": best_steps(setup)})

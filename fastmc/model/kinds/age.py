@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import checks
-from ..limits import MAX_STATES
+from ..sizes import MAX_STATES
 from .kind import Means, MoveTable, Words
 from .modes import ModesKind, OnModes
 

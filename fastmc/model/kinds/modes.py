@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import checks
 from ..errors import InputError
-from ..limits import MAX_BITS, MAX_MODES, MAX_UNITS
+from ..sizes import MAX_BITS, MAX_MODES, MAX_UNITS
 from .kind import Kind, Means, MoveTable, Words
 
 WAIT = "wait"

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from .. import checks, steady
 from ..errors import InputError, suggestion
-from ..limits import MAX_ACTIONS, MAX_BITS, MAX_OWN_MOVES, MAX_UNITS
+from ..sizes import MAX_ACTIONS, MAX_BITS, MAX_OWN_MOVES, MAX_UNITS
 from .kind import NOT_ALLOWED, Kind, MoveTable, Words
 from .modes import action_names
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .. import checks
 from ..errors import InputError
-from ..limits import MAX_ACTIONS, MAX_BITS, MAX_UNITS
+from ..sizes import MAX_ACTIONS, MAX_BITS, MAX_UNITS
 from .kind import Kind, MoveTable, Words
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from .. import checks
 from ..chain import Chain
 from ..errors import InputError
-from ..limits import MAX_BITS, MAX_STATES
+from ..sizes import MAX_BITS, MAX_STATES
 from .kind import Means, MoveTable, Words
 from .modes import ModesKind, OnModes
 

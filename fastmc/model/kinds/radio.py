@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import checks
 from ..errors import InputError
-from ..limits import MAX_UNITS
+from ..sizes import MAX_UNITS
 from .kind import Kind, Means, MoveTable, Words
 
 LAWS = ("low-power", "shannon")

@@ -20,6 +20,11 @@ class Rate:
     steps: tuple[tuple[float, float], ...] | None
 
 
+def rate_of(scenario: Any) -> Rate:
+    assert scenario.rate is not None
+    return scenario.rate
+
+
 class RateKind(Kind):
     section = field = "rate"
     record = Rate
@@ -45,7 +50,10 @@ class RateKind(Kind):
         return self.given()
 
     def moves(self) -> MoveTable:
-        return MoveTable([0, 1], 0.0)
+        raise InputError("A node with [rate] has no table of moves. It runs on a measured trace.")
+
+    def costs(self) -> list[int]:
+        return []
 
     def cautions(self) -> list[str]:
         rate = self.scenario.rate

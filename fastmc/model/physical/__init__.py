@@ -5,7 +5,6 @@ quantities  text such as "5 uA" as a number in SI units
 stated      what a physical scenario keeps beside its whole energy units
 panel       from light to the joules of a slot
 store       the store's capacity and levels, and an action's cost, in joules
-formats     what needs format 3
 grain       the choice of that energy unit
 building    from stated quantities to a `Scenario`, and back to a file's tables
 changes     the quantities in --set and --vary

@@ -9,8 +9,8 @@ from .. import chain, checks
 from ..chain import Chain
 from ..errors import InputError
 from ..kinds.modes import Mode
-from ..limits import MAX_STATES, MAX_UNITS
 from ..scenario import ONE, Scenario
+from ..sizes import MAX_STATES, MAX_UNITS
 from . import grain
 from . import quantities as q
 from .panel import harvest_yield

@@ -61,6 +61,10 @@ class Physical:
     backup: float = 0.0
     vast: bool = False
 
+    @property
+    def turns_off(self) -> bool:
+        return self.restart > 0 and not self.backup
+
     def get(self, key: str, default: Any = None) -> Any:
         return dict(self.stated).get(key, default)
 
@@ -99,24 +103,3 @@ class Physical:
 def physical_of(scenario: Any) -> Physical:
     assert scenario.physical is not None
     return scenario.physical
-
-
-def require_table(scenario: Any) -> None:
-    """For whatever works on a chain and on the store's whole levels."""
-    commands = "Use `fastmc replay`, `fastmc size`, or fastmc.simulate with a trace"
-    if scenario.rate:
-        raise InputError(f"A node with [rate] runs on a measured trace, and not on a chain. {commands}.")
-    if scenario.physical and scenario.physical.vast:
-        raise InputError(
-            f"battery.capacity is {scenario.physical.get('battery.capacity')}, which has more levels than the limit on "
-            f"a table of states allows. {commands}, whose online and greedy need no table."
-        )
-
-
-def require_harvest(scenario: Any) -> None:
-    require_table(scenario)
-    if scenario.physical and scenario.physical.harvest is None:
-        raise InputError(
-            "The scenario has no harvest. Give a trace to `fastmc replay` or `fastmc size`, or fit a chain with "
-            "`fastmc fit TRACE --base SCENARIO --out FILE`."
-        )

@@ -59,7 +59,7 @@ def result_csv(result: Result) -> str:
     later = [name for name in fields_of(result) if name in LATER_FIELDS]  # Released columns keep their places.
     months = [f"month_{month}" for month in range(1, 13)] if "months" in fields_of(result) else []
     habits = list(dict.fromkeys(key for row in result.rows for key in row.long_run or ()))
-    version = format_of(result.scenario, result.settings)
+    version = format_of(result)
 
     def cells(row: Row) -> list[Any]:
         return [

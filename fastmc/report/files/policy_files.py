@@ -4,7 +4,7 @@ import json
 import textwrap
 from itertools import product
 
-from fastmc.model.files import format_of
+from fastmc.model import formats
 from fastmc.model.policies import on_shape, while_on
 from fastmc.model.policy_file import state_columns
 from fastmc.model.scenario import Scenario, chains_of, kind_of, on_stages
@@ -69,7 +69,7 @@ def policy_csv(solution: Solution, *, values: bool) -> str:
 
     `cost` is that of the whole packet or, without a radio, of the action taken.
     """
-    scenario, model, version = solution.scenario, Model(solution.scenario), format_of(solution.scenario)
+    scenario, model, version = solution.scenario, Model(solution.scenario), formats.of_scenario(solution.scenario)
     names = kind_of(scenario).names
     labels = [f"{action}" for action in range(scenario.actions)]
     if names:
@@ -145,7 +145,7 @@ def c_header(solution: Solution) -> str:
     return HEADER.format(
         discount=scenario.discount,
         values="\n".join(lists),
-        format=format_of(scenario),
+        format=formats.of_scenario(scenario),
         unknown="drops the packet" if scenario.radio else "waits",
         staging=(STAGING if staged else "") + coin.code,
         coin="".join(f"\n * `{name}` is {meaning}" for name, meaning in coin.meanings.items()),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastmc.methods.managers.compact import BYTE, DARK, POWER, SQUARINGS, Compact, Outcome, turns_off
+from fastmc.methods.managers.compact import BYTE, DARK, POWER, SQUARINGS, Compact, Outcome
 from fastmc.methods.managers.seasons import Calendar
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.physical.store import store_of
@@ -239,8 +239,8 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
     since = (
         f"{since} on the clock that is named below" if dated else "the moment that the trace's first sample stands for"
     )
-    since += ",\n *              counted even while the node is off" if turns_off(scenario) else ""
-    gain, booted = short.mean / full.mean - 1 if full.mean else 0, BOOTED if turns_off(scenario) else ""
+    since += ",\n *              counted even while the node is off" if physical_of(scenario).turns_off else ""
+    gain, booted = short.mean / full.mean - 1 if full.mean else 0, BOOTED if physical_of(scenario).turns_off else ""
     usage = PLAN_USAGE.format(since=since, clock=clock_comment(clock), short=short, full=full, gain=gain, booted=booted)
     title = f"The plan of `online`, by the {'day' if calendar.days == 1 else 'year'}."
     tables = [usual, edges, scales, *factors]

@@ -5,21 +5,17 @@ of times, after a run-in that lets the battery forget its start. Running the cha
 it, takes a time that does not depend on the battery's size, and is good to about 0.2 points.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastmc.methods import paths
 from fastmc.methods.greedy import greedy_policy
-from fastmc.methods.method import Setup
+from fastmc.methods.setups import Setup
 from fastmc.model import delivery
-from fastmc.model.learning import Learning
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
-from fastmc_kernels.layout import LANES
-
-from ..sampling.recording import Recording
+from fastmc_kernels.layout import LANES, Array
 
 TOLERANCE = 0.03
 STRETCH = 2**15  # slots drawn at a time
@@ -45,19 +41,18 @@ class GreedyCheck(NamedTuple):
         )
 
 
-def _share_sent(model: Model, recording: Recording, measured: bool) -> float | None:
-    length = len(recording.training)
+def _share_sent(model: Model, recorded: Array, measured: bool) -> float | None:
+    length = len(recorded)
     run_in, end = max(RUN_IN, length), max(RUN_IN, length) + length * -(-SCORED // length)
     greedy, (delivers, offers) = paths.table(greedy_policy(model)), delivery.packets(model)
     battery, sent, offered = np.zeros(LANES, np.int32), 0.0, 0.0
     for number, first in enumerate(range(0, end, STRETCH)):
         slots = np.arange(first, min(first + STRETCH, end) + 1)  # The last only hands the battery on.
-        part = recording.training[slots % length]
-        setup = Setup(model, Learning(), len(slots) - 1, 0, model.chains, model.chains)
-        setup = replace(recording, training=part, scoring=part).replacing(setup) if measured else setup
+        part = recorded[slots % length]
+        setup = Setup(model, horizon=len(slots) - 1, recorded=(part, part) if measured else None)
         batch = paths.draw(setup, number * LANES, LANES)
         batch.paths.battery[0] = battery
-        log, scored = paths.recorded(setup, batch, greedy), slice(max(run_in - first, 0), -1)
+        log, scored = paths.record(setup, batch, greedy, setup.node), slice(max(run_in - first, 0), -1)
         x, action, stage, failed = (part[0, scored] for part in (batch.paths.states, log.action, log.stage, log.failed))
         battery = log.battery[0, -1]
         sent += float(delivers[x, stage, action].sum(where=failed == 0))
@@ -65,8 +60,8 @@ def _share_sent(model: Model, recording: Recording, measured: bool) -> float | N
     return sent / offered if offered else None
 
 
-def check_greedy(scenario: Scenario, recording: Recording) -> GreedyCheck | None:
-    """The harvest was fitted to the recording's training part. None if no packet comes."""
+def check_greedy(scenario: Scenario, recorded: Array) -> GreedyCheck | None:
+    """`recorded` is the part that the harvest was fitted to, as a `Setup` has it. None if no packet comes."""
     model = Model(scenario)
-    chain, trace = _share_sent(model, recording, measured=False), _share_sent(model, recording, measured=True)
+    chain, trace = _share_sent(model, recorded, measured=False), _share_sent(model, recorded, measured=True)
     return None if chain is None or trace is None else GreedyCheck(chain, trace)

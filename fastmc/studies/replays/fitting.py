@@ -12,21 +12,19 @@ import numpy as np
 from fastmc.model import chain, checks
 from fastmc.model.chain import Chain
 from fastmc.model.errors import InputError
-from fastmc.model.limits import MAX_CHAIN_STATES, MAX_STATES
 from fastmc.model.physical import building
 from fastmc.model.physical.panel import harvest_yield, is_on_panel
 from fastmc.model.physical.stated import DAY, PANEL_KEYS, physical_of
 from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.sizes import MAX_CHAIN_STATES, MAX_STATES
 from fastmc.traces.fitting import GAP, FittedChain, fit_chain
-from fastmc.traces.levels import Levels, Node, exact_levels
+from fastmc.traces.levels import Node, exact_levels
 from fastmc.traces.phases import Cycle, cycle_of, fit_phases, states_in
 from fastmc.traces.slots import whole_units
 from fastmc.traces.supply import Supply
 from fastmc.traces.times import SECOND
 from fastmc.traces.times.timeline import duration
 from fastmc_kernels.layout import Array
-
-NO_CYCLE = Cycle(DAY, 0)  # of a node that can have no chain: one with [rate], or with more levels than a table may
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +40,6 @@ class Fitting:
     notes: tuple[str, ...]
 
     def given_to(self, scenario: Scenario) -> Scenario:
-        if self.cycle == NO_CYCLE:
-            return scenario
         if self.cycle is None:
             return _with_chain(scenario, self.name, self.chain)
         seconds = self.cycle.seconds
@@ -99,10 +95,10 @@ def _needs(scenarios: Iterable[Scenario], supply: Supply) -> Node:
     capacity, costs = 0.0, set[float]()
     for scenario in scenarios:
         nets = [net + scenario.idle for net in (scenario.capacity, *kind_of(scenario).costs())]
-        if not scenario.physical:
+        if not supply.unit:
             nets += [scenario.idle] if scenario.idle else []
             gross = [float(math.ceil(net / (scenario.efficiency or 1))) for net in nets]
-        elif gained := yield_of(scenario, supply) * scenario.efficiency / scenario.physical.unit:
+        elif gained := yield_of(scenario, supply) * scenario.efficiency / physical_of(scenario).unit:
             gross = [net / gained for net in nets]
         else:
             continue
@@ -111,22 +107,13 @@ def _needs(scenarios: Iterable[Scenario], supply: Supply) -> Node:
     return Node(capacity, tuple(sorted(costs)))
 
 
-def unfitted(supply: Supply) -> Fitting:
-    """For a physical node whose methods need no chain."""
-    fitted = FittedChain(Levels(np.zeros(1), np.zeros(0)), 1, np.ones((1, 1)), 0.0, 0.0)
-    return Fitting("harvest", supply, fitted, fitted.chain, np.zeros(len(supply.rates), np.int64), NO_CYCLE, ())
-
-
 def fit_trace(
     supply: Supply, nodes: Sequence[Scenario], end: int, levels: int, period: int | None, name: str = "harvest"
 ) -> Fitting:
     """To the slots before `end`. Without `nodes`, the levels are plain k-means."""
     amounts, count = supply.rates[:end], checks.whole("--levels", levels, 1, MAX_CHAIN_STATES)
     present, needs, notes = amounts[~np.isnan(amounts)], _needs(nodes, supply) if nodes else None, []
-    if supply.unit and not len(present):
-        raise InputError("The part to be fitted has no valid slot. Raise --train, or give --gaps zero.")
-    if supply.unit and any(scenario.rate or physical_of(scenario).vast for scenario in nodes):
-        return unfitted(supply)
+
     if supply.unit and needs:
         room = MAX_STATES // max(scenario.states for scenario in nodes)
         found = exact_levels(present, min(count, room), needs)
@@ -166,3 +153,13 @@ def check_panel(scenario: Scenario, supply: Supply, varied: Iterable[str]) -> tu
     stated = dict(physical_of(scenario).stated).keys() & set(PANEL_KEYS)
     unused = "harvest.rated is" if "harvest.rated" in stated else "harvest.area and harvest.efficiency are"
     return (f"The trace is a power, and no irradiance, so {unused} not used.",) if stated else ()
+
+
+def refuse_chain_keys(named: set[str], base: Scenario) -> None:
+    kept = {"harvest.timing", *((*PANEL_KEYS, "harvest.scale") if base.physical else ())}
+    if refused := {key for key in named - kept if key.startswith("harvest.")}:
+        raise InputError(
+            f"{min(refused)} has no meaning in a replay, where the trace is the harvest. Leave out p_h and its like."
+        )
+    if depends_on_harvest(base):
+        raise InputError("The node's own moves depend on its harvest chain, so a trace cannot replace that chain.")

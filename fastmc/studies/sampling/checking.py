@@ -8,16 +8,15 @@ import numpy as np
 from fastmc.cbc import agreement, pool
 from fastmc.cbc.agreement import MilpReport
 from fastmc.cbc.program import Answer, Program
-from fastmc.methods.method import Batch, Setup
+from fastmc.methods import paths
 from fastmc.methods.registry import METHODS
+from fastmc.methods.setups import Batch, Setup
 from fastmc.model.kinds.kind import NOT_ALLOWED
 from fastmc.model.scenario import Scenario, is_whole, prices_the_level
 from fastmc_kernels.layout import LANES, Moves, blocks
 
 
 def objection(scenario: Scenario) -> str | None:
-    if scenario.rate:
-        return "needs a node without [rate]"
     if key := "battery.restart" if scenario.restart else prices_the_level(scenario):
         return f"needs a node without {key}"
     if scenario.stages > 1 or not is_whole(scenario):
@@ -28,7 +27,7 @@ def objection(scenario: Scenario) -> str | None:
 def programs(setup: Setup, batch: Batch, count: int) -> list[Program]:
     """The first `count` realizations of a batch, in plain lists."""
     model, paths, node, found = setup.model, batch.paths, setup.node, []
-    scenario, weights = model.scenario, model.weights(setup.horizon)[:, None]
+    scenario, weights = model.scenario, setup.weights[:, None]
     for index in range(count):
         block, lane = divmod(index, LANES)
         x = paths.states[block, :, lane]
@@ -69,8 +68,7 @@ def begin(setup: Setup, batch: Batch, count: int, workers: pool.Pool, seconds: f
     posed = programs(setup, batch, count)
     check = Check([workers.submit(program, seconds) for program in posed], {})
     for name in ("offline", "lp")[: 1 + posed[0].relaxed]:
-        score, totals = METHODS[name].bound, np.empty(blocks(count) * LANES)
-        assert score is not None
-        score(setup, batch._replace(size=count), totals)
+        totals = np.empty(blocks(count) * LANES)
+        paths.score(METHODS[name], setup, batch._replace(size=count), totals)
         check.kernels[name] = totals[:count].tolist()
     return check

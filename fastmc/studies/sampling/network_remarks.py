@@ -1,27 +1,28 @@
 """What the reader of a network's rows should know: what the start is worth, and whether age.limit shapes them."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastmc.methods import paths, scheduling
-from fastmc.methods.method import Setup
-from fastmc.model.errors import FastmcWarning, InputError, RunError
+from fastmc.methods.setups import Setup
+from fastmc.model.errors import InputError, RunError
 from fastmc.model.kinds.age import Age
-from fastmc.model.learning import Learning
-from fastmc.model.limits import MAX_HORIZON
 from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.sizes import MAX_HORIZON
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import LANES
 
 from ..age_limit import SHAPED
 from ..grid import Grid
 from ..results import Row
-from .study import Study
+
+if TYPE_CHECKING:
+    from .study import Study
 
 NOTICED, SLIGHT = 3e-3, 1e-3  # shares of the bound: what is worth a note, and what its advice leaves
 LOOKED_AT = 8  # points
@@ -36,7 +37,7 @@ def _excess(rows: Sequence[Row], sign: int) -> float | None:
     return (max(ends) - sign * bounds[0]) / abs(bounds[0]) if ends and any(bounds) else None
 
 
-def start_notes(study: Study, rows: Sequence[Sequence[Row]]) -> tuple[str, ...]:
+def start_notes(study: "Study", rows: Sequence[Sequence[Row]]) -> tuple[str, ...]:
     """The bound holds in the long run, and the schedulers' slots begin at the scenario's start."""
     sign, slots = kind_of(study.grid.scenario).sign, study.settings.horizon + 1
     excess = {index: each for index, found in enumerate(rows) if (each := _excess(found, sign)) is not None}
@@ -61,9 +62,7 @@ def _trial(scenario: Scenario, method: str, limit: int, horizon: int) -> float:
     fewer = min(channels, math.ceil(TRIAL_NODES * channels / nodes))
     network = {"nodes": round(fewer * nodes / channels), "channels": fewer}
     model, totals = Model(replace(scenario, age=Age(limit), network=network)), np.zeros(LANES)
-    setup = Setup(
-        model, Learning(), min(horizon, max(TRIAL_SLOTS, 10 * scenario.stages)), 0, model.chains, model.chains
-    )
+    setup = Setup(model, horizon=min(horizon, max(TRIAL_SLOTS, 10 * scenario.stages)))
     paths.score(scheduling.METHODS[method], setup, paths.undrawn(0, LANES), totals)
     return float(totals.mean() / model.per_slot(setup.horizon))
 
@@ -90,7 +89,7 @@ def _age_evidence(scenario: Scenario, name: str, limit: int, horizon: int) -> st
     return f"with a limit of {last}, the age of {name} is about {found[-1] / found[0] - 1:,.0%} higher. {advice}"
 
 
-def warn_of_ages(grid: Grid, rows: Sequence[Sequence[Row]], horizon: int) -> tuple[str, ...]:
+def age_cautions(grid: Grid, rows: Sequence[Sequence[Row]], horizon: int) -> tuple[str, ...]:
     """About the figure that comes nearest to its limit."""
     ages = {index: age.limit for index in range(len(grid)) if (age := grid.at(index)[0].age)}
     if not ages:
@@ -98,6 +97,5 @@ def warn_of_ages(grid: Grid, rows: Sequence[Sequence[Row]], horizon: int) -> tup
     _, index, name = max((row.mean / limit, index, row.method) for index, limit in ages.items() for row in rows[index])
     if evidence := _age_evidence(grid.at(index)[0], name, ages[index], horizon):
         start = f"age.limit = {ages[index]} shapes the answer, as any older age counts as that"
-        warnings.warn(said := f"{start}: {evidence}{grid.where([index])}", FastmcWarning, stacklevel=1)
-        return (said,)
+        return (f"{start}: {evidence}{grid.where([index])}",)
     return ()

@@ -77,18 +77,14 @@ class _Point:
     """One point's progress."""
 
     def __init__(self, study: Study, index: int) -> None:
-        self.study, self.index, self.plan = study, index, study.plans[index]
+        self.study, self.index, self.problem = study, index, study.problems[index]
         self.summary: Summary | None = None
         self.shortfall = ""
-        columns, hidden = self.plan.layout.columns, study.settings.hidden
+        columns, hidden = self.problem.layout.columns, study.settings.hidden
         self.shown = [
             i for i, (name, _) in enumerate(columns) if name not in hidden and not name.endswith(scoring.REGRET)
         ]
-        self.known = [
-            i
-            for i, (name, _) in enumerate(columns)
-            if self.plan.valuing_seconds < math.inf and self.plan.method(name).exact
-        ]
+        self.known = list(scoring.exact_columns(self.problem))
         self.wanted = min(FIRST, study.settings.realizations) if set(self.shown) - set(self.known) else 0
 
     @property
@@ -97,9 +93,9 @@ class _Point:
 
     def moments(self) -> Moments:
         if self.summary:
-            plain = controls.sampled(self.plan.layout, self.summary, self.done - 1)
+            plain = controls.sampled(self.problem.layout, self.summary, self.done - 1)
             return controls.controlled(plain, self.summary.known) if self.known else plain
-        known = scoring.known_scores(self.study.setup(self.index), self.plan)
+        known = scoring.known_scores(self.study.setup(self.index), self.problem)
         return Moments(0, list(known.values()), {(i, j): 0.0 for i in known for j in known})
 
     def _needed(self, mean: float, variance: float) -> float:
@@ -109,30 +105,38 @@ class _Point:
 
     def _prefers_valuing(self, summary: Summary, needs: dict[int, float], means: list[float]) -> bool:
         """Whether exact scores of the frozen learners would save more realizations than they cost."""
-        if self.done > FIRST or self.plan.values_learners or not (self.known and summary.exact):
+        if self.done > FIRST or self.problem.values_learners or not (self.known and summary.exact):
             return False
         valued = {i: self._needed(means[i], float(np.var(scores, ddof=1))) for i, scores in summary.exact.items()}
-        seconds = self.plan.seconds + len(valued) * self.plan.valuing_seconds
-        return max(FIRST, *(needs | valued).values()) * seconds < (max(needs.values()) - self.done) * self.plan.seconds
+        seconds = self.problem.seconds + len(valued) * self.problem.valuing_seconds
+        return (
+            max(FIRST, *(needs | valued).values()) * seconds < (max(needs.values()) - self.done) * self.problem.seconds
+        )
 
     def take(self, more: Summary) -> None:
         """Add a round's summary, and settle the next round's count."""
         self.summary = summary = self.study.merge(self.index, self.summary, more) if self.summary else more
-        (done, means, covariance), settings = self.moments(), self.study.settings
+        done, means, covariance = self.moments()
         needs = {i: self._needed(means[i], covariance[i, i]) for i in self.shown if i not in self.known}
         if self._prefers_valuing(summary, needs, means):
-            self.plan, self.summary = self.plan._replace(values_learners=True), None
+            self.problem, self.summary = replace(self.problem, values_learners=True), None
             return
+        self._set_next_count(summary, needs, Moments(done, means, covariance))
+
+    def _set_next_count(self, summary: Summary, needs: dict[int, float], moments: Moments) -> None:
+        (done, means, covariance), settings = moments, self.study.settings
         worst = max(needs, key=needs.__getitem__)
-        most = min(settings.realizations, LONGEST_SECONDS / self.plan.seconds)
+        most = min(settings.realizations, LONGEST_SECONDS / self.problem.seconds)
         vague = abs(means[worst]) <= 4 * math.sqrt(covariance[worst, worst] / done)
-        rare = self.plan.by_chance and any(odd_ones_out(summary, i) is not None for i in needs if not self.is_valued(i))
+        rare = self.problem.has_chance and any(
+            odd_ones_out(summary, i) is not None for i in needs if not self.is_valued(i)
+        )
         wanted = min(needs[worst] * MARGIN, done * GROWTH) if needs[worst] > done else done
-        if done < RARE and done * self.plan.seconds < 1 and (rare or (vague and needs[worst] > most)):
+        if done < RARE and done * self.problem.seconds < 1 and (rare or (vague and needs[worst] > most)):
             wanted = 4 * done
         elif needs[worst] > done and (done >= int(most) or (needs[worst] > 2 * most and (vague or not self._capped))):
             wanted, self.shortfall = done, self._why(worst, means[worst], needs[worst], vague)
-        elif vague and not means[worst] and self.plan.by_chance:
+        elif vague and not means[worst] and self.problem.has_chance:
             self.shortfall = self._why(worst, 0, 0, vague)
         self.wanted = max(done, min(blocks(math.ceil(wanted)) * LANES, int(most))) if wanted > done else done
 
@@ -142,11 +146,11 @@ class _Point:
         return self.study.settings.realizations < MOST_FOR_PRECISION
 
     def is_valued(self, column: int) -> bool:
-        return self.plan.values_learners and self.plan.layout.columns[column].mark is not None
+        return self.problem.values_learners and self.problem.layout.columns[column].mark is not None
 
     def _why(self, column: int, mean: float, needed: float, vague: bool) -> str:
-        name, grid = self.plan.layout.columns[column].method, self.study.grid
-        where = f" at {label(grid.point(self.index))}" if grid.vary else ""
+        name, grid = self.problem.layout.columns[column].method, self.study.grid
+        where = f" at {label(grid.point(self.problem.index))}" if grid.vary else ""
         start = f"--precision is not met{where}: after {self.done:,} realizations, {name}"
         if vague:
             return f"{start}'s mean of {mean:.2g} cannot be told from 0, and no interval is narrow beside that."
@@ -156,19 +160,9 @@ class _Point:
         return f"{start} would need about {needed:.1e}. {remedy}."
 
     def rows(self) -> list[Row]:
-        def estimator(i: int) -> str:
-            return (
-                "exact"
-                if i in self.known
-                else "valued"
-                if self.is_valued(i)
-                else "controlled"
-                if self.known and self.plan.family != "network"
-                else "sampled"
-            )
-
-        estimators = {i: estimator(i) for i in self.shown}
-        return list(point_rows(self.study, self.index, self.summary or Summary([0]), self.moments(), estimators))
+        usual = "controlled" if self.known and self.problem.HAS_CONTROL_VARIATES else "sampled"
+        estimators = {i: "exact" if i in self.known else "valued" if self.is_valued(i) else usual for i in self.shown}
+        return list(point_rows(self.problem, self.summary or Summary([0]), self.moments(), estimators))
 
 
 def to_precision(study: Study, run: Callable[[Job, str], list[Summary]]) -> tuple[list[Summary], list[list[Row]]]:
@@ -177,7 +171,7 @@ def to_precision(study: Study, run: Callable[[Job, str], list[Summary]]) -> tupl
     for number in numbers():
         if not (active := [point for point in points if point.wanted > point.done]):
             break
-        further = replace(study, plans=[point.plan for point in points], ends={p.index: p.wanted for p in active})
+        further = replace(study, problems=[point.problem for point in points], ends={p.index: p.wanted for p in active})
         for point, summary in zip(
             active, run(_Round(further, [(p.index, p.done) for p in active]), f"{number}"), strict=True
         ):

@@ -1,49 +1,39 @@
 """What a study's reader should know of its rows: the horizon's effect, and samples that are too poor."""
 
-from collections.abc import Iterable, Sequence
-
-from fastmc.model.scenario import Scenario
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ..grid import label
 from ..results import Row
 from . import scoring
-from .study import Study
 from .summary import FEW, Summary
 
-FITTED = (
-    "The harvest is a chain fitted to a trace, so these are the chain's figures. A chain has no seasons, and the node "
-    "may fare far worse: `fastmc replay` with this scenario and the trace judges it on the trace itself."
-)
+if TYPE_CHECKING:
+    from .study import Study
+
 BEST_MEAN = (
     "Regret is counted from the policy with the best long-run mean. online and the learners aim at the discounted sum, "
     "so even online may fall behind it. To aim at the mean, set objective.discount to 1."
 )
 
 
-def fitted_notes(scenarios: Iterable[Scenario]) -> tuple[str, ...]:
-    """A physical scenario also shows that it was fitted by the edges of its levels."""
-    fitted = (s.harvest.fitted or (s.physical and s.physical.get("harvest.edges") is not None) for s in scenarios)
-    return (FITTED,) if any(fitted) else ()
+def regret_notes(study: "Study") -> tuple[str, ...]:
+    return (BEST_MEAN,) if study.settings.live and any(each.scenario.discount < 1 for each in study.problems) else ()
 
 
-def regret_notes(study: Study) -> tuple[str, ...]:
-    points = range(study.points) if study.settings.live else ()
-    return (BEST_MEAN,) if any(study.grid.at(index)[0].discount < 1 for index in points) else ()
-
-
-def horizon_notes(study: Study, summaries: Sequence[Summary], rows: Sequence[Sequence[Row]]) -> tuple[str, ...]:
+def horizon_notes(study: "Study", summaries: Sequence[Summary], rows: Sequence[Sequence[Row]]) -> tuple[str, ...]:
     """A note if the horizon moves online's exact score by more than its interval reaches."""
     differing = []
-    for index, (plan, summary) in enumerate(zip(study.plans, summaries, strict=True)):
+    for index, (problem, summary) in enumerate(zip(study.problems, summaries, strict=True)):
         row = next((row for row in rows[index] if row.method == "online"), None)
-        if row is None or row.ci_high is None or not plan.weighs_horizon:
+        if row is None or row.ci_high is None or not problem.weighs_horizon:
             continue
         value, exact = summary.online_value, summary.online_exact
-        if exact is None:  # The first release's checkpoints do not have it.
-            value, exact = scoring.online_figures(study.setup(index), plan)
+        if exact is None:  # A checkpoint need not have it.
+            value, exact = scoring.online_figures(study.setup(index), problem)
         assert value is not None and exact is not None
         if abs(exact - value) > max(row.ci_high - row.mean, (study.settings.precision or 1e-6) * abs(value), 1e-9):
-            differing.append((abs(exact - value), index, exact, value))
+            differing.append((abs(exact - value), problem.index, exact, value))
     if not differing:
         return ()
     _, index, exact, value = max(differing)
@@ -62,11 +52,11 @@ def odd_ones_out(summary: Summary, column: int) -> int | None:
     return count - usual if count > 1 and count - usual < min(FEW, usual) else None
 
 
-def sample_cautions(study: Study, summaries: Sequence[Summary]) -> list[str]:
+def sample_cautions(study: "Study", summaries: Sequence[Summary]) -> list[str]:
     poor: dict[int, dict[str, int]] = {}
-    for index, (plan, summary) in enumerate(zip(study.plans, summaries, strict=True)):
-        for column in sorted(summary.few) if plan.by_chance else ():
-            name, odd = plan.layout.columns[column].method, odd_ones_out(summary, column)
+    for index, (problem, summary) in enumerate(zip(study.problems, summaries, strict=True)):
+        for column in sorted(summary.few) if problem.has_chance else ():
+            name, odd = problem.layout.columns[column].method, odd_ones_out(summary, column)
             if odd is not None and name not in study.settings.hidden:
                 poor.setdefault(index, {}).setdefault(name, odd)
     if not poor:
@@ -77,5 +67,6 @@ def sample_cautions(study: Study, summaries: Sequence[Summary]) -> list[str]:
     return [
         f"Too few distinct outcomes for an interval: {', '.join(methods)} scored the same in {alike} {count:,} "
         "realizations, though the scenario has chance. If a rare event matters, the interval is too narrow. "
-        f"Raise --realizations, or take an exact value from `fastmc solve`.{study.grid.where(list(poor))}"
+        "Raise --realizations, or take an exact value from `fastmc solve`."
+        + study.grid.where([study.problems[point].index for point in poor])
     ]

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..estimates import Estimate, around, paired_ratio
+from ..problems.problem import Problem
 from ..results import FrozenDict, Row
 from . import controls
 from .controls import Moments
 from .scoring import REGRET
-from .study import Study
 from .summary import Summary
 
 
@@ -23,22 +23,13 @@ def _spread(summary: Summary, column: int) -> dict[str, Any]:
     return {"p05": p05, "p50": p50, "p95": p95, "learners": len(exact), "online_exact": summary.online_exact}
 
 
-def _sampled(study: Study, index: int, summary: Summary) -> Moments:
-    return controls.sampled(study.plans[index].layout, summary, study.degrees)._replace(
-        size=study.settings.realizations
-    )
-
-
 def point_rows(
-    study: Study,
-    index: int,
-    summary: Summary,
-    moments: Moments | None = None,
-    estimators: Mapping[int, str] | None = None,
+    problem: Problem, summary: Summary, moments: Moments | None = None, estimators: Mapping[int, str] | None = None
 ) -> Iterator[Row]:
     """A run to a precision gives its own `moments`, and each column's estimator."""
-    columns, settings, varied = study.plans[index].layout.columns, study.settings, study.grid.point(index)
-    (count, means, covariance), confidence = moments or _sampled(study, index, summary), settings.confidence
+    columns, settings, varied = problem.layout.columns, problem.settings, problem.grid.point(problem.index)
+    moments = moments or controls.sampled(problem.layout, summary, problem.degrees)._replace(size=settings.realizations)
+    (count, means, covariance), confidence, tail_bound = moments, settings.confidence, problem.tail_bound
     for mark, steps in enumerate(settings.steps or [None]):
         point = FrozenDict(varied if steps is None else {**varied, "steps": steps})
         here = {column.method: i for i, column in enumerate(columns) if column.mark in (None, mark)}
@@ -63,11 +54,11 @@ def point_rows(
                 None if variance is None else math.sqrt(variance / max(count, 1)),
                 mean.low,
                 mean.high,
-                study.plans[index].tail_bound,
+                tail_bound,
                 ratio.value,
                 ratio.low,
                 ratio.high,
                 **more,
-                **study.row_fields(index, summary, i),
+                **problem.row_fields(summary, i),
                 covariance=FrozenDict({other: covariance[i, j] for other, j in shown.items() if covariance}),
             )

@@ -54,6 +54,9 @@ class Summary:
     service: Mapping[int, list[list[float]]] = field(default_factory=dict)  # of each realization of a physical replay
     courses: Mapping[int, Any] = field(default_factory=dict)  # of the store there, from the first chunk
     details: Mapping[int, Any] = field(default_factory=dict)  # of what a method chose, likewise
+    measured: Mapping[int, list[list[float]]] = field(default_factory=dict)  # `service` on a trace that is reshuffled
+    breaches: Mapping[str, Any] = field(default_factory=dict)  # of [limits] by each method, in a first chunk
+    once: bool | None = None  # there, whether online tosses one coin at the start
 
     def to_json(self) -> dict[str, Any]:
         document = {
@@ -65,17 +68,10 @@ class Summary:
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> "Summary":
-        plain = {
-            "exact": {int(column): scores for column, scores in document.get("exact", {}).items()},
-            "known": {int(column): mean for column, mean in document.get("known", {}).items()},
-            "few": {int(column): dict(tally) for column, tally in document.get("few", {}).items()},
-            **{
-                key: {int(i): each for i, each in document.get(key, {}).items()}
-                for key in ("service", "courses", "details")
-            },
-            "milp": MilpReport(**document["milp"]) if "milp" in document else None,
-        }
-        return cls(**{**document, **plain})
+        by_column = ("exact", "known", "few", "service", "courses", "details", "measured")
+        plain = {key: {int(column): each for column, each in document.get(key, {}).items()} for key in by_column}
+        plain["few"] = {column: dict(tally) for column, tally in plain["few"].items()}
+        return cls(**{**document, **plain, "milp": MilpReport(**document["milp"]) if "milp" in document else None})
 
 
 def moments_of(scores: Array, size: int, pairs: Array) -> list[float]:

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,13 +12,15 @@ from fastmc.model.errors import InputError
 from fastmc.model.physical.quantities import written
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.sizes import MAX_CHAIN_STATES
 from fastmc.model.text import PathLike
-from fastmc.studies.replays.fitting import yield_of
 from fastmc.traces import weather
 from fastmc.traces.options import ReadOptions
 from fastmc.traces.series import Series, read_series
 from fastmc.traces.slots import to_slots
 from fastmc.traces.supply import Supply, supply_of
+
+from .fitting import yield_of
 
 LEVELS = 4
 PLENTY = 10_000  # times what a node can spend. A 1 W panel gives a small LoRa node some 600.
@@ -37,6 +39,11 @@ class Source:
     db: bool = False
     levels: int = LEVELS
     period: int | None = None
+    levels_suit_the_node: ClassVar[bool] = True  # or are plain k-means
+
+    def __post_init__(self) -> None:
+        checks.whole("--levels", self.levels, 1, MAX_CHAIN_STATES)
+        checks.whole("--period", 1 if self.period is None else self.period, 1, MAX_CHAIN_STATES)
 
     def series(self) -> Series:
         if self.db and self.read and self.read.charge_above:
@@ -65,10 +72,9 @@ class Source:
         return Supply(slots.amounts, "", slot, series.first, slots.clipped, notes, (*series.cautions, *slots.cautions))
 
     def supply(self, series: Series, scenario: Scenario) -> Supply:
-        assert scenario.physical is not None
         latitude = self.read.latitude if self.read else None
         found = supply_of(
-            series, scenario.physical.slot, self.unit, self.step, self.scale, self.every, self.db, latitude
+            series, physical_of(scenario).slot, self.unit, self.step, self.scale, self.every, self.db, latitude
         )
         return replace(found, cautions=(*found.cautions, *_power_cautions(found, scenario)))
 
@@ -112,9 +118,9 @@ def step_cautions(series: Series, every: int, scenario: Scenario) -> list[str]:
     ]
 
 
-def years_of(given: Any, scenario: Scenario) -> int:
+def reshuffles_of(given: Any, has_weather: bool = True) -> int:
     years = checks.whole("--weather", given or 0, 0, weather.MAX_YEARS)
-    if years and not scenario.physical:
+    if years and not has_weather:
         raise InputError(f"--weather {NEEDS_SLOT}")
     if years == 1:
         raise InputError("--weather is 1, and one other year shows no spread. Use more, such as 100.")

@@ -1,0 +1,35 @@
+"""Which problem a scenario is, for a use."""
+
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+
+from fastmc.model.scenario import Scenario
+
+from .problem import ON_A_TRACE, Problem
+
+# The first that suits a scenario, with or without a trace. They load when first used, since a replay brings a reader.
+PROBLEMS: dict[str, Callable[[Scenario, bool], object]] = {
+    "network.Network": lambda scenario, traced: scenario.network,
+    "rates.RateReplay": lambda scenario, traced: scenario.rate,
+    "joules.JouleReplay": lambda scenario, traced: traced and scenario.physical,
+    "units.UnitReplay": lambda scenario, traced: traced,
+    "chains.Chains": lambda scenario, traced: True,
+}
+
+
+@cache
+def _loaded(name: str) -> type[Problem]:
+    module, kind = name.split(".")
+    return getattr(import_module(f".{module}", __package__), kind)
+
+
+def problem_type(use: str, scenario: Scenario) -> type[Problem]:
+    return _loaded(next(name for name, suits in PROBLEMS.items() if suits(scenario, use in ON_A_TRACE)))
+
+
+def resolve(use: str, scenario: Scenario) -> type[Problem]:
+    """The problem's type, unless it refuses this use."""
+    kind = problem_type(use, scenario)
+    kind.require(use, scenario)
+    return kind
