@@ -56,7 +56,6 @@ def test_a_parameter_of_start_is_a_key():
     assert low == fastmc.sweep(shipped("scarce"), learners={"mine": Q}, **QUICK).row("mine").mean != high
 
 
-@pytest.mark.slow
 def test_it_draws_from_our_stream_and_meets_the_same_path_and_luck():
     def act(drawn, task, state):
         if task.slot < len(drawn) and drawn[task.slot] != task.random():

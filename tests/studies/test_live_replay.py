@@ -25,7 +25,7 @@ def counts(memory, task, state, action, reward, next_state):
     memory[1] += reward
 
 
-@pytest.mark.slow
+@pytest.mark.slow_unless(train=[0])
 @pytest.mark.parametrize("train", [0, 0.5])
 def test_a_learner_acts_on_the_store_in_joules_and_keeps_its_clock(trace, train):
     """It sleeps until its clock reads 600, and is greedy from then on. The store is full when it wakes, at noon."""
