@@ -21,6 +21,7 @@ from .api.stored import table as table
 from .api.traces import fit as fit
 from .api.traces import replay as replay
 from .api.training import train as train
+from .api.weather import weather as weather
 from .cbc.agreement import MilpReport as MilpReport
 from .model.chain import Chain as Chain
 from .model.coins import Coins as Coins

@@ -190,6 +190,23 @@ def export(scenario: str | None, quiet: bool, **given: Any) -> None:
         tell(f"Wrote {out}. {meaning.partition('. ')[2]} {check}")
 
 
+@commands.command()
+@click.option("--at", required=True, metavar="LAT,LON", help="Degrees north and east, such as 52.4,13.1.")
+@click.option("--out", required=True, metavar="FILE", help="The CSV file to write.")
+@click.option("--url", metavar="URL", help="The base of another server's API. Default: PVGIS's.")
+@click.option("--force", is_flag=True, help="Replace an existing file.")
+@click.option("--quiet", is_flag=True, help="Say nothing.")
+def weather(quiet: bool, **given: Any) -> None:
+    """Download years of hourly sunlight for a place.
+
+    The file has PVGIS's light on level ground, its diffuse part and the air's temperature. This is the only command
+    that uses the internet.
+    """
+    name = shlex.quote(str(fastmc.weather(**given)))
+    if not quiet:
+        tell(f"Wrote {name}. To judge a node on it, run: fastmc design SCENARIO {name} --column GHI")
+
+
 @commands.command(cls=options.Sectioned, first="--column")
 @options.trace
 @options.column

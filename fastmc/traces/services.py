@@ -76,7 +76,8 @@ def _by_layout(top: list[str], names: list[str], name: str) -> Service:
         # Only a file with minutes has instants.
         stamps: Stamped | None = "middle" if "minute" in names else None
         return Service("NSRDB", stamps, zone, unit=_beneath(top, f"{name} units") or light)
-    if {"time", "time(utc)"} & {*names} and {"g(h)", "g(i)", "gb(i)", "h sun"} & {*names}:
+    is_download = "# source: pvgis, (c)" in text  # as `fastmc weather` writes it
+    if is_download or ({"time", "time(utc)"} & {*names} and {"g(h)", "g(i)", "gb(i)", "h sun"} & {*names}):
         return Service("PVGIS", "middle", 0, _pvgis_delay(text) or 0)
     if "utc offset seconds" in text or re.search(r"temperature 2m|shortwave radiation[a-z ]* \(w/m²\)", header):
         stamps = None if not re.search("radiation|irradiance", name) else "middle" if " instant" in name else "end"
