@@ -246,7 +246,7 @@ def fit(form: str, quiet: bool, **given: Any) -> None:
     show(fastmc.fit(read=read, **given), form, quiet, given["out"])
 
 
-@commands.command(cls=options.Sectioned, first="--column --train --set --vary --methods --out")
+@commands.command(cls=options.Sectioned, first="--column --set --vary --train --out", then=options.ENGINEERING)
 @click.argument("scenario")
 @options.trace
 @options.column
@@ -273,7 +273,7 @@ def replay(form: str, quiet: bool, verbose: bool, **given: Any) -> None:
     show(fastmc.replay(read=read, progress=not quiet, **given), form, quiet, given["out"], verbose)
 
 
-@commands.command(cls=options.Sectioned, first="--target --find --column --set --vary --out")
+@commands.command(cls=options.Sectioned, first="--target --find --column --set --vary --out", then=options.ENGINEERING)
 @click.argument("scenario")
 @options.trace
 @click.option("--target", type=float, required=True, metavar="SHARE", help="Of the packets or reports, such as 0.99.")

@@ -26,19 +26,24 @@ SECTIONS = {
     "Running and saving": "--out --tables --force --format --quiet --verbose --threads --scheduler",
 }
 FIRST, REST = "Most used", "Other"
+ENGINEERING = ("The trace's harvest", "Running and saving", "If the file is misread")
 
 
 class Sectioned(click.Command):
-    """`--help` in sections, with the few options that most people need first. `first` has those, in their order."""
+    """`--help` in sections, with the few options that most people need first. `first` has those, in their order.
 
-    def __init__(self, *arguments: Any, first: str, **keywords: Any) -> None:
+    The sections that `then` names come next.
+    """
+
+    def __init__(self, *arguments: Any, first: str, then: Sequence[str] = (), **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        self.first = first
+        self.first, self.then = first, then
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
         left = {option.opts[0]: row for option in options if (row := option.get_help_record(ctx))}
-        for title, flags in {FIRST: self.first, **SECTIONS, REST: " ".join(left)}.items():
+        sections = {FIRST: self.first, **dict.fromkeys(self.then, ""), **SECTIONS, REST: " ".join(left)}
+        for title, flags in sections.items():
             if rows := [left.pop(flag) for flag in flags.split() if flag in left]:
                 with formatter.section(title):
                     formatter.write_dl(rows, col_max=24)

@@ -28,3 +28,11 @@ def test_each_option_is_explained_once_in_a_section(command):
 def test_the_sections_name_only_real_options():
     real = {option.opts[0] for command in commands.commands.values() for option in command.params}
     assert set(" ".join(SECTIONS.values()).split()) <= real
+
+
+@pytest.mark.parametrize("name", ["replay", "size"])
+def test_an_engineers_options_come_before_a_researchers(name):
+    text = commands.commands[name].get_help(click.Context(commands.commands[name]))
+    places = {flag: place for place, flag in enumerate(re.findall(r"(?m)^  (--[\w-]+)", text))}
+    engineers, researchers = ("--column", "--unit", "--gaps", "--format", "--time"), ("--methods", "--levels", "--seed")
+    assert max(map(places.get, engineers)) < min(map(places.get, researchers))
