@@ -41,7 +41,7 @@ def exact_costs(scenario: Scenario) -> Array:
 
 def net_gains(scenario: Scenario, harvested: Array) -> Array:
     """From the joules harvested in each slot, what the store gains after each slot's action."""
-    gains = scenario.efficiency * harvested - physical_of(scenario).idle
+    gains = scenario.efficiency * harvested - physical_of(scenario).draw
     return np.roll(gains, -1) if scenario.timing == "arrived" else gains
 
 
@@ -140,7 +140,7 @@ class JouleSetup(Setup, StoreSetup):
         (delivers, offers), standing = delivery.packets(self.model), (stored, np.zeros(stored.shape, np.int32))
         gains, costs = net_gains(scenario, self.harvests.scored), exact_costs(scenario).ravel()
         tables = live.as_moves(self.model), physical.capacity, physical.unit, gains, costs, delivers.ravel(), offers
-        return Store(*tables, *standing, physical.idle, physical.restart, physical.boot)
+        return Store(*tables, *standing, physical.draw - physical.drain, physical.restart, physical.boot)
 
     def _grain(self, node: Any) -> float:
         return float(node.costs.max())
@@ -178,7 +178,7 @@ class RateSetup(StoreSetup):
         return rates.Rate(
             capacity=physical.capacity,
             keep=1 - scenario.leakage,
-            idle=physical.idle,
+            idle=physical.draw - physical.drain,
             cost=rate.cost,
             least=physical.slot / rate.slowest,
             most=physical.slot / rate.fastest,
@@ -187,10 +187,10 @@ class RateSetup(StoreSetup):
             restart=physical.restart if physical.turns_off else 0.0,
             boot=physical.boot,
             has_backup=physical.backup > 0,
-            harvests=scenario.efficiency * self.harvests.scored,
+            harvests=scenario.efficiency * self.harvests.scored - physical.drain,
             stored=stored,
             stage=((stored == 0) & physical.turns_off).astype(np.int32),
         )
 
     def _grain(self, node: Any) -> float:
-        return 1e-5 * float(node.harvests.sum())  # about what one step of a table moves
+        return 1e-5 * float(node.harvests.clip(0).sum())  # about what one step of a table moves

@@ -43,7 +43,7 @@ KEYS = {
     for section in (*CHAINS, "battery", "objective")
 }
 KEYS |= {name: CHAIN_KEYS + KEYS[name] for name in CHAINS} | {kind.section: kind.key_names() for kind in KINDS}
-KEYS |= SECTIONS
+KEYS |= SECTIONS | {"site": (), "parts": ()}
 REQUIRED = ("harvest.values", "battery.capacity", "objective.discount")
 # A comment tells a fitted harvest from any other. A key would change the file's format, and the keys of its jobs.
 FIT_COMMENT = "# The harvest chain was fitted to "

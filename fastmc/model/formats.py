@@ -6,6 +6,7 @@ from typing import Any
 
 from .entries import parsed
 from .physical import quantities as q
+from .physical.stated import FOURTH_KEYS
 from .scenario import Scenario, chains_of, is_paper
 from .sections import SECTIONS
 
@@ -33,6 +34,11 @@ _COST = re.compile(r"mode[.\[].*\.cost(?:\.[0-9]+)*", re.DOTALL)  # as it is sta
 
 def _of_value(key: str, value: Any) -> int:
     """Of a key that a physical scenario states, or that is varied."""
+    is_load = q.dimension_of(value) in (q.POWER, q.CURRENT)
+    if key in (*FOURTH_KEYS, "rate.reserve") or (key == "battery.leakage" and is_load):
+        return 4
+    if key == "battery.idle" and isinstance(value, str) and not is_load:
+        return 4
     if key in THIRD_KEYS or key.startswith(THIRD_SECTIONS):
         return 3
     if isinstance(value, list | tuple):
@@ -46,12 +52,16 @@ def of_scenario(scenario: Scenario) -> int:
     has_sections = any(getattr(scenario, name) for name in SECTIONS)
     is_third = scenario.restart or has_sections or (scenario.node and scenario.node.better == "lower")
     is_first = is_paper(scenario) and all(c.scale is None and not c.stated for c in chains_of(scenario))
+    if scenario.physical and scenario.physical.is_steady:
+        return 4
     stated = scenario.physical.stated if scenario.physical else ()
     return max([3 if is_third else 1 if is_first else 2, *(_of_value(*entry) for entry in stated)])
 
 
 def _of_varied(vary: Mapping[str, Iterable[Any]]) -> int:
-    return max((_of_value(key.strip(), parsed(key, value)) for key in vary for value in vary[key]), default=1)
+    return max(
+        (_of_value(key.strip().replace("-", "_"), parsed(key, value)) for key in vary for value in vary[key]), default=1
+    )
 
 
 def _of_trace(trace: Mapping[str, Any]) -> int:

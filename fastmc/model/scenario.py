@@ -190,9 +190,14 @@ def is_lossless(scenario: Scenario) -> bool:
     return (scenario.leakage, scenario.efficiency, scenario.idle) == (0, 1, 0)
 
 
+def off_draw(scenario: Scenario) -> float:
+    """The energy units that a slot takes from a node that is off."""
+    return scenario.physical.drain / scenario.physical.unit if scenario.physical else 0
+
+
 def net_gain(scenario: Scenario, harvest: float, on: bool = True) -> float:
     """What a slot adds to the battery. Rounding must not leave a sum such as 0.1 * 3 - 0.3 a hair from whole."""
-    gain = scenario.efficiency * harvest - (scenario.idle if on else 0)
+    gain = scenario.efficiency * harvest - (scenario.idle if on else off_draw(scenario))
     return round(gain) if abs(gain - round(gain)) < 1e-12 * max(scenario.idle, harvest) else gain
 
 

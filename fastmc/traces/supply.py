@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -33,6 +33,14 @@ NO_WEATHER = "so it lacks the runs of dull days that decide a store, and too sma
 
 
 @dataclass(frozen=True, eq=False)
+class Samples:
+    """A trace's rates as they were read, before they are averaged into slots."""
+
+    rates: Floats
+    step: float  # seconds
+
+
+@dataclass(frozen=True, eq=False)
 class Supply:
     """`rates` are in `unit` (W, W/m^2 or lux), and NaN in a gap. `first` is None if the times have no date."""
 
@@ -46,6 +54,14 @@ class Supply:
     no_weather: tuple[str, ...] = ()  # a caution more, for answers about a store or its outages
     utc_offset: float | None = None  # seconds, where the times or the file's format tell it
     finer: Floats | None = None  # the rates in equal parts of each slot, where the trace has them
+    samples: Samples = None  # type: ignore[assignment]  # of a physical harvest
+
+    def with_samples(self, rates: Floats) -> "Supply":
+        """With the slots that these rates give, in place of those of the `samples`."""
+        step, slot = self.samples.step, self.slot
+        parts = int(min(slot / step, MOST_PARTS, MOST_FINER * slot / (step * len(rates))))
+        finer = held(rates, step, slot / parts) if parts > 1 and len(rates) * step >= slot else None
+        return replace(self, rates=held(rates, step, slot), finer=finer)
 
     def seconds(self, slots: np.ndarray) -> Floats:
         """From the first day's midnight, or without dates from the first sample, to the start of these slots."""
@@ -263,7 +279,7 @@ def supply_of(
     elif seconds != slot:
         way = "Each sample holds over its step" if seconds > slot else "Samples are averaged, from steps"
         notes.append(f"{way} of {duration(seconds * SECOND)}, for slots of {duration(slot * SECOND)}.")
-    parts = int(min(slot / seconds, MOST_PARTS, MOST_FINER * slot / (seconds * len(rates))))
-    finer = held(rates, seconds, slot / parts) if parts > 1 and len(rates) * seconds >= slot else None
     said = tuple(notes), tuple(cautions), no_weather
-    return Supply(held(rates, seconds, slot), rate.si, slot, first, readings.clipped, *said, offset, finer)
+    return Supply(
+        rates, rate.si, slot, first, readings.clipped, *said, offset, None, Samples(rates, seconds)
+    ).with_samples(rates)

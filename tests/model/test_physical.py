@@ -50,7 +50,7 @@ def test_quantities_are_read_as_people_type_them(text, dimension, si):
         ("battery.idle", "-5 uA", "0 or more"),
         ("battery.idle", "5 kg", "dimension"),
         ("battery.leakage", 0.03, "%/day"),
-        ("battery.leakage", "2 uA", "battery.idle"),
+        ("battery.leakage", "2 uJ", "a current or a power"),
         ("battery.leakage", "3 %/V", "a time"),
         ("battery.cutoff", "4 V", "lower than"),
         ("battery.start", "5 J", "at most"),

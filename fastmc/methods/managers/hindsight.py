@@ -29,7 +29,7 @@ def bound(setup: RateSetup, batch: Batch, totals: Array) -> None:
     with np.errstate(over="ignore"):
         wanted = np.append(np.inf, node.most * elementary.power(relative, 1 / (exponent - 1)))
     gains, floor = (node.harvests - node.idle) / node.cost, node.least if node.has_backup else 0.0
-    spared = np.full_like(gains, -node.idle / node.cost) if node.restart else np.minimum(gains, floor)
+    spared = np.minimum(gains, -max(node.idle, 0) / node.cost if node.restart else floor)
     stores = node.capacity / node.cost, float(node.stored[0, 0]) / node.cost
     problem = rate_bound.Hindsight(*stores, node.keep, node.most, exponent, floor, gains, spared)
     totals[:] = launch(

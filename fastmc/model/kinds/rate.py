@@ -10,7 +10,10 @@ from .kind import Kind, MoveTable, Words
 
 @dataclass(frozen=True)
 class Rate:
-    """In joules and seconds. `steps` has each level of the store, rising, with the interval from there upward."""
+    """In joules and seconds. `steps` has each level of the store, rising, with the interval from there upward.
+
+    `reserve` is a level of the store, or "auto". A steady load has a rate too: one negligible report a slot.
+    """
 
     cost: float
     fastest: float
@@ -18,6 +21,7 @@ class Rate:
     exponent: float
     interval: float | None
     steps: tuple[tuple[float, float], ...] | None
+    reserve: float | str | None = None
 
 
 def rate_of(scenario: Any) -> Rate:

@@ -13,12 +13,15 @@ from ..scenario import ONE, Scenario
 from ..sizes import MAX_STATES, MAX_UNITS
 from . import grain
 from . import quantities as q
+from .intake import intake_of
 from .panel import harvest_yield
+from .parts import stated_parts
 from .quantities import quantity, written
-from .rates import backup_of, rate_of
+from .rates import backup_of, rate_of, steady_rate
 from .stated import (
     BATTERY_KEYS,
     FITTED_KEYS,
+    FOURTH_KEYS,
     HARVEST_KEYS,
     OWN_KEYS,
     POWER_KEYS,
@@ -28,7 +31,7 @@ from .stated import (
     Stated,
     frozen,
 )
-from .store import STORES, Store, StoreTooSmall, cost_in_joules, joules_in_one, store_of
+from .store import STORES, Store, StoreTooSmall, cost_in_joules, joules_in_one, leaks_of, load_in_watts, store_of
 
 NO_HARVEST = Chain((0,))
 DEFAULTS = {"discount": 1.0, "timing": "arrived"}
@@ -129,16 +132,19 @@ def _with_power(table: Any, power: Any) -> Any:
 def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     """`parts` are the scenario's fields. Those that follow from the stated quantities are replaced."""
     has_rate = bool(stated.keys() & set(RATE_KEYS))
-    if not (parts.get("modes") or has_rate) or any(parts.get(name) for name in ("radio", "power", "node")):
+    is_steady = not (parts.get("modes") or has_rate)
+    if any(parts.get(name) for name in ("radio", "power", "node", *(("queue", "age") if is_steady else ()))):
         raise InputError(
             "A scenario with a slot is physical, and sends by [[mode]] alone or by [rate], with a cost such as "
             '"120 mJ". Use one of those, or remove the slot and count in energy units.'
         )
     slot, store = q.quantity("slot", stated["slot"], q.TIME, above=True).si, store_of(stated)
     capacity, start = store.capacity, store.joules("battery.start", stated.get("battery.start", "100 %"))
-    draw = quantity("battery.idle", stated.get("battery.idle", 0), q.POWER, q.CURRENT)
-    idle, (restart, boot) = draw.si * joules_in_one(stated, "battery.idle", draw) * slot, _restart(store)
-    rate, modes = rate_of(store) if has_rate else None, parts.get("modes") or ()
+    idle, off = (load_in_watts(stated, key) * slot for key in ("battery.idle", "battery.off"))
+    (leakage, leak), (restart, boot), modes = leaks_of(stated, slot), _restart(store), parts.get("modes") or ()
+    rate = rate_of(store) if has_rate else steady_rate(slot, idle + leak) if is_steady else None
+    intake_of(stated)
+    stated_parts(stated)
     costs = tuple(
         _each(stated[cost_key(number)], lambda cost, key=key: cost_in_joules(stated, key, cost))  # type: ignore[misc]
         for number, mode in enumerate(modes)
@@ -151,7 +157,7 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     queue, age = parts.get("queue"), parts.get("age")
     stages = queue.capacity if queue else age.limit if age else 0
     most = MAX_STATES // ((2 if restart else 1) * lines * (abs(stages) + 1 if isinstance(stages, int) else 1)) - 1
-    unit = rate.cost if rate else grain.energy_unit(capacity, distinct, most)
+    unit = idle + leak if is_steady else rate.cost if rate else grain.energy_unit(capacity, distinct, most)
     whole = 0 if rate else grain.whole_capacity(capacity, distinct, unit)
     if age and most > 0:  # The unit is chosen with a stage to spare, which released figures rest on.
         most = MAX_STATES // (lines * max(stages, 1)) - 1
@@ -165,9 +171,9 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     battery: dict[str, Any] = {
         "capacity": whole,
         "battery_start": whole if start == capacity else min(round(start / unit), whole),
-        "leakage": q.share_lost("battery.leakage", stated.get("battery.leakage", 0), slot),
+        "leakage": leakage,
         "efficiency": q.share("battery.efficiency", stated.get("battery.efficiency", 1)),
-        "idle": idle / unit,
+        "idle": (idle + leak) / unit,
         "restart": (wakes := min(max(round(restart / unit), 1), whole) if restart else 0) or None,
         "boot": min(round(boot / unit), wakes),
         "rate": rate,
@@ -182,7 +188,9 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
         "prices": _with_power(parts.get("prices"), price),
     }
     derived, backup = (*battery.values(), rounded, harvest.scale, powers), backup_of(stated, rate)
-    physical = Physical(kept, slot, unit, capacity, start, idle, costs, joules, derived, restart, boot, backup, vast)
+    physical = Physical(
+        kept, slot, unit, capacity, start, idle, costs, joules, derived, restart, boot, backup, vast, leak, off
+    )
     modes = [replace(mode, cost=cost) for mode, cost in zip(modes, rounded, strict=True)] or None
     return Scenario(**{**DEFAULTS, **parts, **battery, "harvest": harvest, "modes": modes, "physical": physical})
 
@@ -256,11 +264,16 @@ def with_units(scenario: Scenario, tables: dict[str, Any]) -> dict[str, Any]:
     for key in (*HARVEST_KEYS, *SHARED_KEYS, *BATTERY_KEYS):
         section, name = key.split(".")
         tables[section][name] = physical.get(key)
+    for key in (key for key in FOURTH_KEYS if physical.get(key) is not None):
+        section, name = key.split(".")
+        tables.setdefault(section, {})[name] = physical.get(key)
     for key in _powers_in(scenario):
         section = key.partition(".")[0]
         tables[section] = _with_power(tables[section], physical.get(key))
     tables["harvest"]["timing"] = None if scenario.timing == DEFAULTS["timing"] else scenario.timing
     tables["harvest"] |= {key: value for key, value in harvest.items() if value is not None}
+    if physical.is_steady:
+        return tables | {"rate": None}
     if scenario.rate:
         return tables | {"rate": {key.split(".")[1]: physical.get(key) for key in RATE_KEYS}}
     tables["mode"] = [{**mode, "cost": physical.get(cost_key(i))} for i, mode in enumerate(tables["mode"])]

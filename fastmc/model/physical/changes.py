@@ -23,7 +23,7 @@ def range_with_unit(option: str, text: str) -> tuple[str, str] | None:
     if (
         len(parts) <= max(text.count(":"), 1)
         or not units
-        or not all(unit[0].isalpha() or unit[0] == "%" for unit in units)
+        or not all(unit[0].isalpha() or unit[0] in "%°" for unit in units)
     ):
         return None
     if len(units) > 1:
@@ -35,7 +35,7 @@ def with_last_unit(values: list[Any]) -> list[Any]:
     """`5,10,20cm2` has that unit throughout."""
     *others, last = values
     unit = found[1] if isinstance(last, str) and (found := quantities.split(last)) else ""
-    if unit[:1].isalpha() and not any(isinstance(value, str) for value in others):
+    if unit.lstrip("°")[:1].isalpha() and not any(isinstance(value, str) for value in others):
         return [*(f"{value} {unit}" for value in others), last]
     return values
 
@@ -43,7 +43,7 @@ def with_last_unit(values: list[Any]) -> list[Any]:
 def is_key(name: str, scenario: Scenario) -> bool:
     if name in OWN_KEYS and not scenario.physical:
         raise InputError(f"{name} needs a physical scenario, with a slot. `fastmc init --example lora` writes one.")
-    if name in RATE_KEYS and not scenario.rate:
+    if name in RATE_KEYS and not (scenario.physical and scenario.physical.get("rate.cost")):
         raise InputError(f"{name} cannot be set: the scenario has no [rate]. `fastmc init --example station` has one.")
     if name in FITTED_KEYS:
         raise InputError(f"{name} describes the harvest's chain, and cannot be set. Fit it again, or edit the file.")

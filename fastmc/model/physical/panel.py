@@ -18,7 +18,7 @@ def is_on_panel(unit: str) -> bool:
     return q.unit_of("harvest.unit", unit, *q.HARVESTS).dimension not in (q.POWER, q.ENERGY)
 
 
-def _panel(stated: Stated) -> tuple[float, bool]:
+def panel_of(stated: Stated) -> tuple[float, bool]:
     """The watts from one unit of light, and whether that unit is the lux and not the W/m^2."""
     if "harvest.rated" not in stated:
         area = quantity("harvest.area", stated.get("harvest.area", 0), q.AREA).si
@@ -60,7 +60,7 @@ def _check_light(stated: Stated, in_lux: bool, rated_in_lux: bool) -> None:
 
 def harvest_yield(stated: Stated, unit: Any, slot: float) -> float | None:
     """The joules that a harvest of 1 `unit` gives in a slot. The panel is checked even if there is no unit yet."""
-    watts, rated_in_lux = _panel(stated)
+    watts, rated_in_lux = panel_of(stated)
     scale = checks.number("harvest.scale", stated.get("harvest.scale", 1))
     if unit is None:
         return None

@@ -121,7 +121,7 @@ def share_lost(key: str, given: Any, seconds: float) -> float:
     if not (time and parts and parts[1] in ("", "%", "percent")):
         raise InputError(
             f'{key} is {checks.shown(given)}. Give the share of the stored energy that is lost in a time, such as "3 '
-            '%/day". A constant current or power belongs in battery.idle.'
+            '%/day", or a current or a power, such as "2 uA".'
         )
     part = float(parts[0]) / (100 if parts[1] else 1)
     if not 0 <= part < 1:

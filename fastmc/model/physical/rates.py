@@ -12,6 +12,7 @@ from .store import Store, cost_in_joules, joules_in_one
 
 STEPS = '{ "60 %" = "10 min", "20 %" = "1 h" }'
 MOST_STEPS = 64
+NEGLIGIBLE = 1e-9
 
 
 def steps_of(store: Store, given: object) -> tuple[tuple[float, float], ...]:
@@ -76,7 +77,25 @@ def rate_of(store: Store) -> Rate:
         raise InputError('rate.cost is 0. Give the energy of one report, such as "120 mJ".')
     exponent = checks.number("rate.exponent", stated.get("rate.exponent", 0.5), 0, 1, above=True)
     steps = steps_of(store, stated["rate.steps"]) if "rate.steps" in stated else None
-    return Rate(cost, fastest, slowest, exponent, interval[0] if interval else None, steps)
+    return Rate(cost, fastest, slowest, exponent, interval[0] if interval else None, steps, _reserve(store))
+
+
+def _reserve(store: Store) -> float | str | None:
+    given = store.stated.get("rate.reserve")
+    if isinstance(given, str) and not q.split(given):
+        if given.strip().lower() != "auto":
+            raise InputError(f'rate.reserve is {checks.shown(given)}. Give "auto", or a level such as "20 %".')
+        return "auto"
+    return None if given is None else store.joules("rate.reserve", given)
+
+
+def steady_rate(slot: float, draw: float) -> Rate:
+    """A slot is down if it cannot pay for its one report, and so if it cannot pay its `draw`."""
+    if not draw:
+        raise InputError(
+            'The node draws nothing. Give a steady load as battery.idle, such as "10 mA", or add [rate] or [[mode]].'
+        )
+    return Rate(NEGLIGIBLE * draw, slot, slot, 0.5, slot, None)
 
 
 def backup_of(stated: Stated, rate: Rate | None) -> float:

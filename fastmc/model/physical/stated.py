@@ -13,8 +13,26 @@ FITTED_KEYS = ("harvest.unit", "harvest.period", "harvest.edges")  # They descri
 # The keys that only a physical scenario has, and the others that it reads in its own way.
 HARVEST_KEYS = (*PANEL_KEYS, *FITTED_KEYS)
 BATTERY_KEYS = ("battery.voltage", "battery.cutoff", "battery.curve", "battery.backup")
-RATE_KEYS = ("rate.cost", "rate.fastest", "rate.slowest", "rate.exponent", "rate.interval", "rate.steps")
-OWN_KEYS = ("slot", *HARVEST_KEYS, *BATTERY_KEYS, *RATE_KEYS)
+RATE_KEYS = (
+    "rate.cost",
+    "rate.fastest",
+    "rate.slowest",
+    "rate.exponent",
+    "rate.interval",
+    "rate.steps",
+    "rate.reserve",
+)
+# The steps from a trace to the store.
+INTAKE_KEYS = (
+    "site.tilt",
+    "site.azimuth",
+    "site.latitude",
+    "harvest.converter",
+    "battery.charge_limit",
+    "battery.charge_above",
+)
+FOURTH_KEYS = (*INTAKE_KEYS, "battery.off", "parts.panels", "parts.stores")
+OWN_KEYS = ("slot", *HARVEST_KEYS, *BATTERY_KEYS, *RATE_KEYS, *FOURTH_KEYS)
 SHARED_KEYS = (
     "harvest.scale",
     *("battery.capacity", "battery.start", "battery.idle", "battery.leakage", "battery.efficiency"),
@@ -60,6 +78,23 @@ class Physical:
     boot: float = 0.0
     backup: float = 0.0
     vast: bool = False
+    leak: float = 0.0  # a slot, on or off. The share that leaks is the scenario's `leakage`.
+    off: float = 0.0  # a slot, in place of `idle`
+
+    @property
+    def draw(self) -> float:
+        """All that a slot takes from a node that is on and does nothing."""
+        return self.idle + self.leak
+
+    @property
+    def drain(self) -> float:
+        """All that a slot takes from a node that is off."""
+        return self.leak + (self.off if self.turns_off else 0.0)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it is a load alone, with no [rate] or [[mode]]."""
+        return not self.costs and self.get("rate.cost") is None
 
     @property
     def turns_off(self) -> bool:
@@ -84,6 +119,12 @@ class Physical:
             found += [
                 "battery.restart has no effect: with battery.backup the node never turns off. Remove one of them."
             ]
+        if self.off and not self.turns_off:
+            found += ["battery.off has no effect: a node turns off only with battery.restart and no battery.backup."]
+        elif self.off > self.idle:
+            found += ["battery.off is more than battery.idle, which is all that the node draws while on. Check both."]
+        if self.get("site.azimuth") is not None and self.get("site.tilt") is None:
+            found += ["site.azimuth has no effect without site.tilt. Add the panel's degrees from level."]
         return found
 
     def check(self, scenario: Any) -> None:

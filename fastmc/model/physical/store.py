@@ -17,6 +17,7 @@ CURVE = '{ "3.3 V" = "0 %", "3.6 V" = "20 %", "4.2 V" = "100 %" }'
 Points = tuple[tuple[float, float], ...]
 _PLUS = re.compile(r"(?<![0-9.][eE])\+")  # but not the one in 1e+3
 _FOR = re.compile(r"\bfor(?![^\W\d])", re.IGNORECASE)
+_EVERY = re.compile(r"\bevery(?![^\W\d])", re.IGNORECASE)
 
 
 class StoreTooSmall(InputError):
@@ -58,10 +59,45 @@ def _term(stated: Stated, key: str, given: Any) -> float:
     return rate.si * joules_in_one(stated, f"The draw in {key}", rate) * seconds
 
 
+def _terms(key: str, given: Any) -> list[tuple[str, Any]]:
+    """Those of a sum, each with its name for an error."""
+    terms = _PLUS.split(given.strip().removeprefix("+")) if isinstance(given, str) else []
+    return [(f"A term of {key}", term.strip()) for term in terms] if terms[1:] else [(key, given)]
+
+
+def _mean_power(stated: Stated, key: str, given: Any) -> float:
+    burst, *period = _EVERY.split(given, maxsplit=1) if isinstance(given, str) else [given]
+    if not period:
+        if isinstance(given, str) and (_FOR.search(given) or q.dimension_of(given) in (q.ENERGY, q.CHARGE)):
+            raise InputError(
+                f'{key} is {checks.shown(given)}, which is no power. Say how often, as in "{given} every 10 min", or '
+                'give a power or a current, such as "5 uA".'
+            )
+        draw = quantity(key, given, q.POWER, q.CURRENT)
+        return draw.si * joules_in_one(stated, key, draw)
+    joules, every = _term(stated, key, burst.strip()), period[0].strip()
+    seconds = quantity(f"The period in {key}", every if q.split(every) else f"1 {every}", q.TIME, above=True).si
+    if any(quantity(key, time.strip(), q.TIME).si > seconds for time in _FOR.split(burst)[1:]):
+        raise InputError(f"{key} is {checks.shown(given)}, which lasts longer than its period. Check both times.")
+    return joules / seconds
+
+
+def load_in_watts(stated: Stated, key: str) -> float:
+    """From "5 uA", "15 uW", "1.5 mJ every 1 min" or "120 mA for 40 s every 30 days", or several joined by +."""
+    return math.fsum(_mean_power(stated, *term) for term in _terms(key, stated.get(key, 0)))
+
+
+def leaks_of(stated: Stated, slot: float) -> tuple[float, float]:
+    """The share of the store and the joules that leak in a slot. One of them is 0."""
+    given = stated.get("battery.leakage", 0)
+    if q.dimension_of(given) in (q.POWER, q.CURRENT):
+        return 0.0, load_in_watts(stated, "battery.leakage") * slot
+    return q.share_lost("battery.leakage", given, slot), 0.0
+
+
 def cost_in_joules(stated: Stated, key: str, given: Any) -> float:
     """From "120 mJ", "0.2 mAh", "120 mA for 6 s" or "0.4 W for 6 s", or several joined by +."""
-    terms = [term.strip() for term in _PLUS.split(given.strip().removeprefix("+"))] if isinstance(given, str) else []
-    parts = [_term(stated, f"A term of {key}", term) for term in terms] if terms[1:] else [_term(stated, key, given)]
+    parts = [_term(stated, *term) for term in _terms(key, given)]
     return float(f"{math.fsum(parts):.15g}")
 
 

@@ -53,6 +53,8 @@ def with_value(scenario: Scenario, key: str, value: float) -> Scenario:
         store = store_of(dict(physical.stated))
         reached = {level: time for level, time in steps.items() if _fits(store, level, value)}
         changes["rate.steps"] = reached or {"0 %": physical.get("rate.slowest")}
+    if key == CAPACITY and not _fits(store_of(dict(physical.stated)), physical.get("rate.reserve"), value):
+        changes["rate.reserve"] = "100 %"
     return building.restated(scenario, changes | {key: f"{value / size!r} {unit}{rest}" if unit else value})
 
 

@@ -156,7 +156,7 @@ def check_panel(scenario: Scenario, supply: Supply, varied: Iterable[str]) -> tu
 
 
 def refuse_chain_keys(named: set[str], base: Scenario) -> None:
-    kept = {"harvest.timing", *((*PANEL_KEYS, "harvest.scale") if base.physical else ())}
+    kept = {"harvest.timing", *((*PANEL_KEYS, "harvest.scale", "harvest.converter") if base.physical else ())}
     if refused := {key for key in named - kept if key.startswith("harvest.")}:
         raise InputError(
             f"{min(refused)} has no meaning in a replay, where the trace is the harvest. Leave out p_h and its like."
