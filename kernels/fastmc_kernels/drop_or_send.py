@@ -61,7 +61,7 @@ MARGINS = np.array([0.0, -5e-324, np.inf, ANY_AFFORDABLE])
 class Shortcut(NamedTuple):
     offers: Array  # float64 [x, toss, 2]: the margin, and the bits of a send
     costs: Array  # int32 [x], with at least LANES entries
-    integers: Array  # int32 [worker, SIDES, INTEGERS * LANES]
+    ints: Array  # int32 [worker, SIDES, INTEGERS * LANES]
     floats: Array  # float64 [worker, SIDES, FLOATS * LANES]
     walks: Array  # uint32 [worker, SIDES, WALK_ROWS, lane]: those of the blocks in flight, and then their exploration
     earning: bool  # whether the log is wanted
@@ -103,7 +103,7 @@ def _learn_slots(
     worker: int,
     slots: range,
 ) -> None:
-    integers, floats = shortcut.integers[worker], shortcut.floats[worker]
+    integers, floats = shortcut.ints[worker], shortcut.floats[worker]
     for slot in range(slots.stop - slots.start):
         for side in range(blocks.stop - blocks.start):
             _choose(tables, shortcut.offers, integers, floats, side, slot)
@@ -131,7 +131,7 @@ def _draw_slots(
     tables: Tables, chains: Chains, rates: Rates, shortcut: Shortcut, worker: int, side: int, slots: range
 ) -> None:
     """Each stream has a loop to itself, in which it stays in registers."""
-    walks, drawn = shortcut.walks[worker], shortcut.integers[worker, side]
+    walks, drawn = shortcut.walks[worker], shortcut.ints[worker, side]
     walk, count = load_walk(walks, side), slots.stop - slots.start
     stream = walk[0]
     for row in range(WORDS, WORDS + 3 * count):
@@ -171,7 +171,7 @@ def _learn_blocks(
     signals: Array,
 ) -> None:
     align_stack()
-    integers, floats, walks = shortcut.integers[worker], shortcut.floats[worker], shortcut.walks[worker]
+    integers, floats, walks = shortcut.ints[worker], shortcut.floats[worker], shortcut.walks[worker]
     for side, block in enumerate(blocks):
         walk, battery = resume_training(chains, training, standing.walks, block)
         if training.done:

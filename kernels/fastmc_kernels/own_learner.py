@@ -71,6 +71,7 @@ def _word(task: Task) -> int:
     return ((both << 7 | both >> 25) + s0) & 0xFFFFFFFF
 
 
+# These two hide a field of the same name in any named tuple.
 @overload_method(types.NamedTuple, "random", **METHOD)
 def _random(task: Any) -> Any:
     return (lambda task: _word(task) * 2.0**-32) if task.instance_class is Task else None

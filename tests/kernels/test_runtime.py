@@ -213,7 +213,6 @@ def test_a_side_process_compiles_what_the_run_will_load(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="`task.integers` hides the field `Shortcut.integers` from Numba")
 def test_q_learning_compiles_after_a_users_learner(tmp_path):
     script = f"import fastmc_kernels.own_learner\n{SCORE}print(score(methods='q-learning', threads=1))"
     ran = in_new_process(script, env={"NUMBA_CACHE_DIR": str(tmp_path)})
