@@ -1,3 +1,4 @@
+from .api.agents import make_env as make_env
 from .api.agents import make_vector_env as make_vector_env
 from .api.export import to_prism as to_prism
 from .api.monte_carlo import learn as learn
@@ -6,7 +7,6 @@ from .api.monte_carlo import sweep as sweep
 from .api.options import RunOptions as RunOptions
 from .api.options import StudyOptions as StudyOptions
 from .api.policies import evaluate as evaluate
-from .api.policies import make_env as make_env
 from .api.policies import simulate as simulate
 from .api.policies import solve as solve
 from .api.policies import to_discrete_dp as to_discrete_dp

@@ -10,8 +10,11 @@ import twins
 PURPOSES = range(8, 14)
 
 
-def follow(node, tables, size, priorities, actions, slots, streams, in_turns=False):
-    """The mean reward a node and slot. `node` is a twin, and `tables` are the three alias tables."""
+def follow(node, tables, size, priorities, actions, slots, streams, in_turns=False, log=None):
+    """The mean reward a node and slot. `node` is a twin, and `tables` are the three alias tables.
+
+    A list `log` gets the state, the action and the reward of each slot and node.
+    """
     (nodes, channels), (start, *chains, luck, ties) = size, streams
     priorities, actions = (np.reshape(each, node.full_shape) for each in (priorities, actions))
     states = [(*path[0], 0, battery) for battery, path in (node.path(tables, start, 1) for _ in range(nodes))]
@@ -29,6 +32,8 @@ def follow(node, tables, size, priorities, actions, slots, streams, in_turns=Fal
             following = [twins.alias_pick(tables[k], node.sizes[k], state[k], next(chains[k])) for k in range(3)]
             reward, states[i] = node.step(state, int(actions[state]) * acts, tuple(following), luck)
             total += reward
+            if log is not None:
+                log.append((*state, actions[state] * acts, node.sign * reward))
         assert free == 0
     return node.sign * total / nodes / slots
 

@@ -1,7 +1,7 @@
 """Exact solutions, and the tools for a policy or an agent of your own."""
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 from fastmc.interop import discrete_dp
 from fastmc.interop.discrete_dp import DiscreteDPArrays
@@ -28,11 +28,8 @@ from fastmc_kernels.layout import LANES
 from .execution import compute, mapping, refuse_learning_keys, run_job, scenario_with
 from .monte_carlo import Scenarios, grid_for, named_keys, scenarios_of
 from .options import RunOptions, refuse_unknown
-from .points import OWN, entered, one_point
+from .points import OWN, check_reading, entered, one_point
 from .trace_options import TraceOptions
-
-if TYPE_CHECKING:
-    from fastmc.interop.environment import HarvestEnv
 
 Assumed = Mapping[str, Any] | Iterable[Mapping[str, Any]]
 Methods = str | Iterable[str]
@@ -194,7 +191,7 @@ def evaluate(
 
 def simulate(
     scenario: ScenarioLike = None,
-    policy: PolicyLike | Manager = "online",
+    policy: PolicyLike | Manager | Callable[..., Any] | None = None,
     *,
     realizations: int | None = None,
     horizon: int | None = None,
@@ -205,21 +202,23 @@ def simulate(
 ) -> Simulation:
     """The realizations that `sweep` scores with this seed, and a policy's trajectories on them.
 
-    `policy` is as in `evaluate`. The defaults are 2,000 realizations and a horizon of 100. With a `trace` and the
-    arguments by which `replay` reads it, they are the realizations that `replay` scores, and one by default.
-    A node with [rate] takes any of its methods but offline, or a `Manager`.
+    `policy` is as in `evaluate`, and online by default. The realizations and the horizon default to a sweep's. With a
+    `trace` and the arguments by which `replay` reads it, they are the realizations that `replay` scores, and one by
+    default. A node with [rate] takes any of its methods but offline, or a `Manager`. A network takes index, which is
+    its default, greedy, round-robin or a scheduler's function.
     """
     refuse_unknown(simulate, reading, TraceOptions)
-    loaded, usual = scenario_with(scenario, None), 2000 if trace is None else 1
+    use = "simulate" if trace is None else "simulate-trace"
+    kind = resolve(use, loaded := scenario_with(scenario, None))
+    usual = (kind.REALIZATIONS or Settings.realizations) if trace is None else 1
     count = checks.whole("realizations", usual if realizations is None else realizations, 1, sizes.MAX_REALIZATIONS)
     seed = checks.whole("seed", seed, 0, sizes.MAX_SEED)
-    if trace is not None and horizon is not None:
-        raise InputError("horizon has no meaning with a trace, which is replayed to its end. Leave it out.")
-    use, horizon = "simulate" if trace is None else "simulate-trace", _horizon(100 if horizon is None else horizon)
+    check_reading(trace, reading, horizon)
+    policy, horizon = kind.POLICY if policy is None else policy, _horizon(kind.HORIZON if horizon is None else horizon)
     options = {**entered(use, loaded, policy), "realizations": count, "horizon": horizon, "seed": seed}
     problem, name, method = one_point(use, loaded, options, trace, reading)
-    needed = simulation.BYTES_A_SLOT * (count + LANES) * (problem.settings.horizon + 1)
-    sizes.require_memory(needed, f"Keeping {count:,} trajectories", "Lower realizations or horizon.")
+    needed = simulation.BYTES_A_SLOT * (count + LANES) * problem.nodes * (problem.settings.horizon + 1)
+    sizes.require_memory(needed, f"Keeping {count * problem.nodes:,} trajectories", "Lower realizations or horizon.")
     warn([] if name == "online" else caps.ignored_by(loaded, "The policy" if name == OWN else name))
     return compute(lambda: problem.simulate(problem.set_up({}), method, count), {"threads": threads})
 
@@ -228,21 +227,3 @@ def to_discrete_dp(scenario: ScenarioLike = None) -> DiscreteDPArrays:
     """The sparse arrays for `quantecon.markov.DiscreteDP(*arrays)`. States are in `Solution`'s order."""
     resolve("export", loaded := scenario_with(scenario, None))
     return discrete_dp.discrete_dp_arrays(Model(loaded))
-
-
-def make_env(scenario: ScenarioLike = None, *, horizon: int = 100) -> "HarvestEnv":
-    """The scenario as a Gymnasium environment, whose episodes are slots 0..horizon."""
-    loaded, horizon = scenario_with(scenario, None), _horizon(horizon)
-    resolve("environment", loaded)
-    warn(caps.ignored_by(loaded, "An environment's reward"))
-    try:
-        from gymnasium.envs.registration import EnvSpec
-    except ImportError:
-        raise InputError(
-            "make_env needs Gymnasium. Install it with: pip install gymnasium (fastmc's `gym` extra)."
-        ) from None
-    from fastmc.interop.environment import HarvestEnv
-
-    environment = HarvestEnv(loaded, horizon)
-    environment.spec = EnvSpec("fastmc/Harvest-v0", "fastmc:make_env", kwargs={"scenario": loaded, "horizon": horizon})
-    return environment

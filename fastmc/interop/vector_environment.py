@@ -1,7 +1,8 @@
 """Many copies of a scenario as one Gymnasium vector environment, stepped by the kernels."""
 
 import secrets
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -9,18 +10,22 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from fastmc.model import checks, moves, sizes
+from fastmc.model import checks, sizes
 from fastmc.model.errors import InputError
 from fastmc.model.scenario import Scenario
-from fastmc.model.tables import Model
 from fastmc_kernels import episodes
 from fastmc_kernels.episodes import NUMBER, SEED, STRIDE, Episodes
-from fastmc_kernels.layout import LANES, WALK_ROWS, Array, aligned, blocks
+from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Chains, aligned, blocks
 
-from .features import feature_table, features_of
+from .views import Info, RateView, StateView
 
-BYTES_AN_ENVIRONMENT = 256  # with what a step returns, but for its mask
-Info = dict[str, Any]
+
+class Period(NamedTuple):
+    """The slots of an episode in which the engine's node and the chains are these."""
+
+    node: Any
+    chains: Chains
+    slots: tuple[int, int] | None  # as for `range`, or None if no slot differs from another
 
 
 class HarvestVectorEnv(VectorEnv):
@@ -30,78 +35,80 @@ class HarvestVectorEnv(VectorEnv):
     With a list of seeds, it is realization k of the environment's own seed.
     """
 
-    def __init__(self, scenario: Scenario, count: int, horizon: int, features: bool, mode: AutoresetMode) -> None:
-        needed = moves.BYTES_A_MOVE * scenario.chain_states * scenario.stages * scenario.actions
-        needed += count * (BYTES_AN_ENVIRONMENT + 2 * scenario.actions)
-        sizes.require_memory(needed, f"Stepping {count:,} environments", "Lower count, or use fewer actions.")
+    def __init__(
+        self,
+        scenario: Scenario,
+        horizon: int,
+        periods: Sequence[Period],
+        view: StateView | RateView,
+        count: int,
+        mode: str,
+    ) -> None:
         self.scenario, self.horizon, self.num_envs = scenario, horizon, count
-        self.autoreset_mode, self.metadata = mode, {"autoreset_mode": mode, "render_modes": []}
-        self.feature_names = tuple(features_of(scenario)) if features else ()
-        self._features = feature_table(scenario) if features else None
-        self.single_observation_space = (
-            gymnasium.spaces.Box(0, 1, (len(self.feature_names),), np.float32)
-            if features
-            else gymnasium.spaces.Discrete(scenario.states)
-        )
-        self.single_action_space = gymnasium.spaces.Discrete(scenario.actions)
-        self.observation_space = batch_space(self.single_observation_space, count)
-        self.action_space = batch_space(self.single_action_space, count)
+        self.autoreset_mode = AutoresetMode(mode)
+        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
+        self.feature_names, self._view = view.names, view
+        self._periods = periods[::-1]  # so that no environment steps in two
+        self.single_observation_space, self.single_action_space = view.observations, view.actions
+        self.observation_space = batch_space(view.observations, count)
+        self.action_space = batch_space(view.actions, count)
 
-        # The paper's node takes the general tables too, so that one compiled kernel serves every scenario.
-        model = Model(scenario)
-        self._moves, self._chains = moves.packed(scenario, model.moves, model.harvest), model.chains
-        self._shape = np.array([*scenario.shape[1:3], scenario.stages, scenario.capacity + 1, scenario.actions])
-        self._lanes = blocks(count) * LANES
+        def lanes(kind: Any, *rows: int) -> Array:
+            return aligned((blocks(count), *rows, LANES), kind)
+
+        has_rate, self._lanes = isinstance(view, RateView), blocks(count) * LANES
         self._episodes = Episodes(
-            horizon,
-            scenario.stages - self._moves.on_stages,
-            np.pad(np.minimum(model.cost, scenario.capacity + 1).astype(np.int32).ravel(), (0, LANES)),
-            aligned((blocks(count), episodes.ORIGIN_ROWS, LANES), np.uint64),
-            aligned((blocks(count), WALK_ROWS, LANES), np.uint32),
-            aligned((blocks(count), 4, LANES), np.uint32),
-            aligned((blocks(count), episodes.OWN_ROWS, LANES), np.int32),
+            self.horizon,
+            view.empty_stage,
+            view.costs,
+            origins=lanes(np.uint64, episodes.ORIGIN_ROWS),
+            walks=lanes(np.uint32, WALK_ROWS),
+            noise=lanes(np.uint32, 4),
+            own=lanes(np.int32, episodes.OWN_ROWS),
+            levels=(levels := lanes(view.costs.dtype)),
+            seen=levels if levels.dtype == np.int32 else lanes(np.float64 if has_rate else np.int32),
         )
-        self._actions, self._everyone = aligned((self._lanes,), np.int64), np.ones(count, bool)
+        self._actions, self._everyone = lanes(view.actions.dtype).ravel(), np.ones(count, bool)
+        self._shapes, self._kinds = {(count,), (count, *(view.actions.shape or ()))}, "biuf" if has_rate else "biu"
         self._started = False
         self._waiting: Array | None = None  # the environments whose episodes have ended, if there are any
 
+    @property
+    def _states(self) -> StateView:
+        if isinstance(self._view, RateView):
+            raise InputError("A node with [rate] has no table of states, and no mask. Leave this call out.")
+        return self._view
+
     def all_observations(self) -> NDArray[Any]:
         """The observation of every state, in the order of `Solution.policy`. Act on these to score an agent exactly."""
-        return np.arange(self.scenario.states) if self._features is None else self._features.copy()
+        return np.arange(self.scenario.states) if self._states.table is None else self._states.table.copy()
 
     def all_action_masks(self) -> NDArray[np.bool_]:
         """[state, action]: whether the battery can pay for it."""
         states, actions = self.scenario.states, self.scenario.actions
         sizes.require_memory(states * actions, f"The masks of {states:,} states", "Lower battery.capacity.")
-        costs = self._episodes.costs[:-LANES].reshape(-1, 1, actions)
+        costs = self._states.units.reshape(-1, 1, actions)
         return (costs <= np.arange(self.scenario.capacity + 1)[:, None]).reshape(states, actions)
 
     def action_masks(self) -> NDArray[np.bool_]:
         """[environment, action]: whether the battery can pay for it now."""
         self._require_start()
-        return self._look()[1]["action_mask"].view(bool)
+        return self._states.look(self._episodes, self.num_envs)[1]["action_mask"].view(bool)
 
     def _require_start(self) -> None:
         if not self._started:
             raise gymnasium.error.ResetNeeded("No episode is under way. Call reset(), without a reset_mask.")
 
     def _look(self) -> tuple[Array, Info]:
-        count, actions = self.num_envs, int(self._shape[-1])
-        numbers, masks = np.empty(self._lanes, np.int64), np.empty(self._lanes * actions + LANES, np.int8)
-        states = np.empty((4 + int(self._shape[2] > 1), self._lanes), np.int32)
-        episodes.look(self._shape, self._episodes, numbers, states, masks)
-        info = {
-            "action_mask": masks[: count * actions].reshape(count, actions),
-            "_action_mask": self._everyone.copy(),
-            "state": states[:, :count].T,
-            "_state": self._everyone.copy(),
-        }
-        return numbers[:count] if self._features is None else self._features.take(numbers[:count], axis=0), info
+        observations, info = self._view.look(self._episodes, self.num_envs)
+        for key in tuple(info):
+            info["_" + key] = self._everyone.copy()
+        return observations, info
 
     def _restart(self, which: Array) -> None:
         padded = np.zeros(self._lanes, np.int8)
         padded[: self.num_envs] = which
-        episodes.restart(self._chains, self._episodes, padded)
+        episodes.restart(*self._periods[-1][:2], self._episodes, padded)
 
     def _chosen(self, options: dict[str, Any] | None) -> Array:
         if options is None or "reset_mask" not in options:
@@ -144,11 +151,12 @@ class HarvestVectorEnv(VectorEnv):
         return self._look()
 
     def _refusal(self, actions: Array) -> InputError:
-        wanted = f"Give {self.num_envs:,} whole numbers from 0 to {self.scenario.actions - 1}, one an environment."
-        if actions.shape != (self.num_envs,) or actions.dtype.kind not in "biu":
+        wanted = f"Give {self.num_envs:,} {self._view.wanted}, one an environment."
+        if actions.shape not in self._shapes or actions.dtype.kind not in self._kinds:
             return InputError(f"The actions have shape {actions.shape} and type {actions.dtype}. {wanted}")
-        place = int(np.argmax((actions < 0) | (actions >= self.scenario.actions)))
-        return InputError(f"The action of environment {place} is {actions[place]}. {wanted}")
+        is_bad = np.isnan(actions) if actions.dtype.kind == "f" else (actions < 0) | (actions >= self.scenario.actions)
+        place = int(np.argmax(is_bad))
+        return InputError(f"The action of environment {place} is {actions.flat[place]}. {wanted}")
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
         self._require_start()
@@ -157,13 +165,14 @@ class HarvestVectorEnv(VectorEnv):
             raise gymnasium.error.ResetNeeded(
                 f"The episode of environment {waiting.argmax()} has ended. Call reset(options={{'reset_mask': ...}})."
             )
-        if given.shape != (count,) or given.dtype.kind not in "biu":
+        if given.shape not in self._shapes or given.dtype.kind not in self._kinds:
             raise self._refusal(given)
-        self._actions[:count] = given
+        self._actions[:count] = given.ravel()
         rewards, ended = np.empty(self._lanes), np.empty(self._lanes, np.int8)
-        outcome = episodes.step(self._moves, self._chains, self._episodes, self._actions, rewards, ended)
-        if outcome == episodes.BAD_ACTION:
-            raise self._refusal(given)
+        for node, chains, slots in self._periods:
+            outcome = episodes.step(node, chains, slots, self._episodes, self._actions, rewards, ended)
+            if outcome == episodes.BAD_ACTION:
+                raise self._refusal(given)
         rewards, truncated, final = rewards[:count], ended[:count].view(bool), {}
         if waiting is not None:
             self._restart(waiting)
@@ -184,3 +193,35 @@ class HarvestVectorEnv(VectorEnv):
         last[~ended] = None
         info |= {key: ended.copy() for key in info if key.startswith("_")}
         return {"final_obs": last, "_final_obs": ended.copy(), "final_info": info, "_final_info": ended.copy()}
+
+
+class OneOfVector(gymnasium.Env[Any, Any]):
+    """The one environment of a `HarvestVectorEnv` that does not reset itself."""
+
+    def __init__(self, envs: HarvestVectorEnv) -> None:
+        self.scenario, self.horizon, self.feature_names = envs.scenario, envs.horizon, envs.feature_names
+        self.observation_space, self.action_space = envs.single_observation_space, envs.single_action_space
+        self._envs = envs
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return self._envs.action_masks()[0]
+
+    def _first(self, observations: Array, infos: Info) -> tuple[Any, Info]:
+        info = {key: each[0] for key, each in infos.items() if not key.startswith("_")}
+        if "state" not in info:
+            return observations[0], info
+        return int(observations[0]), info | {"state": tuple(info["state"].tolist())}
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
+        super().reset(seed=seed)
+        return self._first(*self._envs.reset(seed=seed))
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, Info]:
+        try:
+            observations, rewards, _, truncated, infos = self._envs.step([action])
+        except InputError:
+            raise InputError(f"The action is {action!r}. Actions are {self._envs._view.wanted}, one a step.") from None
+        except gymnasium.error.ResetNeeded:
+            raise gymnasium.error.ResetNeeded("No episode is under way. Call reset().") from None
+        observation, info = self._first(observations, infos)
+        return observation, float(rewards[0]), False, bool(truncated[0]), info

@@ -55,6 +55,13 @@ class Constant(Scorer):
 
 
 @dataclass(frozen=True, eq=False)
+class Scheduler(Scorer):
+    """Of a network. Its `score` may be given the kernel's log as well."""
+
+    score: Callable[..., None]
+
+
+@dataclass(frozen=True, eq=False)
 class Rule(Method):
     """The engine runs its controller."""
 

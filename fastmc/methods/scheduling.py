@@ -22,7 +22,7 @@ from fastmc_kernels.layout import LANES, Array, Tables, Training, aligned, block
 
 from .greedy import caution, greedy_policy
 from .live import as_moves
-from .method import Constant, Cost, Footprint, Method, Scorer, no_remark
+from .method import Constant, Cost, Footprint, Method, Scheduler, no_remark
 from .setups import Batch, Setup, once_a_point
 
 NODE_SECONDS, NODE_BYTES = 4e-9, 32 * LANES  # a slot, and a thread
@@ -134,7 +134,7 @@ class Scheduling:
         bits = 0 if self.in_turns else int(ranks.max()).bit_length()
         return np.column_stack([ranks, actions]).astype(np.int32), bits
 
-    def score(self, setup: Setup, batch: Batch, totals: Array) -> None:
+    def score(self, setup: Setup, batch: Batch, totals: Array, log: Array | None = None) -> None:
         from fastmc_kernels import network
 
         (nodes, channels), count = size_of(setup.scenario), blocks(batch.size)
@@ -142,11 +142,11 @@ class Scheduling:
         # An odd count of nodes spreads the rows over the cache's sets.
         rows = aligned((workers(count), network.ROWS, nodes | 1, LANES), np.int32, zero=False)
         streams = aligned((len(rows), network.STREAMS, 4, LANES), np.uint32, zero=False)
-        run = Training(np.uint64(setup.seed), batch.first, 0, setup.horizon + 1, 1.0)
-        launch(network.schedule, _moves(setup), setup.scoring, scheduler, rows, streams, run, totals[: count * LANES])
+        run, totals = Training(np.uint64(setup.seed), batch.first, 0, setup.horizon + 1, 1.0), totals[: count * LANES]
+        launch(network.schedule, _moves(setup), setup.scoring, scheduler, rows, streams, run, totals, log)
 
-    def method(self, footprint: Cost = _footprint, caution: Callable[[Scenario], str | None] = no_remark) -> Scorer:
-        return Scorer(footprint, self.score, caution=caution)
+    def method(self, footprint: Cost = _footprint, caution: Callable[[Scenario], str | None] = no_remark) -> Scheduler:
+        return Scheduler(footprint, self.score, caution=caution)
 
 
 def _fill(setup: Setup, batch: Batch, totals: Array) -> None:

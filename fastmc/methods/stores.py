@@ -140,7 +140,8 @@ class JouleSetup(Setup, StoreSetup):
         (delivers, offers), standing = delivery.packets(self.model), (stored, np.zeros(stored.shape, np.int32))
         gains, costs = net_gains(scenario, self.harvests.scored), exact_costs(scenario).ravel()
         tables = live.as_moves(self.model), physical.capacity, physical.unit, gains, costs, delivers.ravel(), offers
-        return Store(*tables, *standing, physical.draw - physical.drain, physical.restart, physical.boot)
+        idle = physical.draw - physical.drain
+        return Store(*tables, *standing, idle, physical.restart, physical.boot, physical.backup > 0)
 
     def _grain(self, node: Any) -> float:
         return float(node.costs.max())
@@ -167,6 +168,13 @@ class RateSetup(StoreSetup):
     @property
     def down_price(self) -> float:
         return (self.scenario.prices or {}).get("down", DOWN_PRICE)
+
+    def seen(self) -> tuple[Array, Array]:
+        """For each slot, the seconds from New Year, and the harvest of the slot before."""
+        training, scored, slots, start = self.harvests
+        before = training[~np.isnan(training)][-1] if slots[0] >= len(training) else 0.0
+        # The start carries a millionth of a slot against rounding, which a clock should not show.
+        return np.round(start + (slots - 1e-6) * self.physical.slot, 6) + 0.0, np.append(before, scored[:-1])
 
     def draw(self, first: int = 0, size: int = LANES) -> Batch:
         return paths.undrawn(first, size)

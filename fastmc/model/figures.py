@@ -10,7 +10,7 @@ import numpy as np
 from fastmc_kernels.layout import Array
 
 from .kinds.kind import NOT_ALLOWED
-from .scenario import Scenario, kind_of, net_gain, price
+from .scenario import Scenario, has_backup, kind_of, net_gain, price
 
 
 def of_moves(scenario: Scenario, figure: str) -> tuple[Any, Any]:
@@ -52,5 +52,6 @@ def foreseen(scenario: Scenario, amounts: Array) -> Array:
 
 def short_chances(scenario: Scenario) -> Array:
     """[x, the level that an action leaves]: the chance that a node that is on cannot pay for idling."""
-    chances = foreseen(scenario, (uncut_levels(scenario) < -1e-12 * scenario.idle).astype(float))
+    is_short = (uncut_levels(scenario) < -1e-12 * scenario.idle) & (not has_backup(scenario))
+    chances = foreseen(scenario, is_short.astype(float))
     return chances.repeat(scenario.chain_states // len(chances), axis=0)

@@ -7,7 +7,7 @@ from typing import Any
 from .entries import parsed
 from .physical import quantities as q
 from .physical.stated import FOURTH_KEYS
-from .scenario import Scenario, chains_of, is_paper
+from .scenario import Scenario, chains_of, has_backup, is_paper
 from .sections import SECTIONS
 
 NEWEST = 4
@@ -52,7 +52,7 @@ def of_scenario(scenario: Scenario) -> int:
     has_sections = any(getattr(scenario, name) for name in SECTIONS)
     is_third = scenario.restart or has_sections or (scenario.node and scenario.node.better == "lower")
     is_first = is_paper(scenario) and all(c.scale is None and not c.stated for c in chains_of(scenario))
-    if scenario.physical and scenario.physical.is_steady:
+    if (scenario.physical and scenario.physical.is_steady) or (scenario.modes and has_backup(scenario)):
         return 4
     stated = scenario.physical.stated if scenario.physical else ()
     return max([3 if is_third else 1 if is_first else 2, *(_of_value(*entry) for entry in stated)])
@@ -75,6 +75,7 @@ def of_study(scenario: Scenario, settings: Mapping[str, Any]) -> int:
     is_first = settings.keys() <= FIRST_SETTINGS and set(settings["methods"] or ()) <= set(FIRST_METHODS)
     is_first = is_first and all(map(FIRST_KEYS.fullmatch, settings["vary"]))
     others = [other["format"] for other in (settings.get("then"), *settings.get("scenarios", {}).values()) if other]
+    others += [4] if scenario.modes and "battery.backup" in map(str.strip, settings["vary"]) else []
     trace = _of_trace(settings["trace"]) if settings["trace"] else 1
     return max(1 if is_first else 2, trace, of_scenario(scenario), _of_varied(settings["vary"]), *others)
 

@@ -169,9 +169,15 @@ def on_stages(scenario: Scenario) -> int:
     return scenario.stages // 2 if scenario.restart else scenario.stages
 
 
+def has_backup(scenario: Scenario) -> bool:
+    """Whether a cell pays what the store lacks, so that no slot is down."""
+    return bool(scenario.physical and scenario.physical.backup)
+
+
 def price(scenario: Scenario, figure: str) -> float:
     """As the tables of moves hold it. A node with [rate] has no use for those."""
-    return 0.0 if scenario.rate else float((scenario.prices or {}).get(figure, 0))
+    is_unused = scenario.rate or (figure == "down" and has_backup(scenario))
+    return 0.0 if is_unused else float((scenario.prices or {}).get(figure, 0))
 
 
 def prices_the_level(scenario: Scenario) -> str | None:
@@ -230,6 +236,6 @@ def cautions(scenario: Scenario) -> list[str]:
             "prices.down has no effect: without battery.idle or battery.restart no slot is down. For slots that begin "
             "with an empty battery, use prices.empty."
         )
-    if scenario.physical and scenario.physical.backup and "down" in (scenario.prices or ()):
+    if has_backup(scenario) and "down" in (scenario.prices or ()):
         found.append("prices.down has no effect: with battery.backup no slot is down. Remove one of them.")
     return found

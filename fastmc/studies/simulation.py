@@ -1,5 +1,6 @@
 """Realizations and trajectories as arrays. They are the very ones that a sweep scores."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmc.methods import paths
-from fastmc.methods.method import Drive
+from fastmc.methods.method import Drive, Scheduler
 from fastmc.methods.setups import Batch, Setup
 from fastmc.methods.stores import JouleSetup, RateSetup
 from fastmc.model import elementary
 from fastmc.model.errors import InputError
-from fastmc.model.scenario import kind_of, on_stages, price, prices_the_level
-from fastmc_kernels.layout import SLACK, Array
+from fastmc.model.scenario import has_backup, kind_of, on_stages, price, prices_the_level
+from fastmc_kernels.layout import LANES, SLACK, Array, aligned, blocks
 
 from .solution import read_only
 
@@ -22,7 +23,7 @@ BYTES_A_SLOT = 104
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Arrays [realization, slot], and one score a realization.
+    """Arrays [realization, slot], and one score a realization. A network's are [realization, node, slot].
 
     The `*_state` arrays are indices into the chains' values. With `battery[:, 0]` they are the
     realizations, which no policy affects. `battery` is the level at the start of the slot, and `stage` the
@@ -91,10 +92,10 @@ def of_rate(setup: RateSetup, drive: Drive, count: int, times: Array | None) -> 
     )
 
 
-def _of_moves(setup: Setup, log: Any, batch: Batch, unit: float = 1) -> dict[str, Any]:
+def _of_moves(setup: Setup, logged: Sequence[Array], totals: Array, unit: float = 1) -> dict[str, Any]:
     """The arrays of a node with a table of moves, whose store was logged in multiples of `unit`."""
     model, scenario, own = setup.model, setup.scenario, on_stages(setup.scenario)
-    x, action, level, stage, failed, down = _trajectories(log, batch)
+    x, action, level, stage, failed, down = logged
     rewards = np.where(failed, model.moves.failure_reward[x, stage, action], model.moves.reward[x, stage, action])
     if prices_the_level(scenario) and setup.recorded:  # A trace leaves no doubt about which slots are down.
         empty = (level / unit <= SLACK) & (stage >= scenario.stages - own)
@@ -102,33 +103,44 @@ def _of_moves(setup: Setup, log: Any, batch: Batch, unit: float = 1) -> dict[str
     elif prices_the_level(scenario):
         rewards = rewards - model.fees((x * scenario.stages + stage) * (scenario.capacity + 1) + level, action)
     (packets, channels), off = scenario.shape[1:3], stage >= own
-    booted = np.pad(off[:, :-1] & ~off[:, 1:], ((0, 0), (1, 0)))
+    shows_down = isinstance(setup, JouleSetup) or scenario.restart or scenario.prices
+    booted = np.insert(off[..., :-1] & ~off[..., 1:], 0, False, axis=-1)
     return {
         "harvest_state": x // (packets * channels),
         "packet_state": x // channels % packets,
         "channel_state": x % channels,
-        "harvest": np.tile(setup.recorded[0][:, 1], (batch.size, 1)) if setup.recorded else model.harvest[x],
+        "harvest": np.tile(setup.recorded[0][:, 1], (len(x), 1)) if setup.recorded else model.harvest[x],
         "cost": model.cost[x, stage % own, -1 if scenario.radio else 1],
         "packet": np.array(scenario.packet.amounts, float)[x // channels % packets],
         "battery": level,
         "action": action,
         "sent": kind_of(scenario).sign * rewards + 0.0,
-        "score": setup.scores(log.totals[: batch.size]),
+        "score": setup.scores(totals[: len(x)]),
         "stage": stage % own,
         "failed": (failed > 0) & (action > 0 if scenario.modes else True),
-        "down": down > 0,
+        "down": (down > 0) & (not has_backup(scenario)) if shows_down else None,
         **({"off": off, "booted": booted} if scenario.restart else {}),
     }
 
 
 def in_units(setup: Setup, drive: Drive, count: int) -> Simulation:
     batch = paths.draw(setup, 0, count)
-    arrays = _of_moves(setup, paths.record(setup, batch, drive, setup.node), batch)
-    return _frozen(**arrays | ({} if "off" in arrays or setup.scenario.prices else {"down": None}))
+    log = paths.record(setup, batch, drive, setup.node)
+    return _frozen(**_of_moves(setup, _trajectories(log, batch), log.totals))
+
+
+def of_network(setup: Setup, scheduler: Scheduler, nodes: int, count: int) -> Simulation:
+    from fastmc_kernels.network import LOGGED
+
+    log = aligned((len(LOGGED), blocks(count), nodes, setup.horizon + 1, LANES), np.int32, zero=False)
+    scheduler.score(setup, paths.undrawn(0, count), totals := np.empty(blocks(count) * LANES), log)
+    log = np.moveaxis(log, -1, 2).reshape(len(LOGGED), -1, nodes, setup.horizon + 1)[:, :count].copy()
+    return _frozen(**_of_moves(setup, list(log), totals))
 
 
 def in_joules(setup: JouleSetup, drive: Drive, count: int, times: Array | None) -> Simulation:
     batch, unit = setup.draw(0, count), setup.physical.unit
-    arrays = _of_moves(setup, paths.record(setup, batch, drive, setup.store(batch), np.float64), batch, unit)
+    log = paths.record(setup, batch, drive, setup.store(batch), np.float64)
+    arrays = _of_moves(setup, _trajectories(log, batch), log.totals, unit)
     units = np.minimum(arrays["battery"] * (1 / unit) + SLACK, setup.scenario.capacity).astype(np.int32)
     return _frozen(**arrays | {"battery": units, "stored": arrays["battery"], "time": times})

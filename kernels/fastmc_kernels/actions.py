@@ -141,5 +141,5 @@ state_of = specialised(_paper_state, _wide_state, "state_of")
 take_action = specialised(_paper_action, _wide_action, "take_action")
 starting = by_type({None: _starting}, "starting")
 leave = by_type({None: lambda node, block, own: None}, "leave")  # at the end of a drawn path
-level_of = by_type({None: lambda node, own: own[0]}, "level_of")  # in whole energy units
+level_of = by_type({None: lambda node, own: own[0]}, "level_of")  # as a controller sees it
 in_units = by_type({None: lambda node: node}, "in_units")  # the tables that a policy was made for

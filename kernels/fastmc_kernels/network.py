@@ -9,7 +9,7 @@ they do, so all schedulers have common random numbers. Each stream has its own p
 registers.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
@@ -24,6 +24,7 @@ from .streams import below, load_stream, next_word, open_streams, save_stream
 
 HARVEST, PACKET, CHANNEL, X, BATTERY, STAGE, RANK, ACTION, ROWS = range(9)
 NOISE, TIES, STREAMS = range(3, 6)  # after those of the three chains
+LOGGED = ("x", "action", "battery", "stage", "failed", "down")
 
 
 class Scheduler(NamedTuple):
@@ -85,7 +86,9 @@ def _walk(table: Array, shift: int, axis: int, rows: Array, streams: Array, node
 
 
 @inline
-def _act(moves: Moves, chains: Chains, scheduler: Scheduler, rows: Array, streams: Array) -> Vector:
+def _act(
+    moves: Moves, chains: Chains, scheduler: Scheduler, rows: Array, streams: Array, log: Any, place: Any
+) -> Vector:
     """The sum of the rewards, once the chains have walked on."""
     noise, earned, unused = load_stream(streams, as_int(NOISE)), spread(0.0, np.float64), as_int(0)
     packets, channels = chains.sizes[1], chains.sizes[2]
@@ -93,16 +96,28 @@ def _act(moves: Moves, chains: Chains, scheduler: Scheduler, rows: Array, stream
         x, own = load(rows, (X, i)), (load(rows, (BATTERY, i)), load(rows, (STAGE, i)), noise)
         following = (load(rows, (HARVEST, i)) * packets + load(rows, (PACKET, i))) * channels + load(rows, (CHANNEL, i))
         # `Moves` has the harvest by x, and only a trace needs the slot's number.
-        outcome, own = take_action(moves, (x, x, following, unused), own, load(rows, (ACTION, i)))
-        noise, earned = own[2], earned + outcome.reward
-        _bid(moves, scheduler, rows, i, following, own)
+        outcome, after = take_action(moves, (x, x, following, unused), own, load(rows, (ACTION, i)))
+        if log is not None:  # decided when compiling
+            flags = convert(outcome.failed, np.int32), convert(outcome.down, np.int32)
+            for field, value in enumerate((x, outcome.action, own[0], own[1], flags[0], flags[1])):
+                store(log, (field, place[0], i, place[1]), value)
+        noise, earned = after[2], earned + outcome.reward
+        _bid(moves, scheduler, rows, i, following, after)
     save_stream(streams, as_int(NOISE), noise)
     return earned
 
 
 @inner
 def _run_block(
-    moves: Moves, chains: Chains, scheduler: Scheduler, rows: Array, streams: Array, run: Training, signals: Array
+    moves: Moves,
+    chains: Chains,
+    scheduler: Scheduler,
+    rows: Array,
+    streams: Array,
+    run: Training,
+    log: Any,
+    block: int,
+    signals: Array,
 ) -> Vector:
     align_stack()
     nodes, zero, total = scheduler.nodes, as_int(0), spread(0.0, np.float64)
@@ -125,7 +140,7 @@ def _run_block(
         _walk(chains.harvest_alias, chains.shifts[0], zero + HARVEST, rows, streams, nodes)
         _walk(chains.packet_alias, chains.shifts[1], zero + PACKET, rows, streams, nodes)
         _walk(chains.channel_alias, chains.shifts[2], zero + CHANNEL, rows, streams, nodes)
-        total += _act(moves, chains, scheduler, rows, streams)
+        total += _act(moves, chains, scheduler, rows, streams, log, (block, slot))
     return total / nodes
 
 
@@ -138,15 +153,16 @@ def schedule(
     streams: Array,
     run: Training,
     totals: Array,
+    log: Array | None,
     signals: Array,
 ) -> None:
     """Fill `totals`, which has whole blocks, with each realization's sum of rewards a node.
 
     Scratch space: `rows` is int32 [worker, ROWS, node, lane], and `streams` uint32 [worker, STREAMS, 4, lane].
+    A `log` gets the trajectories, as int32 [field of LOGGED, block, node, slot, lane].
     """
     for worker in prange(len(rows)):
         for block in claimed(signals, len(totals) // LANES):
             own = Training(run.seed, run.first + block * LANES, run.done, run.until, run.discount)
-            store(
-                totals, block * LANES, _run_block(moves, chains, scheduler, rows[worker], streams[worker], own, signals)
-            )
+            total = _run_block(moves, chains, scheduler, rows[worker], streams[worker], own, log, block, signals)
+            store(totals, block * LANES, total)

@@ -80,6 +80,9 @@ class Rate(NamedTuple):
         store(self.stored, block, own[0])
         store(self.stage, block, own[1])
 
+    def level_of(self, own: Own) -> Vector:
+        return woken(self, own)[1]
+
     def take_action(self, slot: Slot, own: Own, action: Vector) -> tuple[Outcome, Own]:
         (booted, stored), nothing = woken(self, own), spread(0.0, np.float64)
         on, asked = (own[1] == 0) | booted, minimum(maximum(action, self.least), self.most)

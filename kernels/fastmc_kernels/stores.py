@@ -1,6 +1,7 @@
 """A physical node along a measured harvest. Its store holds joules, and is never rounded.
 
-A policy sees the whole energy units in the store. Success has the same noise as in `actions`.
+A policy sees the whole energy units in the store. Success has the same noise as in `actions`. A backup cell pays the
+idle draw that the store cannot, and never an action.
 """
 
 from typing import Any, NamedTuple
@@ -45,6 +46,7 @@ class Store(NamedTuple):
     idle: float  # which `gains` have paid already
     restart: float
     boot: float
+    has_backup: bool = False
 
     def starting(self, paths: Paths, stretch: Training, purpose: int, block: int) -> Own:
         noise = open_noise(self.moves, stretch.seed, purpose, stretch.first + block * LANES)
@@ -75,13 +77,16 @@ class Store(NamedTuple):
         left, off = maximum(stored - gather(self.costs, 0, line + action), 0.0), stage >= moves.on_stages
         gain = where(off, nothing + self.idle, 0.0) + at(self.gains, number)
         sent, offered = where(failed, nothing, gather(self.delivers, 0, line + action)), gather(self.offers, 0, x)
-        short = uncut_level(left, moves.keep, gain) < -SLACK * self.unit
+        level, backup = uncut_level(left, moves.keep, gain), nothing
+        short = level < -SLACK * self.unit
+        if self.has_backup:
+            backup, short = where(short, nothing - level, nothing), nothing > 0.0
         if moves.empty_price or moves.short_price:
             reward -= fees(moves, stage, stored <= SLACK * self.unit, where(short, nothing + 1.0, 0.0))
         stored, stage = next_level(left, moves.keep, gain, nothing + self.capacity), reached
         if moves.restart and number + 1 < len(self.gains):
             stored, stage = _switched(self, stored, reached)
-        outcome = Outcome(action, reward, failed, sent, offered, off | short, stage < reached, nothing)
+        outcome = Outcome(action, reward, failed, sent, offered, off | short, stage < reached, backup)
         return outcome, (stored, stage, noise)
 
 

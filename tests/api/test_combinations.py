@@ -145,7 +145,7 @@ USES = {
     header: set(),
     solved: {"rate"},
     precise: {"rate"},
-    simulated: {"rate", "network"},
+    simulated: {"rate"},
     weather: {"network"},
     **dict.fromkeys((prism, arrays), EXPORT),
     **dict.fromkeys((environment, environments), EXPORT - {"limits"}),
@@ -154,7 +154,7 @@ USES = {
 
 def clashes(node, names):
     """The sections of which a refusal of this scenario must name one."""
-    wrong = {"limits", "network"} if node == "rate" else {"backup"}
+    wrong = {"limits", "network"} if node == "rate" else {"backup"} if node == "units" else set()
     return wrong.intersection(names) | ({"limits"} if {"limits", "network"} <= set(names) else set())
 
 
@@ -183,6 +183,10 @@ def test_no_section_is_silently_ignored(node, use, tmp_path, traces):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", fastmc.FastmcWarning)
             outcomes[names] = use(scenario, folder, traces), {str(each.message) for each in caught}
+        if node == "joules" and "backup" in names and use not in (saved, weather):
+            # The cell pays for no action, so on a chain it only keeps the node from turning off.
+            assert outcomes[names][0] == outcomes[tuple(name for name in names if name not in ("backup", "restart"))][0]
+            continue
         for name in names:
             assert outcomes[names] != outcomes[tuple(other for other in names if other != name)], (names, name)
 

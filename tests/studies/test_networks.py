@@ -126,7 +126,6 @@ def test_bad_input_is_named(options, words):
         lambda trace: fastmc.learn(AGE, live=True, then=NETWORK, at=5),
         lambda trace: fastmc.replay(NETWORK, trace),
         lambda trace: fastmc.size(files.example("lora"), trace, target=0.9, set=TEN),
-        lambda trace: fastmc.simulate(NETWORK),
         lambda trace: fastmc.simulate(NETWORK, trace=trace),
         lambda trace: fastmc.evaluate(AGE, "greedy", set=TEN),
         lambda trace: fastmc.make_env(NETWORK),

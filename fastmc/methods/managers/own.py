@@ -32,8 +32,8 @@ class OwnManager:
     manager: Manager
     parameters: Mapping[str, Any]
 
-    def _drive(self, setup: RateSetup, memory: Any, before: float) -> Drive:
-        """It changes the memory. `before` is the harvest of the slot before the first."""
+    def _drive(self, setup: RateSetup, memory: Any) -> Drive:
+        """It changes the memory."""
         from numba import float64, typeof
 
         from fastmc_kernels import own_manager as kernels
@@ -43,10 +43,8 @@ class OwnManager:
             ask = compiled("ask", function, (typeof(memory), typeof(constants), *[float64] * 3), stamp(function))
         except InputError as error:
             raise InputError(f"Manager {self.name!r}: {error}") from error.__cause__
-        # The start carries a millionth of a slot against rounding, which a clock should not show.
-        seconds = np.round(harvests.start + (harvests.slots - 1e-6) * constants.slot, 6) + 0.0
-        notes, last = np.array([-1, 0]), np.append(before, harvests.scored[:-1])
-        asking = kernels.Asking(ask, memory, constants, seconds, last, notes)
+        notes = np.array([-1, 0])
+        asking = kernels.Asking(ask, memory, constants, *setup.seen(), notes)
 
         def drive(node: Any, path: Any, log: Any, stretch: Training) -> None:
             assert len(log.totals) == LANES
@@ -65,14 +63,12 @@ class OwnManager:
 
     def control(self, setup: RateSetup) -> Drive:
         """Every pass begins with the memory that training left, so that a settled pass differs only in its store."""
-        constants, before = _constants(setup), 0.0
-        made = memory_of(f"Manager {self.name!r}", self.manager.start, constants, self.parameters)
+        made = memory_of(f"Manager {self.name!r}", self.manager.start, _constants(setup), self.parameters)
         memory = deepcopy(made)  # `start` may hand out a global.
         if setup.harvests.slots[0] >= len(setup.harvests.training):  # Otherwise it would have seen what is scored.
             trial = setup.on_training()
-            batch, before = trial.draw(), float(trial.harvests.scored[-1])
-            trial.serve(batch, self._drive(trial, memory, 0.0))
-        return lambda *run: self._drive(setup, deepcopy(memory), before)(*run)
+            trial.serve(trial.draw(), self._drive(trial, memory))
+        return lambda *run: self._drive(setup, deepcopy(memory))(*run)
 
     def method(self) -> Rule:
         return Rule(rules.footprint, self.control)

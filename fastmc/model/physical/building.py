@@ -143,6 +143,8 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     idle, off = (load_in_watts(stated, key) * slot for key in ("battery.idle", "battery.off"))
     (leakage, leak), (restart, boot), modes = leaks_of(stated, slot), _restart(store), parts.get("modes") or ()
     rate = rate_of(store) if has_rate else steady_rate(slot, idle + leak) if is_steady else None
+    backup = backup_of(stated)
+    turns_off = restart > 0 and not backup
     intake_of(stated)
     stated_parts(stated)
     costs = tuple(
@@ -156,7 +158,7 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
     lines = math.prod(len(chain.checked(name, parts.get(name, ONE))) for name in ("packet", "channel")) * len(harvest)
     queue, age = parts.get("queue"), parts.get("age")
     stages = queue.capacity if queue else age.limit if age else 0
-    most = MAX_STATES // ((2 if restart else 1) * lines * (abs(stages) + 1 if isinstance(stages, int) else 1)) - 1
+    most = MAX_STATES // ((2 if turns_off else 1) * lines * (abs(stages) + 1 if isinstance(stages, int) else 1)) - 1
     unit = idle + leak if is_steady else rate.cost if rate else grain.energy_unit(capacity, distinct, most)
     whole = 0 if rate else grain.whole_capacity(capacity, distinct, unit)
     if age and most > 0:  # The unit is chosen with a stage to spare, which released figures rest on.
@@ -174,7 +176,7 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
         "leakage": leakage,
         "efficiency": q.share("battery.efficiency", stated.get("battery.efficiency", 1)),
         "idle": (idle + leak) / unit,
-        "restart": (wakes := min(max(round(restart / unit), 1), whole) if restart else 0) or None,
+        "restart": (wakes := min(max(round(restart / unit), 1), whole) if turns_off else 0) or None,
         "boot": min(round(boot / unit), wakes),
         "rate": rate,
     }
@@ -187,7 +189,7 @@ def built(stated: Stated, parts: Mapping[str, Any]) -> Scenario:
         "limits": _with_power(parts.get("limits"), limit),
         "prices": _with_power(parts.get("prices"), price),
     }
-    derived, backup = (*battery.values(), rounded, harvest.scale, powers), backup_of(stated, rate)
+    derived = *battery.values(), rounded, harvest.scale, powers
     physical = Physical(
         kept, slot, unit, capacity, start, idle, costs, joules, derived, restart, boot, backup, vast, leak, off
     )

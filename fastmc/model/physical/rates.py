@@ -1,4 +1,4 @@
-"""The quantities of [rate], and of the backup cell that goes with it."""
+"""The quantities of [rate], and of a backup cell."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -98,10 +98,8 @@ def steady_rate(slot: float, draw: float) -> Rate:
     return Rate(NEGLIGIBLE * draw, slot, slot, 0.5, slot, None)
 
 
-def backup_of(stated: Stated, rate: Rate | None) -> float:
+def backup_of(stated: Stated) -> float:
     if "battery.backup" not in stated:
         return 0.0
-    if rate is None:
-        raise InputError("battery.backup goes with [rate]. Put that section in place of [[mode]], or remove the key.")
     cell = q.quantity("battery.backup", stated["battery.backup"], q.ENERGY, q.CHARGE, above=True)
     return cell.si * joules_in_one(stated, "battery.backup", cell)

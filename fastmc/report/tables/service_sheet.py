@@ -111,6 +111,8 @@ class _Service:
             self.delivered[f"{words.confidence(result)} interval"] = ends
         self.silence = {"longest silence": [span(row.longest_silence) for row in rows]}
         self.down, self.lowest = self._shares("down", "Down"), self._shares("lowest", "Lowest charge")
+        has_backup = physical.backup or any(row.backup_life for row in rows)
+        self.life = {"backup life": list(map(_life, rows))} if has_backup else {}
         self.store = self._shares("final", "Final charge") | self._shares("settled", "Delivered once settled")
         if any(row.boots is not None for row in rows):
             self.store["boots"] = [count(row.boots) for row in rows]
@@ -126,7 +128,7 @@ def packet_sheet(result: Result) -> Iterator[Block]:
     rows, service = result.rows, _Service(result, result.rows)
     keys, since = service.keys, service.times("from", [row.longest_silence_start for row in rows])
     yield service.heading
-    columns = keys | service.delivered | service.down | service.silence | since
+    columns = keys | service.delivered | (service.life or service.down) | service.silence | since
     yield Table(TITLE, *transposed(columns), len(keys), service.notes, range(len(keys)))
     if any(row.final is not None for row in rows):
         title = "The store's charge, and what is delivered once it has settled"
@@ -142,9 +144,7 @@ def rate_sheet(result: Result) -> Iterator[Block]:
     if rows:
         first = {"reports a day": [count(row.reports_a_day) for row in rows]}
         first |= {"worst day": [count(row.worst_day) for row in rows]} | service.silence | service.lowest | service.down
-        if physical_of(result.scenario).backup:
-            first["backup life"] = list(map(_life, rows))
-        yield fitting_table(TITLE, service.keys, first, service.notes)
+        yield fitting_table(TITLE, service.keys, first | service.life, service.notes)
         # The longest silence of a node that is never down is only its longest interval.
         since = service.times("silence from", [row.longest_silence_start if row.down else None for row in rows])
         title = "Of the reports asked for, and the store's charge"

@@ -49,13 +49,13 @@ NO_LIMITS = "has only a reward, which cannot honour [limits]. Remove them, or us
 
 def missing_table(use: str, scenario: Scenario) -> str | None:
     """Why a physical scenario has no states for this use to work on."""
-    if scenario.physical is None or use not in (*ON_CHAINS, "fit"):
+    if scenario.physical is None or use not in (*ON_CHAINS, "fit", "environment-trace"):
         return None
     return (
         NO_TABLE
         if scenario.physical.vast
         else NO_HARVEST
-        if scenario.physical.harvest is None and use != "fit"
+        if scenario.physical.harvest is None and use in ON_CHAINS
         else None
     )
 

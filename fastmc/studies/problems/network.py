@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from fastmc.jobs.run import Place, point_by_point
 from fastmc.methods import paths, registry, scheduling
-from fastmc.methods.method import Footprint
+from fastmc.methods.method import Footprint, Scheduler
 from fastmc.methods.setups import Batch, Setup
 from fastmc.model.scenario import Scenario, has_chance, kind_of
 from fastmc.model.sizes import MAX_HORIZON
 from fastmc.model.tables import Model, tables_memory
 from fastmc.solver.iteration import SOLVERS
 
+from .. import simulation
 from ..results import Bound, Result, Row, exact_row
 from ..sampling import network_remarks
 from ..sampling.summary import Summary
@@ -33,13 +34,14 @@ class Network(Problem):
     METHODS = registry.SCHEDULERS
     REFUSALS: ClassVar[Mapping[str, str]] = {
         **dict.fromkeys(
-            ("learn", "evaluate", "train", "simulate", "environment", "export"),
+            ("learn", "evaluate", "train", "environment", "export"),
             f"{ONE_NODE} Remove that section, or use `sweep` or `solve`.",
         ),
         **dict.fromkeys(ON_A_TRACE, f"{ONE_NODE} Its nodes' harvests are independent, and a trace is only one."),
         **dict.fromkeys(("policies", "learners", "managers", "assume"), SCHEDULERS),
         "milp": "checks offline, which a [network] does not have. Leave it out.",
     }
+    POLICY, OWN = "index", "schedulers"
     SECTION, SMALLER = "[network]", "Lower battery.capacity or network.nodes."
     HORIZON, REALIZATIONS = 5_000, 128  # Its scores are set beside a long-run bound.
     EXACT, HAS_ONE_POLICY, HAS_CONTROL_VARIATES = ("bound",), False, False
@@ -70,6 +72,13 @@ class Network(Problem):
 
     def draw(self, setup: Setup, first: int, size: int) -> Batch:
         return paths.undrawn(first, size)  # The kernel draws on the way.
+
+    @property
+    def nodes(self) -> int:
+        return scheduling.size_of(self.scenario)[0]
+
+    def simulate(self, setup: Setup, method: Scheduler, realizations: int) -> simulation.Simulation:
+        return simulation.of_network(setup, method, self.nodes, realizations)
 
     @classmethod
     def solve(cls, study: "Study", solving: Mapping[str, Any], place: Place) -> Result:

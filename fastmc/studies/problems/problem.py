@@ -63,6 +63,8 @@ class Problem:
     SECTION: ClassVar[str] = ""  # that makes a scenario this problem
     HORIZON: ClassVar[int] = Settings.horizon  # a sweep's default, and that of the realizations with it
     REALIZATIONS: ClassVar[int | None] = None
+    POLICY: ClassVar[str] = "online"  # that `simulate` takes by default
+    OWN: ClassVar[str] = "policies"  # the option that holds one of the user's own
     EXACT: ClassVar[tuple[str, ...]] = ()  # the methods that `solve` takes by default
     HAS_ONE_POLICY: ClassVar[bool] = True  # whether solving one point gives a `Solution`
     HAS_CONTROL_VARIATES: ClassVar[bool] = True  # whether the methods with an exact score vary beside the others
@@ -83,6 +85,10 @@ class Problem:
     @property
     def scenario(self) -> Scenario:
         return self.grid.at(self.index)[0]
+
+    @property
+    def nodes(self) -> int:
+        return 1
 
     # Refusals
 
