@@ -1,0 +1,120 @@
+"""From what each year of a trace needs, to what a year to come needs.
+
+The logarithms of the needs are taken as normal, which gives Student's prediction bound. A few years say little of their
+own spread, so a usual one counts as two more years. docs/risk.md has the calibration.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmc.model.kinds.rate import rate_of
+from fastmc.model.physical.stated import DAY, physical_of
+from fastmc.model.scenario import Scenario
+from fastmc.traces import weather
+from fastmc.traces.supply import Supply
+from fastmc.traces.years import whole_years
+from fastmc_kernels.layout import Array
+
+from .fitting import yield_of
+
+USUAL_YEARS, USUAL, LEAST = 2, 0.25, 0.1  # spreads of the logarithm
+# Winters differ by some days of the load, which matters little to a store of months. Frost's differ far more.
+DAYS_APART, FROST_DAYS_APART, FROST = 5, 15, 0.6
+LIGHT = 0.04  # the usual spread of a whole year's harvest
+
+
+class Odds(NamedTuple):
+    """`needs` has None for a year in which nothing would do. `balance` is the chance that a year uses more than it
+    harvests, which no store makes good."""
+
+    needs: Sequence[float | None]
+    usual: float = USUAL
+    balance: float = 0.0
+
+    def _fit(self) -> tuple[float, float, int, float]:
+        """A coming year's logarithm has this centre, scale and degrees of freedom, unless nothing would do in it."""
+        logs = [math.log(need) for need in self.needs if need]
+        if not logs:
+            return 0.0, 0.0, 1, 1.0
+        centre, degrees = math.fsum(logs) / len(logs), len(logs) - 1 + USUAL_YEARS
+        squares = math.fsum((each - centre) ** 2 for each in logs) + USUAL_YEARS * self.usual**2
+        hopeless = (len(self.needs) - len(logs)) / (len(self.needs) + 1)
+        return centre, math.sqrt(squares / degrees * (1 + 1 / len(logs))), degrees, hopeless
+
+    def size(self, risk: float) -> float | None:
+        """With which a year fails with this chance, or None if none does so well."""
+        from scipy.special import stdtrit
+
+        centre, scale, degrees, hopeless = self._fit()
+        if max(hopeless, self.balance) >= risk:
+            return None
+        exponent = centre - scale * float(stdtrit(degrees, (risk - hopeless) / (1 - hopeless)))
+        return math.exp(exponent) if abs(exponent) < 200 else None
+
+    def chance(self, size: float) -> float:
+        """That a year fails with this size."""
+        from scipy.special import stdtr
+
+        centre, scale, degrees, hopeless = self._fit()
+        above = float(stdtr(degrees, (centre - math.log(size)) / scale)) if scale else 1.0
+        return max(hopeless + (1 - hopeless) * above, self.balance)
+
+
+def steady_need(gains: Array, keep: float) -> float | None:
+    """The least store that never runs out where these gains, less all that is spent, repeat for ever.
+
+    Going backward, each slot must begin with (what the next needs - its gain) / keep, or with nothing.
+    """
+    if not keep:
+        return 0.0 if gains.min() >= 0 else None
+    length = min(len(gains), max(int(-8 / math.log(keep)), 1)) if keep < 1 else len(gains)  # Longer ones lose digits.
+    weights = np.full(length, keep).cumprod()
+    need, most, before = 0.0, 0.0, 0.0
+    for _ in range(2):
+        before = need
+        for end in range(len(gains), 0, -length):
+            part = gains[max(end - length, 0) : end][::-1]
+            shrunk = weights[: len(part)]
+            sums = (part * shrunk).cumsum() / -keep
+            needs = (sums - np.minimum(np.minimum.accumulate(sums), -need)) / shrunk
+            need, most = float(needs[-1]), max(most, float(needs.max()))
+            if most > 1e100:
+                return None
+    return most if need <= before * (1 + 1e-9) else None
+
+
+def has_frost(supply: Supply) -> bool:
+    """Whether whole days have no harvest, other than by the week."""
+    daily = max(round(DAY / supply.slot), 1)
+    days = supply.rates[: len(supply.rates) // daily * daily].reshape(-1, daily)
+    return bool((days.sum(axis=1) == 0).any()) and not weather.has_week(supply.rates, supply.slot)
+
+
+def store_odds(scenario: Scenario, supply: Supply, needs: Sequence[float | None], load: float, firm: bool) -> Odds:
+    """`load` is the joules that a slot takes. If that is `firm`, the node fails with any less."""
+    logs = [math.log(need) for need in needs if need]
+    days = math.exp(math.fsum(logs) / len(logs)) / load * supply.slot / DAY if logs and load else 1.0
+    usual = min(days * FROST, FROST_DAYS_APART / days, FROST) if has_frost(supply) else 0.0
+    gained = yield_of(scenario, supply) * scenario.efficiency
+    means = [gained * float(np.nanmean(supply.rates[year.begin : year.end])) for year in whole_years(supply)]
+    balance = Odds([load / mean if mean else None for mean in means], LIGHT).chance(1.0) if firm and load else 0.0
+    return Odds(needs, max(usual, min(days * USUAL, DAYS_APART / days, USUAL), LEAST), balance)
+
+
+def steady_odds(scenario: Scenario, supply: Supply, interval: float) -> Odds:
+    """Of the store, for a node that misses no report at this interval. `supply` is as it reaches the store."""
+    cost, gained = rate_of(scenario).cost, yield_of(scenario, supply) * scenario.efficiency
+    load, needs = physical_of(scenario).draw + cost * supply.slot / interval, []
+    for year in whole_years(supply):
+        rates = supply.rates[year.begin : year.end]
+        need = steady_need(rates[~np.isnan(rates)] * gained - load, 1 - scenario.leakage)
+        needs.append(None if need is None else max(need * (1 + 1e-9), cost, 1e-6 * load, 1e-12))
+    return store_odds(scenario, supply, needs, load, firm=True)
+
+
+def slowest_store(scenario: Scenario, supply: Supply, risk: float) -> float | None:
+    """The joules that the slowest rate needs, or None if no store meets the risk."""
+    return steady_odds(scenario, supply, rate_of(scenario).slowest).size(risk)
