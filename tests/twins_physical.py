@@ -58,6 +58,16 @@ def sunlight(seed, days=365):
     return (900 * height.clip(0) * np.repeat(sky, 24)).round(2)
 
 
+def office(seed, days, first, sun=0.0, holidays=0.0):
+    """Hourly lux from `first` on: lamps from 8 to 18 on working days, and a share of `sunlight`."""
+    hours = np.arange(24 * days) + first.hour
+    works = ((first.weekday() + np.arange(days + 1)) % 7 < 5) & (
+        np.random.default_rng(seed).random(days + 1) >= holidays
+    )
+    lamps = works[hours // 24] & (hours % 24 >= 8) & (hours % 24 < 18)
+    return (400 * lamps + sun * sunlight(seed, days + 1)[hours]).round(1)
+
+
 def write(path, values, name="sun [W/m2]", first=datetime(2021, 1, 1), step=3600):
     rows = (f"{first + timedelta(seconds=step * i)},{value}" for i, value in enumerate(np.asarray(values).tolist()))
     path.write_text("\n".join([f"time,{name}", *rows]) + "\n", encoding="utf-8")

@@ -1,6 +1,6 @@
 """The frame around every computation: threads, folder, cluster, progress and Ctrl-C."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import cache
 from typing import Any, TypeVar
@@ -18,6 +18,7 @@ from fastmc.report import store
 from fastmc.report.progress import Progress
 from fastmc.report.rendering import Stored
 from fastmc.studies.sampling.study import Study
+from fastmc.traces.supply import Supply
 from fastmc_kernels.launch import Control, ForkError, supervise
 
 from . import releases
@@ -75,6 +76,7 @@ def run_job(
     drawing: store.Drawing | None = None,
     tables: bool = True,
     study: Study | None = None,
+    sized: Sequence[Supply] = (),
 ) -> S:
     """Claim the folder, connect, work, and save."""
     threads = _given_threads(options)
@@ -91,7 +93,7 @@ def run_job(
         place = Place(listener, checkpoint, client, threads)
 
         def resume() -> S:
-            releases.set_aside_corrected(place, description, study)
+            releases.set_aside_corrected(place, description, study, sized)
             return work(place)
 
         result = compute(resume, options, listener)

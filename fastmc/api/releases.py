@@ -3,7 +3,7 @@
 Their format numbers are in `model/formats.py`, and the way to the first release's ties in `methods/first_release.py`.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from fastmc.model.errors import InputError
 from fastmc.model.physical.quantities import CAPACITANCE, dimension_of
 from fastmc.model.text import PathLike, located
 from fastmc.studies.sampling.study import Study
+from fastmc.traces.supply import Supply
 
 if TYPE_CHECKING:
     from fastmc.studies.replays.source import Source
@@ -114,7 +115,9 @@ def _regret_moves(setup: Setup) -> bool:
     return not np.array_equal(ours, best) or bool(setup.change and _regret_moves(setup.change[1]))
 
 
-def _corrections(description: Mapping[str, Any], study: Study | None, place: Place) -> Iterator[Correction]:
+def _corrections(
+    description: Mapping[str, Any], study: Study | None, sized: Sequence[Supply], place: Place
+) -> Iterator[Correction]:
     """Those that could touch this job."""
     settings, scenario = description["settings"], description.get("scenario", {})
     varied = {key.strip() for key in settings.get("vary", ())}
@@ -132,6 +135,13 @@ def _corrections(description: Mapping[str, Any], study: Study | None, place: Pla
         recording = study.problems[0].recording if study else None
         return recording is not None and weather.has_week(recording.rates, recording.supply.slot)
 
+    def plans_by_the_week() -> bool:
+        from fastmc.methods.managers import seasons
+
+        recordings = [problem.recording for problem in study.problems] if study else []
+        ends = dict.fromkeys(sized) | {each.supply: each.end for each in recordings if each}
+        return any(seasons.has_week(supply.rates[:end], supply.slot) for supply, end in ends.items())
+
     if "live" in settings:
         yield "regret below discount 1", at_any_point(_regret_moves)
     if study and "index" in study.problems[0].methods:
@@ -143,18 +153,26 @@ def _corrections(description: Mapping[str, Any], study: Study | None, place: Pla
     if description["command"] == "replay" and "slot" in scenario:
         yield "what a physical replay keeps", lacks_the_store
         yield "the reshuffling of weeks", lambda: bool(settings["trace"]["weather"]) and has_week()
+    if description["command"] in ("replay", "size") and "slot" in scenario:
+        methods = study.problems[0].methods if study else settings["methods"]
+        yield "online's plan for a trace with a week", lambda: "online" in methods and plans_by_the_week()
     if description["command"] == "size":
         is_rule = "rate" in scenario and "find" not in settings
         is_second_format = any("found" not in row for _, rows in place.records("size") for row in rows)
         yield "the search for a size", lambda: bool(settings["weather"]) or is_rule or is_second_format
 
 
-def set_aside_corrected(place: Place, description: Mapping[str, Any], study: Study | None) -> None:
-    """Keep chunks whose figures have been corrected since from being merged with today's. It is decided once."""
+def set_aside_corrected(
+    place: Place, description: Mapping[str, Any], study: Study | None, sized: Sequence[Supply]
+) -> None:
+    """Keep chunks whose figures have been corrected since from being merged with today's. It is decided once.
+
+    A search for a size has no study, and `sized` has its traces.
+    """
     if (checkpoint := place.checkpoint) is None:
         return
     if (decided := next(place.records(CHECKED), None)) is None:
-        if not (corrections := list(_corrections(description, study, place))):
+        if not (corrections := list(_corrections(description, study, sized, place))):
             return
         moved = next((what for what, moves in corrections if moves()), None) if checkpoint.lines() else None
         if moved:

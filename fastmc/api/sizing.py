@@ -163,7 +163,11 @@ def size(
     notes += supplies[0].notes
     options = RunOptions(threads=threads, force=force, progress=progress)
     found = run_job(
-        lambda place: sizing.run_sizing(trials, grid, supplies, description, notes, place), description, out, options
+        lambda place: sizing.run_sizing(trials, grid, supplies, description, notes, place),
+        description,
+        out,
+        options,
+        sized=supplies,
     )
     warn(sizing.cautions(found) + _slot_cautions(found, grid, supplies))
     return found

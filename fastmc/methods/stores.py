@@ -30,6 +30,7 @@ class Harvests(NamedTuple):
     scored: Array  # without the gaps
     slots: Array  # where in the trace each of those is
     start: float  # the seconds from New Year to the trace's first slot
+    weekday: int = 0  # of that New Year's Day, from 0 for Monday
 
 
 def exact_costs(scenario: Scenario) -> Array:

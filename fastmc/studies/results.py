@@ -134,8 +134,8 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
     slots `down`. `longest_silence` is in seconds, and is that of the median realization, as its start is. `months`
     has `delivered` from January to December, and `course` the store over time, for the figure. `lowest` and `final`
     are the store's least and last level, as shares of the capacity. `settled` is `delivered` once the scored part
-    has been repeated until it ends with the store that it began with. Online's `plan` is by the "year", by the "day",
-    or the optimum of the fitted "chain". A node that turns off has its count of `boots`.
+    has been repeated until it ends with the store that it began with. Online's `plan` is by the "year", "week" or
+    "day", or the optimum of the fitted "chain". A node that turns off has its count of `boots`.
 
     With [rate], `delivered` is the reports made over those asked for, and `worst_day` has that day's reports. `fixed`
     has its `interval` in seconds, and `tuned` its `steps`. `backup_life` is in seconds, or None if nothing draws on it.

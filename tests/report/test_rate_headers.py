@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -12,8 +13,9 @@ import pytest
 import fastmc
 from fastmc.methods.stores import DOWN_PRICE
 from fastmc.report import store
+from methods.test_weeks import DESK
 from report.test_firmware import AVR, CHECKSUM, STRICT, in_avr, printed, run
-from twins_physical import sunlight, write
+from twins_physical import office, sunlight, write
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
 
@@ -133,6 +135,39 @@ def test_headers_on_a_node_that_turns_off_and_loses_its_memory(more, train, tmp_
     changes = {**CAPACITOR, "slot": "10 min", "battery.restart": "3 V", "battery.boot": "0.5 J", **more}
     node, trace = fastmc.load_scenario(NODE, set=changes), write(tmp_path / "sun.csv", sunlight(1, 60))
     assert all(row.boots for row in check_the_loop(tmp_path / "out", node, trace, column=2, train=train).rows)
+
+
+@pytest.mark.slow_unless(days=[70])
+@pytest.mark.parametrize(
+    ("changes", "days", "first", "sun"),
+    [
+        ({}, 70, datetime(2022, 3, 3, 15), 0),
+        ({"slot": "10 min"}, 60, datetime(2021, 12, 12, 0, 30), 0.2),
+        ({"battery.capacity": "20 F"}, 800, datetime(2023, 7, 1), 1),
+        ({"battery.capacity": "20 F", "slot": "1 day"}, 800, datetime(2020, 1, 1), 0.2),
+        ({}, 70, None, 0),
+    ],
+)
+def test_a_weeks_plan_counts_from_the_weekday_that_its_header_names(changes, days, first, sun, tmp_path):
+    node, begins = fastmc.load_scenario(DESK, set=changes), first or datetime(2021, 1, 1)
+    trace, reading = write(tmp_path / "desk.csv", office(1, days, begins, sun), "light [lux]", begins), {"column": 2}
+    reading |= {} if first else {"step": "1 h", "read": fastmc.ReadOptions(no_times=True)}
+    (full,), folder = (
+        fastmc.replay(node, trace, methods="online", out=tmp_path / "out", **reading).rows,
+        tmp_path / "out",
+    )
+    slots, text = fastmc.simulate(node, "greedy", trace=trace, **reading), (folder / "online.h").read_text()
+    if first:
+        assert "since 00:00 on a Monday" in text and f"The trace begins on a {first:%A}." in text
+        monday = np.busday_offset(slots.time.astype("M8[Y]").astype("M8[D]"), 0, "backward", "Mon")
+        seconds = (slots.time - monday).astype("m8[s]").astype(int)
+    else:
+        assert "weeks begin at that weekday" in text
+        seconds = 3600 * np.arange(12 * days, 24 * days)
+    mean, down = looped(folder, node, seconds, slots.harvest[0], ONLINE, '#include "online.h"')
+    assert full.plan == "week" and "by the week" in text and mean > 0.98 * full.mean and down <= full.down + 1e-3
+    check_the_promise(text, mean, down)
+    assert int(re.search(r"take (\S+) bytes", text)[1].replace(",", "")) <= 4096
 
 
 @pytest.mark.slow

@@ -25,12 +25,13 @@ from .. import paths
 from ..method import Drive
 from ..stores import RateSetup
 from .planned import KNOTS, Plan, rate_plan
-from .seasons import LEVELS, YEAR, Seasons
+from .seasons import LEVELS, MOST_STEPS, Seasons
 
 BYTES, MOST_TERMS = 3900, 40
 SQUARINGS = 3  # A root spends the precision more evenly over slow and fast rates, and undoing it takes no libm.
 POWER = 2**SQUARINGS
 DATES, DAILY_DATES = 24, 73  # in a year, for a plan with hours and for one without
+WEEKLY_DATES = 6  # for a plan with the hours of a week
 PAST_THE_ENDS = 3  # The fit need not follow the plan further than this factor beyond the slowest and fastest rates.
 ROUNDS, RIDGE = 40, 1e-3
 STRIDES = (1, 2)  # through the store's knots. Fewer knots leave room for more terms.
@@ -152,8 +153,9 @@ def _terms(target: Array, low: float, high: float, count: int) -> tuple[list[Arr
 
 def _fitted(setup: RateSetup, plan: Plan, stride: int) -> Compact:
     calendar, rate = plan.seasons.calendar, setup.rate
-    dates = 1 if calendar.days == 1 else DATES if calendar.steps > 4 else DAILY_DATES
-    days = np.rint(np.arange(dates) * YEAR / dates).astype(int)
+    dates = WEEKLY_DATES if calendar.steps > MOST_STEPS else DATES if calendar.steps > 4 else DAILY_DATES
+    dates = min(dates, calendar.days)
+    days = np.rint(np.arange(dates) * calendar.days / dates).astype(int)
     table = plan.table.reshape(calendar.days, calendar.steps, LEVELS, KNOTS)[days, :, :, ::stride]
     usual, peak = plan.seasons.usual[days], float(plan.seasons.usual.max()) or 1.0
     count = min((BYTES - usual.size) // (sum(table.shape) + 4), MOST_TERMS)

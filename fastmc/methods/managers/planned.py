@@ -34,6 +34,7 @@ MOST_DAYS = 550
 BOLDNESS = (1, 1.02, 1.04, 0.98, 1.08, 0.94, 1.15, 0.85, 1.3, 0.7, 1.5, 0.5, 2, 3, 100)
 # A node with modes keeps the exact optimum of its fitted chain unless the plan earns this much more in training.
 BETTER = 0.01
+TIE = 1e-9  # Where there is a week, the plan need only earn as much.
 # In cheapest costs. Below the one the chain alone is used, and above the other the plan.
 SMALL_STORE, LARGE_STORE = 32, 4096
 MOST_STATES = 5_000_000  # that the chain is solved for
@@ -87,13 +88,14 @@ def _inverse_prices(setup: StoreSetup, demand: Demand) -> tuple[Seasons, Array]:
     rescue = (setup.down_price + demand.reward) / upkeep if upkeep and not physical.backup else 0.0
     top = np.maximum(demand.prices[:1], rescue)
     spends = np.concatenate([[0, demand.least], demand.spends, demand.spends[-1:]])
-    prices, slots = np.concatenate([top, top, demand.prices, [0]]), DAY / fit.calendar.steps / physical.slot
+    prices, span = np.concatenate([top, top, demand.prices, [0]]), fit.calendar.span
+    slots = span * DAY / fit.calendar.steps / physical.slot
     usual = max(float(np.interp(scenario.efficiency * fit.usual.mean() - physical.idle, spends, prices)), prices[-2])
     gains, keep = (scenario.efficiency * harvests - physical.idle) * slots, (1 - scenario.leakage) ** slots
     outlook = plans.Outlook(keep, _knots() * physical.capacity, spends * slots, prices / usual, chances, gains)
     values, work = np.zeros((2, seasons.LEVELS, KNOTS)), np.zeros((7, KNOTS + len(spends)))
     daily = fit.usual.sum(axis=1)
-    launch(plans.plan, outlook, int((daily - daily.mean()).cumsum().argmin()), MOST_DAYS, values, work, table)
+    launch(plans.plan, outlook, int((daily - daily.mean()).cumsum().argmin()), MOST_DAYS // span, values, work, table)
     return fit, 1 / np.maximum(table.reshape(-1, KNOTS).astype(float) * usual, prices[-2] / 2)
 
 
@@ -124,7 +126,8 @@ def _power(exponent: float) -> float:
 @once_a_point
 def _modes_plan(setup: JouleSetup) -> Plan | None:
     """None where the chain's optimum is to be kept."""
-    if not uses_plan(setup.scenario):
+    has_week = _may_plan(setup.scenario) and seasons.has_week(setup.harvests.training, setup.physical.slot)
+    if not (uses_plan(setup.scenario) or has_week):  # The chain knows no week, however small the store.
         return None
     ladder = ladder_of(setup.model)
     fit, freely = _inverse_prices(setup, Demand(ladder.spends.repeat(2)[1:-1], ladder.prices.repeat(2)))
@@ -132,7 +135,7 @@ def _modes_plan(setup: JouleSetup) -> Plan | None:
     if _uses_chain(setup.scenario):
         trial = setup.on_training()
         exact = trial.priced_totals(trial.draw(APART, LANES), online.METHOD.control(trial)).mean()
-        if score <= exact + BETTER * abs(exact):
+        if score <= exact + (-TIE if has_week else BETTER) * abs(exact):
             return None
     return plan
 
@@ -166,7 +169,7 @@ def uses_plan(scenario: Scenario) -> bool:
 
 
 def _details(plan: Plan | None) -> dict[str, Any]:
-    return {"plan": "chain" if plan is None else "year" if plan.seasons.calendar.days > 1 else "day"}
+    return {"plan": "chain" if plan is None else plan.seasons.calendar.name}
 
 
 def _footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:

@@ -97,10 +97,11 @@ static inline float fastmc_online_root(float x)
 static inline float fastmc_online_interval({parameters}float share)
 {{
     uint32_t now = seconds + {early}u; /* A call that comes a little early counts as on time. */
-    unsigned day = (unsigned)(now / 86400ul * 4u % 1461u / 4u); /* A leap day counts as the last day again. */
+    /* The day of the year, or the week if the plan goes by weeks. Any past the last count as the last again. */
+    unsigned day = (unsigned)(now / {period}ul * {quarters}u % 1461u / {quarters}u);
     unsigned dated = (day < {days}u ? day : {days}u - 1u) * {dates}u;
     unsigned date = dated / {days}u, next = (date + 1u) % {dates}u;
-    unsigned step = (unsigned)(now % 86400ul * {steps}u / 86400ul), weather = 0, knot, term;
+    unsigned step = (unsigned)(now % {period}ul * {steps}u / {period}ul), weather = 0, knot, term;
     float *sums = memory->sums, late = (float)(dated % {days}u) / {days}, usual, place, low = 0, high = 0, rate;
 
     if (sums[2] > 0) {{
@@ -142,6 +143,8 @@ static inline float fastmc_online_interval({parameters}float share)
 PLAN_PARAMETERS = "\n    fastmc_online_memory *memory, uint32_t seconds, float harvested, "
 PLAN_ARGUMENTS = "memory, seconds, harvested, "
 TITLES = {"steps": "The scenario's own rate.steps.", "tuned": "The steps that `tuned` found."}
+UNDER = "\n *              "  # a further line on one of a plan's parameters
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 ROUNDING = 3e-7  # A level that is read as a float must not round to less.
 
 
@@ -196,9 +199,26 @@ def _lead(calendar: Calendar) -> int:
     """The seconds that are added to a call's time. Where slots begin off the hour, as PVGIS's do, a call counts for the
     slot that begins nearest to it. The calendar repeats every four years, which keeps the sum positive."""
     late, early = calendar.start % calendar.slot, EARLY * min(calendar.slot, 3600)
-    if calendar.slot * calendar.steps != DAY or late < 60:
+    if calendar.slot * calendar.steps != calendar.span * DAY or late < 60:
         return int(early)
-    return int((calendar.slot / 2 - late) % (1461 * DAY))
+    return int((calendar.slot / 2 - late) % (1461 * calendar.span * DAY))
+
+
+def _since(calendar: Calendar, dated: bool, turns_off: bool) -> str:
+    """What a call's seconds count from."""
+    origin, more = "midnight" if calendar.days == 1 else "New Year's midnight", ""
+    if calendar.span > 1:
+        which = "Any Monday will do" if calendar.days == 1 else "Take the last one on or before 1 January, of any year"
+        origin, more = (
+            "00:00 on a Monday",
+            f"{which}. The trace begins on a {WEEKDAYS[int(calendar.start // DAY) % 7]}.",
+        )
+    origin = f"{origin} on the clock that is named below"
+    if not dated:
+        origin = "the moment that the trace's first sample stands for"
+        more = more and "The plan's weeks begin at that weekday and hour."
+    origin += f",{UNDER}counted even while the node is off" if turns_off else ""
+    return f"{origin}.{UNDER}{more}" if more else origin
 
 
 def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome, dated: bool, clock: str) -> str:
@@ -222,6 +242,8 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
         power=POWER,
         squarings=SQUARINGS,
         early=_lead(calendar),
+        period=int(calendar.span * DAY),
+        quarters=4 * calendar.span,
         days=calendar.days,
         dates=len(plan.usual),
         steps=calendar.steps,
@@ -235,13 +257,9 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
         **{key: f"{table.at(f'{row} * {terms}u + term')} - {BYTE}" for key, (table, row) in entries.items()},
         **{key: _float(each) for key, each in (numbers | {"fastest": rate.fastest, "slowest": rate.slowest}).items()},
     )
-    since = "midnight" if calendar.days == 1 else "New Year's midnight"
-    since = (
-        f"{since} on the clock that is named below" if dated else "the moment that the trace's first sample stands for"
-    )
-    since += ",\n *              counted even while the node is off" if physical_of(scenario).turns_off else ""
+    since = _since(calendar, dated, physical_of(scenario).turns_off)
     gain, booted = short.mean / full.mean - 1 if full.mean else 0, BOOTED if physical_of(scenario).turns_off else ""
     usage = PLAN_USAGE.format(since=since, clock=clock_comment(clock), short=short, full=full, gain=gain, booted=booted)
-    title = f"The plan of `online`, by the {'day' if calendar.days == 1 else 'year'}."
+    title = f"The plan of `online`, by the {calendar.name}."
     tables = [usual, edges, scales, *factors]
     return _framed("online", scenario, tables, PLAN_PARAMETERS, PLAN_ARGUMENTS, title=title, usage=usage, code=code)

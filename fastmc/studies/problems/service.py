@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from fastmc.methods import paths
-from fastmc.methods.managers.seasons import has_seasons
+from fastmc.methods.managers.seasons import has_seasons, has_week
 from fastmc.methods.method import Drive
 from fastmc.methods.setups import Batch
 from fastmc.methods.stores import StoreSetup
@@ -235,8 +235,10 @@ class StoreReplay(Replay):
         return "online" in self.methods
 
     def first_notes(self) -> Iterator[str]:
-        if self.plans() and not has_seasons(self.recording.in_joules(self.scenario), self.recording.supply.slot):
-            yield "With under a year of training there is no season to learn, so online plans by the day."
+        harvests, slot = self.recording.in_joules(self.scenario), self.recording.supply.slot
+        if self.plans() and not has_seasons(harvests, slot):
+            period = "week" if has_week(harvests.training, slot) else "day"
+            yield f"With under a year of training there is no season to learn, so online plans by the {period}."
         yield from super().first_notes()
 
     def weather_note(self) -> str:

@@ -76,7 +76,8 @@ class Recording:
         supply, joules = self.supply, yield_of(scenario, self.supply)
         new_year = 0 if supply.first is None else (supply.first.timetuple().tm_yday - 1) * DAY
         start, scored = new_year + float(supply.seconds(np.zeros(1))[0]), self.rates[self.slots - self.begin]
-        return Harvests(supply.rates[: self.end] * joules, scored * joules, self.slots, start)
+        weekday = supply.first.replace(month=1, day=1).weekday() if supply.first else 0
+        return Harvests(supply.rates[: self.end] * joules, scored * joules, self.slots, start, weekday)
 
     @cached_property
     def slots(self) -> Array:
