@@ -26,8 +26,8 @@ def clock_of(source: Source, series: Series, scenario: Scenario) -> str:
     slot = physical_of(scenario).slot
     if slot > 3600 and (series.step_seconds or source.step):  # Longer slots would hide the sun's hour.
         scenario = restated(scenario, {"slot": "1 h"})
-    spread = source.read is not None and source.read.latitude is not None
-    return clock_of_trace(series, source.supply(series, scenario), slot, spread)
+    supply = source.supply(series, scenario)
+    return clock_of_trace(series, supply, slot, supply.samples.is_spread)
 
 
 def _wanted(study: Study, options: StudyOptions) -> bool:

@@ -16,7 +16,8 @@ from fastmc.model.errors import InputError
 F = TypeVar("F", bound=Callable[..., Any])
 SECTIONS = {
     "What to run": "--set --vary --assume --methods --policy --unaffordable",
-    "The trace's harvest": "--column --unit --step --scale --db --gaps --latitude --charge-above --cumulative",
+    "The trace's harvest": "--column --unit --step --scale --db --gaps --latitude --charge-above --cumulative "
+    "--temperature --diffuse",
     "Fitting": "--train --levels --period --every --as --base --figure",
     "Solving": "--tolerance --solver --long-run",
     "Sampling": "--realizations --precision --horizon --weather --seed --confidence --milp --milp-seconds",
@@ -264,6 +265,8 @@ reading = group(
     ),
     click.option("--latitude", type=float, metavar="DEGREES", help="Spread daily totals over daylight. South is < 0."),
     click.option("--charge-above", metavar="COLUMN=VALUE", help="No harvest where that column is lower, as in frost."),
+    click.option("--temperature", metavar="COLUMN", help="For battery.charge_above. Default: found by its name."),
+    click.option("--diffuse", metavar="COLUMN", help="For site.tilt, or none to estimate it. Default: by its name."),
     click.option("--cumulative", is_flag=True, help="The column is a meter's total: take its differences."),
     click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows."),
     click.option("--missing", multiple=True, metavar="MARKER", help="Another number or word that means no value."),

@@ -7,7 +7,7 @@ from typing import Any
 from .entries import parsed
 from .physical import quantities as q
 from .physical.stated import FOURTH_KEYS
-from .scenario import Scenario, chains_of, has_backup, is_paper
+from .scenario import Scenario, chains_of, has_backup, is_paper, is_steady
 from .sections import SECTIONS
 
 NEWEST = 4
@@ -35,7 +35,7 @@ _COST = re.compile(r"mode[.\[].*\.cost(?:\.[0-9]+)*", re.DOTALL)  # as it is sta
 def _of_value(key: str, value: Any) -> int:
     """Of a key that a physical scenario states, or that is varied."""
     is_load = q.dimension_of(value) in (q.POWER, q.CURRENT)
-    if key in (*FOURTH_KEYS, "rate.reserve") or (key == "battery.leakage" and is_load):
+    if key in (*FOURTH_KEYS, "rate.reserve", "harvest.fitted_with") or (key == "battery.leakage" and is_load):
         return 4
     if key == "battery.idle" and isinstance(value, str) and not is_load:
         return 4
@@ -52,7 +52,7 @@ def of_scenario(scenario: Scenario) -> int:
     has_sections = any(getattr(scenario, name) for name in SECTIONS)
     is_third = scenario.restart or has_sections or (scenario.node and scenario.node.better == "lower")
     is_first = is_paper(scenario) and all(c.scale is None and not c.stated for c in chains_of(scenario))
-    if (scenario.physical and scenario.physical.is_steady) or (scenario.modes and has_backup(scenario)):
+    if (is_steady(scenario)) or (scenario.modes and has_backup(scenario)):
         return 4
     stated = scenario.physical.stated if scenario.physical else ()
     return max([3 if is_third else 1 if is_first else 2, *(_of_value(*entry) for entry in stated)])
@@ -66,6 +66,8 @@ def _of_varied(vary: Mapping[str, Iterable[Any]]) -> int:
 
 def _of_trace(trace: Mapping[str, Any]) -> int:
     read = trace["read"] or {}
+    if "temperature" in read or "diffuse" in read:
+        return 4
     if "live" in trace or "latitude" in read or "charge_above" in read or read.get("gaps") == "night":
         return 3
     return 1 if trace.keys() <= FIRST_TRACE and trace["train"] > 0 and read.keys() <= FIRST_READING else 2
@@ -81,4 +83,9 @@ def of_study(scenario: Scenario, settings: Mapping[str, Any]) -> int:
 
 
 def of_sizing(scenario: Scenario, settings: Mapping[str, Any]) -> int:
-    return max(3 if "find" in settings else 2, of_scenario(scenario), _of_varied(settings["vary"]))
+    return max(
+        3 if "find" in settings else 2,
+        4 if _of_trace(settings["trace"]) == 4 else 2,
+        of_scenario(scenario),
+        _of_varied(settings["vary"]),
+    )

@@ -196,6 +196,15 @@ def is_lossless(scenario: Scenario) -> bool:
     return (scenario.leakage, scenario.efficiency, scenario.idle) == (0, 1, 0)
 
 
+def sends_reports(scenario: Scenario) -> bool:
+    """Whether it has a [rate] of its own, and not the stand-in of a steady load."""
+    return scenario.rate is not None and not is_steady(scenario)
+
+
+def is_steady(scenario: Scenario) -> bool:
+    return scenario.physical is not None and scenario.physical.is_steady
+
+
 def off_draw(scenario: Scenario) -> float:
     """The energy units that a slot takes from a node that is off."""
     return scenario.physical.drain / scenario.physical.unit if scenario.physical else 0

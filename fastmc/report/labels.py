@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fastmc.model.scenario import CHAINS, Scenario, kind_of
+from fastmc.model.scenario import CHAINS, Scenario, is_steady, kind_of
 
 from .units import ENERGY, typeset, units_of
 from .words import plain
@@ -69,6 +69,13 @@ KEYS = {
     "battery.boot": Label("Cost of a boot", ENERGY),
     "battery.voltage": Label("Battery voltage", "V"),
     "battery.cutoff": Label("Cut-off voltage", "V"),
+    "battery.off": Label("Draw while off"),
+    "battery.charge_limit": Label("Limit of the charger"),
+    "battery.charge_above": Label("Lowest temperature for charging"),
+    "harvest.converter": Label("Efficiency of the converter"),
+    "site.tilt": Label("Tilt of the panel", "degrees"),
+    "site.azimuth": Label("Azimuth of the panel", "degrees"),
+    "site.latitude": Label("Latitude", "degrees"),
     "radio.energy_unit": Label("Energy unit", "J"),
     "radio.noise_density": Label("Noise density", "W/Hz"),
     "radio.bandwidth": Label("Bandwidth", "Hz"),
@@ -194,6 +201,8 @@ def key_label(key: str, scenario: Scenario | None) -> Label:
 
 def field_label(name: str, scenario: Scenario | None) -> Label:
     label = FIELDS.get(name) or Label(_spoken(name))
+    if scenario and is_steady(scenario):
+        return label._replace(words=label.words.replace("Packets delivered", "Time up").replace("silence", "outage"))
     return label._replace(unit=kind_of(scenario).words.unit) if name == "regret" and scenario else label
 
 

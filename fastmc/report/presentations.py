@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from fastmc.model.scenario import is_steady
 from fastmc.studies.results import Result, is_physical_replay
 
 from .tables.result_sheet import result_sheet
-from .tables.service_sheet import packet_sheet, rate_sheet
+from .tables.service_sheet import packet_sheet, rate_sheet, steady_sheet
 from .tables.sheet import Block
 
 # What an engineer asks of a replay, beside its score.
@@ -33,9 +34,12 @@ REPORTS = PACKETS._replace(
     hosted=SERVICE,
     over_a_grid=("reports_a_day", "longest_silence", "down", "backup_life"),
 )
+STEADY = PACKETS._replace(sheet=steady_sheet, scores=("delivered",), over_a_grid=("longest_silence", "lowest"))
 
 
 def presentation_of(result: Result) -> Presentation:
     if not is_physical_replay(result):
         return SCORES
+    if is_steady(result.scenario):
+        return STEADY
     return REPORTS if result.scenario.rate else PACKETS

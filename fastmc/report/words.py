@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fastmc.cbc.agreement import MilpReport, disagrees
 from fastmc.model.chain import Chain
 from fastmc.model.files import toml_value
-from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.scenario import Scenario, is_steady, kind_of
 from fastmc.studies.results import Result, Row
 
 WIDTH = 80
@@ -16,6 +16,8 @@ WIDTH = 80
 
 def quantity(scenario: Scenario, discounts: Iterable[float], priced: bool = False) -> str:
     kinds, names = {discount == 1 for discount in discounts}, kind_of(scenario).words
+    if is_steady(scenario):
+        return "Share of the slots that are not down"
     if (priced or scenario.prices) and not scenario.rate:
         end, paid = (", lower", " plus prices, lower") if kind_of(scenario).sign < 0 else ("$", " less prices")
         names = names._replace(discounted=re.sub(end, paid, names.discounted), rate=re.sub(end, paid, names.rate))

@@ -16,6 +16,7 @@ from fastmc.traces.supply import Supply
 
 from .replays.fit_check import check_greedy
 from .replays.fitting import check_panel, fit_trace
+from .replays.light import at_store, site_notes
 from .replays.recording import Recording
 from .solution import read_only
 
@@ -69,6 +70,8 @@ def fit_scenario(
     """The fit, and warnings about it."""
     base, end, exact = building.without_harvest(base) if supply.unit else base, len(supply.rates), bool(supply.unit)
     cautions = list(check_panel(base, supply, ()))
+    read, supply = supply, at_store(supply, base) if exact else supply
+    cautions += supply.cautions[len(read.cautions) :]
     fitting = fit_trace(supply, [base] if name == "harvest" else [], end, levels, period, name)
     scenario, fitted = fitting.given_to(base), fitting.fitted
     greedy = (
@@ -87,7 +90,7 @@ def fit_scenario(
         fitted.mean,
         supply.clipped,
         f"{Path(trace.path).name}, column {trace.name or trace.column}",
-        (*supply.notes, *fitting.notes, *([building.unit_note(scenario)] if exact else [])),
+        (*site_notes(supply, base), *supply.notes, *fitting.notes, *([building.unit_note(scenario)] if exact else [])),
         read_only(supply.rates),
         read_only(fitted.long_run),
         greedy.chain if greedy else None,

@@ -33,6 +33,8 @@ class Grid:
     scenarios: Mapping[str, Scenario] = field(default_factory=dict)
     parameters: Mapping[str, Any] = field(default_factory=dict)
 
+    fittings: Sequence[Any] = ()  # each point's `Fitting`, in a replay whose points differ in their harvests
+
     _built: dict[Any, Scenario] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     _latest: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
@@ -75,6 +77,8 @@ class Grid:
     def at(self, index: int) -> tuple[Scenario, Learning]:
         if index not in self._latest:
             found = self._resolved(index)
+            if self.fittings and self.fittings[index]:
+                found = self.fittings[index].given_to(found[0]), found[1]
             self._latest.clear()
             self._latest[index] = found
         return self._latest[index]

@@ -14,7 +14,7 @@ from fastmc.model import files, formats
 from fastmc.model.display import Tabular
 from fastmc.model.errors import InputError
 from fastmc.model.keys import Value
-from fastmc.model.scenario import Scenario, kind_of
+from fastmc.model.scenario import Scenario, kind_of, sends_reports
 from fastmc.model.version import __version__
 
 from .estimates import Estimate, paired_ratio
@@ -187,7 +187,7 @@ def fields_of(result: "Result") -> tuple[str, ...]:
         ROW_FIELDS
         + (SPREAD_FIELDS if result.command == "learn" and "live" not in result.settings else ())
         + (SERVICE_FIELDS + STORE_FIELDS if is_physical_replay(result) else ())
-        + (REPORT_FIELDS if result.scenario.rate else ())
+        + (REPORT_FIELDS if sends_reports(result.scenario) else ())
         + tuple(name for name in ("boots", "infeasible") if any(getattr(row, name) is not None for row in result.rows))
         + added
         + (("caveat",) if any(row.caveat for row in result.rows) else ())

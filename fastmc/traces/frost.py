@@ -13,8 +13,9 @@ FREEZING = {"°C": 0, "°F": 32, "K": 273.15}
 _NAMED = {"°F": r"fahrenheit|(?:[\W_]|deg)f\W*$", "°C": r"celsius|(?:[\W_]|deg)c\W*$"}
 
 
-def _scale(labels: list[str], readings: np.ndarray) -> str | None:
+def scale_of(table: Columns, index: int, readings: np.ndarray) -> str | None:
     """By the column's header, or else by readings that no air has in °C."""
+    labels = [table.unit(index) or "", table.names[index], *(row[index] for row in table.others)]
     named = (scale for scale, words in _NAMED.items() for label in labels if re.search(words, f" {label}", re.I))
     return next(named, "K" if 200 < readings.min() <= readings.max() < 350 else None)
 
@@ -32,7 +33,7 @@ def too_cold(table: Columns, order: Any, cautions: list[str]) -> np.ndarray:
     low, high = valid.min(), valid.max()
     said = f"{name!r}, from {low:g} to {high:g}, is below {least:g} in {cells.counted(int(cold.sum()), 'row')}"
     table.notes.append(f"{said}, which count as 0.")
-    scale = _scale([table.unit(index) or "", table.names[index], *(row[index] for row in table.others)], valid)
+    scale = scale_of(table, index, valid)
     # A hard winter has a few hours below 0 °F, and a hot summer a few above 32 °C.
     mixed = {"°F": 0 <= least <= 10, "°C": least >= 30, None: least == 0 and 70 < high < 125}.get(scale)
     if mixed or not low < least <= high:

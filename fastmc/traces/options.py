@@ -37,6 +37,8 @@ class ReadOptions:
     keeps the rows that meet each "COLUMN=VALUE". `latitude`, in degrees north, spreads daily totals over their
     daylight. With `charge_above`, such as "temp (C)=0", a reading is 0 where that column is below the value.
     `stamps` is the part of its step that a row's time marks: by default the start, unless the file shows otherwise.
+    `temperature` and `diffuse` name the columns for battery.charge_above and site.tilt, or are "none". By default
+    they are found by their names. `latitude` is also the default of site.latitude.
     """
 
     encoding: str | None = None
@@ -58,6 +60,8 @@ class ReadOptions:
     latitude: float | None = None
     charge_above: str | None = None
     stamps: Stamped | None = None
+    temperature: str | int | None = None
+    diffuse: str | int | None = None
 
     def __post_init__(self) -> None:
         markers = (self.missing,) if isinstance(self.missing, str) else self.missing

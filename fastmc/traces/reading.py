@@ -27,6 +27,7 @@ from fastmc.traces.headers import wanted_name
 from fastmc.traces.lines import Lines
 from fastmc.traces.options import MAX_BYTES, ReadOptions
 from fastmc.traces.parquet import ParquetColumns
+from fastmc.traces.site import Site, site_of
 from fastmc.traces.text_columns import SheetColumns, TextColumns
 from fastmc.traces.times.timeline import Timeline, Times, at_rows, read_timeline
 
@@ -87,6 +88,7 @@ class Reading(NamedTuple):
     dark_days: str | None  # the note on days of exactly 0
     cautions: list[str]
     fault: InputError | None  # why the times that the file has cannot be read
+    site: Site
 
 
 def inspect(path: str | os.PathLike[str], column: str | int | None = None, options: ReadOptions | None = None) -> Trace:
@@ -104,12 +106,20 @@ def inspect(path: str | os.PathLike[str], column: str | int | None = None, optio
     return found.trace
 
 
-def read(path: str | os.PathLike[str], column: str | int | None, options: ReadOptions, mend: bool = True) -> Reading:
-    """`mend` is that of `TextColumns`."""
+def read(
+    path: str | os.PathLike[str],
+    column: str | int | None,
+    options: ReadOptions,
+    mend: bool = True,
+    with_site: bool = False,
+) -> Reading:
+    """`mend` is that of `TextColumns`. The columns of a `Site` take time to read, so they must be asked for."""
     file = located(path)
     try:
         files, opened = files_of(file), partial(_open, column=column, options=options, mend=mend)
-        return _read_column(file, JoinedColumns(files, opened) if files[1:] else opened(files[0]), column, options)
+        return _read_column(
+            file, JoinedColumns(files, opened) if files[1:] else opened(files[0]), column, options, with_site
+        )
     except InputError as error:
         raise InputError(f"{file}: {error}") from error.__cause__
     except FileNotFoundError:
@@ -161,7 +171,9 @@ def _open(path: Path, column: str | int | None, options: ReadOptions, mend: bool
     return TextColumns(lines, Table("text", 0, 0, encoding=encoding), column, options, notes, mend)
 
 
-def _read_column(path: Path, table: Columns, column: str | int | None, options: ReadOptions) -> Reading:
+def _read_column(
+    path: Path, table: Columns, column: str | int | None, options: ReadOptions, with_site: bool
+) -> Reading:
     index = table.index(column) if column is not None else 0 if len(table.names) == 1 else None
     for condition in options.where:
         table.keep_where(condition)
@@ -177,8 +189,8 @@ def _read_column(path: Path, table: Columns, column: str | int | None, options: 
             fault = InputError(f"{path}: {error}")
     if options.stamps and not (timeline or fault):
         raise InputError("--stamps needs times, and none were found. Name their columns with --time, or leave it out.")
-    totals, seems_cumulative, dark_days = None, False, None
-    if values is not None:
+    totals, seems_cumulative, dark_days, site = None, False, None, Site()
+    if index is not None and values is not None:
         order: Any = slice(None) if timeline is None else timeline.rows
         if options.cumulative:
             totals, amounts = np.full((2, len(values)), np.nan)
@@ -190,13 +202,15 @@ def _read_column(path: Path, table: Columns, column: str | int | None, options: 
             table.notes.append(meters.CAUTION)
         if timeline and (dark_days := daylight.dark_days(timeline.at, in_time, timeline.dated)):
             table.notes.append(dark_days)
+        if with_site or options.temperature or options.diffuse:
+            site = site_of(table, index, values)
         if options.charge_above:
             values[frost.too_cold(table, order, cautions) & ~np.isnan(values)] = 0
     time = timeline.summary if timeline else None
     trace = Trace(str(path), table.table, tuple(table.names), table.rows, tuple(table.notes), time=time)
     if index is not None and values is not None:
         trace = _with_column(dataclasses.replace(trace, unit=table.unit(index)), index, values)
-    return Reading(trace, timeline, totals, seems_cumulative, dark_days, cautions, fault)
+    return Reading(trace, timeline, totals, seems_cumulative, dark_days, cautions, fault, site)
 
 
 def _with_column(trace: Trace, index: int, values: np.ndarray) -> Trace:

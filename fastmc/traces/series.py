@@ -15,6 +15,7 @@ from fastmc.model.errors import InputError
 from fastmc.traces import cells, daylight, meters
 from fastmc.traces.options import MAX_LINES, ReadOptions
 from fastmc.traces.reading import Reading, Trace, read
+from fastmc.traces.site import Site
 from fastmc.traces.slots import Floats
 from fastmc.traces.times import DAY, HOUR, SECOND, corrections
 from fastmc.traces.times.timeline import Timeline, duration, moment, written
@@ -43,6 +44,7 @@ class Series:
     dark_days: str | None = None
     utc_offset: float | None = None  # seconds, where the times or the file's format tell it
     restamped: bool = False  # whether the file itself showed that its times do not start their steps
+    site: Site = field(default_factory=Site, repr=False)  # with an entry for each value
 
     @property
     def times(self) -> NDArray[np.datetime64] | None:
@@ -59,10 +61,11 @@ def read_series(
     options: ReadOptions | None = None,
     *,
     mend: bool = True,
+    with_site: bool = False,
 ) -> Series:
     """Read a column of a measured file, as `inspect` does, and put it on the regular grid of its times."""
     options = options or ReadOptions()
-    found = read(path, column, options, mend)
+    found = read(path, column, options, mend, with_site)
     trace, line = found.trace, found.timeline
     if found.fault:
         raise found.fault
@@ -83,7 +86,17 @@ def read_series(
     first = moment(start, line.offset) if line and line.dated else None
     offset = None if not line or line.zone is None else line.zone / SECOND
     said = tuple(notes), tuple(cautions), found.dark_days
-    return Series(values, zeroed, first, step, trace.unit, trace, *said, offset, bool(line and line.restamped))
+    site = found.site.at(lambda column: _in_steps(column, line, start, len(values)))
+    return Series(values, zeroed, first, step, trace.unit, trace, *said, offset, bool(line and line.restamped), site)
+
+
+def _in_steps(column: Floats, line: Timeline | None, start: int, length: int) -> Floats:
+    """Another column on the harvest's grid: the mean of the rows that are nearest to each step's start."""
+    places = np.arange(len(column)) if line is None else (line.at - start) / line.grid.step
+    column = column if line is None else column[line.rows]
+    steps, known = np.rint(places).astype(np.int64).clip(0, length - 1), ~np.isnan(column)
+    with np.errstate(invalid="ignore"):
+        return np.bincount(steps[known], column[known], length) / np.bincount(steps[known], minlength=length)
 
 
 def _zeroed(

@@ -1,5 +1,6 @@
 """What the files of weather services leave unsaid, or say above their table: clock, units and missing marks."""
 
+import math
 import re
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from fastmc.traces.times import HOUR, MINUTE, SECOND
 # By column from 0: air, dew point, humidity and pressure; energy; illuminance; the zenith's luminance, wind and cloud.
 _EPW_MARKS = dict(enumerate([99.9, 99.9, 999, 999_999, *[9999] * 6, *[999_999] * 3, 9999, 999, 999, 99, 99], 6))
 _NUMBER = r"[-+]?[0-9]{1,6}(?:[.,][0-9]+)?"
+_LATITUDE = re.compile(r"(?<![a-z])lat(?:itude)?(?: ?[(\[][^)\]]*[)\]])?[\s\":=,;]+(.*)", re.I)
+_DEGREES = rf"({_NUMBER})(?: ?° ?([0-9.]+) ?['\u2032][0-9. \"\u2033]*)?(?: ?(?:°|deg\w*)? ?(s|south)\b)?"
 _MARK = re.compile(
     r"(?:missing|fill.?value|no.?(?:data|value)).*[:=,;\s]\"?(-[0-9]{2,}(?:\.[0-9]+)?|9{3,}(?:\.[09]+)?)\W*$", re.I
 )
@@ -87,6 +90,24 @@ def _by_layout(top: list[str], names: list[str], name: str) -> Service:
     if re.search("hora (?:medicao|utc).*radiacao global", header):
         return Service("INMET", "end", 0)
     return Service()
+
+
+def latitude_of(top: list[str]) -> float | None:
+    """In degrees north, from the first line of a TMY3 or EPW file, or from a label before or above it."""
+    first = _cells(top[0]) if top else []
+    is_tmy3 = (
+        len(first) >= 7
+        and first[0].isdigit()
+        and any("etr" in line.lower() or "ghi" in line.lower() for line in top[1:3])
+    )
+    is_epw = len(first) > 8 and first[0].upper() == "LOCATION"
+    labelled = (found[1] for line in top if (found := _LATITUDE.search(line[:500])))
+    for text in (first[6] if is_epw else first[4] if is_tmy3 else "", _beneath(top, "latitude"), *labelled):
+        if found := re.match(_DEGREES, text.replace("\u2212", "-"), re.I):
+            degrees = float(found[1].replace(",", "."))
+            degrees = math.copysign(abs(degrees) + float(found[2] or 0) / 60, -1 if found[3] else degrees)
+            return degrees if abs(degrees) <= 90 else None
+    return None
 
 
 def service_of(top: list[str], names: list[str], index: int) -> Service:

@@ -4,18 +4,21 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 
 from fastmc.model import checks
 from fastmc.model.errors import InputError
 from fastmc.model.physical import quantities as q
+from fastmc.model.physical.intake import Intake
 from fastmc.model.sizes import MAX_HORIZON
 
 from . import daylight
 from .series import Series
+from .site import Site
 from .slots import Floats, to_slots
 from .times import SECOND
 from .times.timeline import duration
@@ -38,6 +41,12 @@ class Samples:
 
     rates: Floats
     step: float  # seconds
+    site: Site
+    is_spread: bool  # whether they were made from daily totals
+    cache: dict[Any, Any] = field(default_factory=dict)  # of what is slow to work out from them
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "cache": {}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,8 +191,8 @@ def _spread(rates: Floats, step: float, first: datetime | None, latitude: float,
     """Each day's mean, shared among the parts of that day as the sun would."""
     if step < daylight.SECONDS or first is None:
         raise InputError(
-            "--latitude spreads daily totals, so it needs dates that are a day or more apart. Leave it out, or name "
-            "the dates with --time."
+            "--latitude spreads daily totals, so it needs dates that are a day or more apart. Leave it out, name "
+            "the dates with --time, or add the site.tilt that it is for."
         )
     days = held(rates, step, daylight.SECONDS)
     sun = daylight.sun(np.datetime64(first.date()) + np.arange(len(days)), latitude)
@@ -256,7 +265,9 @@ def supply_of(
     every: int,
     db: bool,
     latitude: float | None = None,
+    intake: Intake = Intake(),  # noqa: B008
 ) -> Supply:
+    """`latitude` is that of --latitude. Daily totals are spread at it, or at the latitude of the `intake`'s site."""
     notes, cautions = list(series.notes), list(series.cautions)
     seconds = _step(series, step, every, slot, cautions)
     one = _unit(series, unit, seconds, scale not in (None, -1), notes, cautions)
@@ -268,11 +279,17 @@ def supply_of(
     ]
     size, rate = _rate(one, seconds)
     rates = readings.amounts * size
-    first = series.first
+    first, site = series.first, series.site if latitude is None else replace(series.site, latitude=latitude)
+    if seconds >= daylight.SECONDS and first and latitude is None:
+        latitude = site.latitude if intake.latitude is None and intake.tilt is not None else intake.latitude
+    elif seconds < daylight.SECONDS and intake.tilt is not None:
+        latitude = None
     cautions += [*readings.cautions, *_doubts(series, rates, rate, seconds, slot, latitude is not None)]
     no_weather, offset = _no_weather(rates, seconds), series.utc_offset
     if latitude is not None:
-        rates, seconds = _spread(rates, seconds, first, latitude, cautions), daylight.SECONDS / daylight.PARTS
+        rates, part = _spread(rates, seconds, first, latitude, cautions), daylight.SECONDS / daylight.PARTS
+        rows, seconds = ((np.arange(len(rates)) + 0.5) * part / seconds).astype(np.int64), part
+        site = replace(site.at(lambda column: column[rows]), latitude=latitude)
         first = first and first.replace(hour=0, minute=0, second=0, microsecond=0)
         offset = None  # The clock is now the sun's.
         notes.append(f"Each day's total was spread over its daylight at latitude {latitude:g}, with noon at 12:00.")
@@ -281,5 +298,13 @@ def supply_of(
         notes.append(f"{way} of {duration(seconds * SECOND)}, for slots of {duration(slot * SECOND)}.")
     said = tuple(notes), tuple(cautions), no_weather
     return Supply(
-        rates, rate.si, slot, first, readings.clipped, *said, offset, None, Samples(rates, seconds)
+        rates,
+        rate.si,
+        slot,
+        first,
+        readings.clipped,
+        *said,
+        offset,
+        None,
+        Samples(rates, seconds, site, latitude is not None),
     ).with_samples(rates)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from .. import checks
 from ..errors import InputError
 from . import quantities as q
-from .stated import Stated
+from .stated import INTAKE_KEYS, PANEL_KEYS, Stated, Table
 from .store import Points, joules_in_one
 
 CONVERTER = '{ "10 uW" = "50 %", "1 mW" = "85 %" }'
@@ -66,6 +66,27 @@ def _converter(key: str, given: Any) -> Points:
                 f"{key} has {q.written(high, 'W')} after {q.written(low, 'W')}. Give each power once, in rising order."
             )
     return tuple(points)
+
+
+def intake_in(scenario: Any) -> Intake:
+    return intake_of(dict(scenario.physical.stated)) if scenario.physical else Intake()
+
+
+def shaping_keys(scenario: Any) -> Table:
+    """The stated keys that make a trace into another harvest than a multiple of it. A fitted chain records them."""
+    intake = intake_in(scenario)
+    if intake.is_direct:
+        return Table()
+    keys = [*INTAKE_KEYS, *(() if intake.is_linear else (*PANEL_KEYS, "harvest.scale"))]
+    keys += ["battery.voltage"] if intake.charge_limit else []
+    return Table({key: value for key, value in scenario.physical.stated if key in keys})
+
+
+def unfitted_key(scenario: Any) -> str | None:
+    """One that the scenario's harvest chain takes no account of, as it now stands."""
+    now, then = shaping_keys(scenario), scenario.physical.get("harvest.fitted_with", {})
+    then = then if isinstance(then, Mapping) else {}
+    return next((key for key in (*INTAKE_KEYS, *now, *then) if now.get(key) != then.get(key)), None)
 
 
 def intake_of(stated: Stated) -> Intake:

@@ -9,7 +9,8 @@ from .quantities import CAPACITANCE, CHARGE, dimension_of
 
 DAY = 86_400.0
 PANEL_KEYS = ("harvest.area", "harvest.efficiency", "harvest.rated")
-FITTED_KEYS = ("harvest.unit", "harvest.period", "harvest.edges")  # They describe the harvest's chain.
+# They describe the harvest's chain.
+FITTED_KEYS = ("harvest.unit", "harvest.period", "harvest.edges", "harvest.fitted_with")
 # The keys that only a physical scenario has, and the others that it reads in its own way.
 HARVEST_KEYS = (*PANEL_KEYS, *FITTED_KEYS)
 BATTERY_KEYS = ("battery.voltage", "battery.cutoff", "battery.curve", "battery.backup")

@@ -15,7 +15,7 @@ from fastmc.model import keys
 from fastmc.model.learning import Learning
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.physical.store import Store, store_of
-from fastmc.model.scenario import Scenario
+from fastmc.model.scenario import Scenario, is_steady
 from fastmc.report.policy_views import some
 from fastmc.report.tables.cells import percent
 from fastmc.report.tables.service_sheet import MONTHS, count, span
@@ -106,6 +106,7 @@ class Strip(NamedTuple):
 
 PACKETS = Strip(_lost, 1, 1.9, ("missed", MISSED), {"Packets missed": MISSED, "Time down": DOWN}, True, lambda _: True)
 REPORTS = Strip(_rate, 2, 2.1, ("down", DOWN), {"Rate": RATE, "Down at times": DOWN}, False, lambda row: row.down)
+STEADY = PACKETS._replace(ribbon=("down", DOWN), legend={"Time down": DOWN})
 
 
 def _title(row: Row) -> str:
@@ -158,6 +159,7 @@ def year_figure(result: Result) -> Figure:
     kept, years = [row for row in result.rows if row.course], result.settings["trace"].get("weather", 0)
     rows = [kept[i] for i in some(len(kept), MAX_PANELS)] if kept else []
     dated, kind = any(row.months for row in rows), REPORTS if result.scenario.rate else PACKETS
+    kind = STEADY if is_steady(result.scenario) else kind
     monthly = dated and kind.monthly
     with styled():
         figure = new_figure(7.5, 0.6 + kind.inches * max(len(rows), 1) + (2 if monthly else 0))

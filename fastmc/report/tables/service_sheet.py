@@ -137,6 +137,17 @@ def packet_sheet(result: Result) -> Iterator[Block]:
     yield from (further_figures if _counts_packets(result) else scores)(result, PLACED)
 
 
+def steady_sheet(result: Result) -> Iterator[Block]:
+    rows, service = result.rows, _Service(result, result.rows)
+    outage = {"longest outage": [span(row.longest_silence) for row in rows]}
+    outage |= service.times("from", [row.longest_silence_start for row in rows])
+    yield service.heading
+    yield fitting_table(TITLE, service.keys, service.delivered | service.down | outage)
+    title, store = "The store's charge, and the time up once it has settled", service.lowest | service.store
+    yield fitting_table(title, service.keys, store | service.life)
+    yield from _months(rows, service.keys)
+
+
 def rate_sheet(result: Result) -> Iterator[Block]:
     rows = [row for row in result.rows if row.down is not None]  # The bound has only its reward.
     service, rate = _Service(result, rows), result.scenario.rate

@@ -7,6 +7,7 @@ from fastmc.model.physical.quantities import written
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.physical.store import store_of
 from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling
+from fastmc.model.scenario import is_steady, sends_reports
 from fastmc.report import labels
 from fastmc.report.words import printable
 from fastmc.studies.sizing import SizeRow, Sizing, key_of
@@ -48,7 +49,7 @@ def has_own_unit(sizing: Sizing, row: SizeRow) -> bool:
 
 def title(sizing: Sizing) -> str:
     name, least = UNKNOWNS[key_of(sizing)]
-    things = "reports asked for" if sizing.scenario.rate else "packets"
+    things = "slots" if is_steady(sizing.scenario) else "reports asked for" if sizing.scenario.rate else "packets"
     article = f"The {least}" if all(row.least for row in sizing.rows) else "An" if name == "interval" else "A"
     return f"{article} {name} that delivers {sizing.settings['target'] * 100:.10g}% of the {things}"
 
@@ -62,7 +63,7 @@ def size_sheet(sizing: Sizing) -> Iterator[Block]:
         columns["store"] = list(map(stated, rows))
     shares = [("at most " if row.found is None else "") + percent(row.delivered) for row in rows]
     columns[Term("delivered %", "Delivered (%)")] = shares
-    if sizing.scenario.rate:
+    if sends_reports(sizing.scenario):
         columns["reports a day"] = [count(row.reports_a_day) for row in rows]
         columns[Term("down %", "Down (%)")] = [percent(row.down) for row in rows]
     if years := settings["weather"]:

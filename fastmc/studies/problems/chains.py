@@ -13,6 +13,7 @@ from fastmc.model import sizes
 from fastmc.model.caps import Breaches
 from fastmc.model.errors import Infeasible, InputError
 from fastmc.model.figures import largest_reward
+from fastmc.model.physical.intake import unfitted_key
 from fastmc.model.policies import Policy
 from fastmc.model.scenario import CHAINS, Scenario, has_chance
 from fastmc.model.tables import Model, tables_memory
@@ -51,6 +52,11 @@ def missing_table(use: str, scenario: Scenario) -> str | None:
     """Why a physical scenario has no states for this use to work on."""
     if scenario.physical is None or use not in (*ON_CHAINS, "fit", "environment-trace"):
         return None
+    if use != "fit" and scenario.physical.harvest is not None and (key := unfitted_key(scenario)):
+        return (
+            f"works on the harvest's chain, which was not fitted with {key} as it is now. That acts on each sample of "
+            "a trace: use `fastmc replay`, or fit a chain with it by `fastmc fit TRACE --base SCENARIO --out FILE`."
+        )
     return (
         NO_TABLE
         if scenario.physical.vast

@@ -64,7 +64,8 @@ class RateReplay(StoreReplay):
         "schedulers": "needs a scenario with [network], which a node with [rate] cannot have.",
         "milp": "needs a node without [rate], whose reports are not whole. Use --milp 0.",
     }
-    SECTION, HEADERS, KEEPS_REPORTS = "[rate]", ("steps", "tuned", "online"), True
+    HEADERS: ClassVar[tuple[str, ...]] = "steps", "tuned", "online"
+    SECTION, KEEPS_REPORTS = "[rate]", True
 
     @classmethod
     def realizations_for(cls, asked: int) -> int:

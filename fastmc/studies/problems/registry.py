@@ -4,13 +4,14 @@ from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 
-from fastmc.model.scenario import Scenario
+from fastmc.model.scenario import Scenario, is_steady
 
 from .problem import ON_A_TRACE, Problem
 
 # The first that suits a scenario, with or without a trace. They load when first used, since a replay brings a reader.
 PROBLEMS: dict[str, Callable[[Scenario, bool], object]] = {
     "network.Network": lambda scenario, traced: scenario.network,
+    "steady.SteadyReplay": lambda scenario, traced: is_steady(scenario),
     "rates.RateReplay": lambda scenario, traced: scenario.rate,
     "joules.JouleReplay": lambda scenario, traced: traced and scenario.physical,
     "units.UnitReplay": lambda scenario, traced: traced,

@@ -11,6 +11,7 @@ from fastmc.traces.series import Series
 from fastmc.traces.supply import Supply
 
 from ..replays.fitting import Fitting
+from ..replays.light import site_notes
 from ..replays.recording import Recording
 from ..replays.source import Source
 from .problem import Problem, Remarks
@@ -98,7 +99,13 @@ class Replay(Problem):
         largest: Any = max(study.problems, key=lambda problem: problem.store_size)  # type: ignore[attr-defined]
         recording, trains = largest.recording, bool(largest.methods.keys() - largest.untrained_methods())
         if_it_trains, checked = str if trains else Aside, largest.fit_remarks()
-        notes = [*largest.first_notes(), *recording.gap_notes(), if_it_trains(recording.parts_note())]
+        of_sites = (note for each in study.problems for note in site_notes(recording.supply, each.scenario))
+        notes = [
+            *dict.fromkeys(of_sites),
+            *largest.first_notes(),
+            *recording.gap_notes(),
+            if_it_trains(recording.parts_note()),
+        ]
         if recording.begin and not trains:
             notes.append("No method here needs the training part. --train 0 scores the whole trace.")
         notes += [largest.weather_note(), *recording.supply.notes, *map(if_it_trains, largest.fit_notes())]

@@ -13,6 +13,7 @@ from fastmc.model import chain, checks
 from fastmc.model.chain import Chain
 from fastmc.model.errors import InputError
 from fastmc.model.physical import building
+from fastmc.model.physical.intake import shaping_keys
 from fastmc.model.physical.panel import harvest_yield, is_on_panel
 from fastmc.model.physical.stated import DAY, PANEL_KEYS, physical_of
 from fastmc.model.scenario import Scenario, kind_of
@@ -47,6 +48,7 @@ class Fitting:
             "harvest.unit": self.supply.unit,
             "harvest.period": None if self.cycle.phases == 1 else "1 day" if seconds == DAY else f"{seconds:.15g} s",
             "harvest.edges": self.fitted.levels.edges.tolist(),
+            "harvest.fitted_with": shaping_keys(scenario) or None,
         }
         return building.restated(scenario, stated, harvest=self.chain)
 

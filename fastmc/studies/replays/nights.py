@@ -9,6 +9,7 @@ from fastmc.traces.supply import COARSE, Supply
 from fastmc_kernels.layout import Array
 
 from .fitting import yield_of
+from .light import at_store
 
 HIDDEN = 0.05  # of the store, from which a slot is too long
 
@@ -21,8 +22,8 @@ def _deepest_fall(gains: Array) -> float:
 
 def long_slot_cautions(scenario: Scenario, supply: Supply) -> list[str]:
     """By the store that the node's steady draw needs on the trace's own samples, and on their means over slots."""
-    physical, rate = physical_of(scenario), scenario.rate
-    draw = physical.idle + (rate.cost * supply.slot / (rate.interval or rate.slowest) if rate else 0)
+    physical, rate, supply = physical_of(scenario), scenario.rate, at_store(supply, scenario)
+    draw = physical.draw + (rate.cost * supply.slot / (rate.interval or rate.slowest) if rate else 0)
     if supply.finer is not None:
         joules, parts = yield_of(scenario, supply) * scenario.efficiency, len(supply.finer) // len(supply.rates)
         finer = supply.finer[: parts * len(supply.rates)]

@@ -1,6 +1,7 @@
 """A trace with the options that say how to read it, as `fit`, `replay`, `simulate` and `size` take them."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -9,6 +10,7 @@ import numpy as np
 
 from fastmc.model import checks
 from fastmc.model.errors import InputError
+from fastmc.model.physical.intake import intake_in
 from fastmc.model.physical.quantities import written
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.scenario import Scenario, kind_of
@@ -48,7 +50,7 @@ class Source:
     def series(self) -> Series:
         if self.db and self.read and self.read.charge_above:
             raise InputError("--charge-above makes readings 0, which in dB is no lack of power. Convert the column.")
-        return read_series(self.trace, self.column, self.read)
+        return read_series(self.trace, self.column, self.read, with_site=True)
 
     def check_for(self, scenario: Scenario, chain: str = "harvest") -> None:
         read = self.read or ReadOptions()
@@ -56,7 +58,13 @@ class Source:
             raise InputError("--charge-above is for a harvest alone.")
         if scenario.physical and chain == "harvest":
             return
-        for option, given in (("--unit", self.unit), ("--step", self.step), ("--latitude", read.latitude)):
+        for option, given in (
+            ("--unit", self.unit),
+            ("--step", self.step),
+            ("--latitude", read.latitude),
+            ("--temperature", read.temperature),
+            ("--diffuse", read.diffuse),
+        ):
             if given is not None:
                 raise InputError(
                     f"{option} {NEEDS_SLOT}" if chain == "harvest" else f"{option} is for a harvest alone."
@@ -74,11 +82,21 @@ class Source:
     def supply(self, series: Series, scenario: Scenario) -> Supply:
         latitude = self.read.latitude if self.read else None
         found = supply_of(
-            series, physical_of(scenario).slot, self.unit, self.step, self.scale, self.every, self.db, latitude
+            series,
+            physical_of(scenario).slot,
+            self.unit,
+            self.step,
+            self.scale,
+            self.every,
+            self.db,
+            latitude,
+            intake_in(scenario),
         )
         return replace(found, cautions=(*found.cautions, *_power_cautions(found, scenario)))
 
-    def described(self, series: Series, train: float, supply: Supply | None = None) -> dict[str, Any]:
+    def described(
+        self, series: Series, train: float, supply: Supply | None = None, nodes: Sequence[Scenario] = ()
+    ) -> dict[str, Any]:
         """For a job's description, whose released keys keep their order."""
         period = 1 if self.period is None and not supply else self.period  # Only a slot gives a day to go by.
         source: dict[str, Any] = {"file": Path(self.trace).name, "column": series.trace.column}
@@ -90,6 +108,15 @@ class Source:
         digest = hashlib.sha256(supply.rates.astype("<f8").tobytes()).hexdigest()
         unit = self.unit or series.unit
         source |= {"unit": unit, "step": self.step, "first": supply.moment(0), "sha256": digest}
+        if not all(intake_in(node).is_direct for node in nodes):  # More of the file than its slots then counts.
+            samples, site = supply.samples, supply.samples.site
+            columns = (
+                each for each in (samples.rates, site.temperature.values, site.diffuse.values) if each is not None
+            )
+            digest = hashlib.sha256(
+                b"".join(np.nan_to_num(each, nan=-999).astype("<f8").tobytes() for each in columns)
+            ).hexdigest()
+            source["site"] = {"latitude": site.latitude, "sha256": digest}
         return source | ({"restamped": True} if series.restamped else {})
 
 

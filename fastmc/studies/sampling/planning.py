@@ -1,6 +1,6 @@
 """From settings to a checked study. Everything that can be refused is refused here, before Numba loads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -65,16 +65,18 @@ def prepare(
     settings: Settings,
     grid: Grid,
     options: Mapping[str, Any] | None = None,
-    recording: "Recording | None" = None,
+    recordings: "Sequence[Recording]" = (),
     then: Scenario | None = None,
 ) -> Study:
-    """Of `options`, the user's "policies", "learners", "schedulers" and "assume" are read."""
+    """Of `options`, the user's "policies", "learners", "schedulers" and "assume" are read. A replay has a recording
+    for each point."""
     own, kind = Entrants(options or {}, settings), problem_type(use, grid.at(0)[0])
     kind.require(use, grid.at(0)[0])
     _check_settings(kind, settings, own, then)
-    problems, warned = [], dict[str, list[tuple[int, str]]]()
+    recording, problems, warned = None, [], dict[str, list[tuple[int, str]]]()
     for index in range(len(grid)):
         scenario, learning = grid.at(index)
+        recording = recordings[index] if recordings else None
         try:
             if resolve(use, scenario) is not kind:
                 raise InputError("Only some of the scenarios have a [network]. Run the two kinds apart.")
