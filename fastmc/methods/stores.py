@@ -172,7 +172,7 @@ class RateSetup(StoreSetup):
 
     def seen(self) -> tuple[Array, Array]:
         """For each slot, the seconds from New Year, and the harvest of the slot before."""
-        training, scored, slots, start = self.harvests
+        training, scored, slots, start, _ = self.harvests
         before = training[~np.isnan(training)][-1] if slots[0] >= len(training) else 0.0
         # The start carries a millionth of a slot against rounding, which a clock should not show.
         return np.round(start + (slots - 1e-6) * self.physical.slot, 6) + 0.0, np.append(before, scored[:-1])

@@ -21,7 +21,7 @@ from . import rules
 
 def _constants(setup: RateSetup) -> Constants:
     scenario, physical, rate = setup.scenario, setup.physical, setup.rate
-    store = physical.slot, physical.capacity, physical.idle, scenario.leakage, scenario.efficiency
+    store = physical.slot, physical.capacity, physical.draw, scenario.leakage, scenario.efficiency
     ends = physical.slot / rate.slowest, physical.slot / rate.fastest
     return Constants(*map(float, (*store, rate.cost, *ends, rate.exponent)))
 

@@ -84,14 +84,14 @@ def _inverse_prices(setup: StoreSetup, demand: Demand) -> tuple[Seasons, Array]:
     if not len(demand.prices):  # No action is worth its energy.
         return fit, table.reshape(-1, KNOTS)
     # When the store is out, each joule buys back a part of a slot that is down.
-    upkeep = physical.idle + demand.least
+    upkeep = physical.draw + demand.least
     rescue = (setup.down_price + demand.reward) / upkeep if upkeep and not physical.backup else 0.0
     top = np.maximum(demand.prices[:1], rescue)
     spends = np.concatenate([[0, demand.least], demand.spends, demand.spends[-1:]])
     prices, span = np.concatenate([top, top, demand.prices, [0]]), fit.calendar.span
     slots = span * DAY / fit.calendar.steps / physical.slot
-    usual = max(float(np.interp(scenario.efficiency * fit.usual.mean() - physical.idle, spends, prices)), prices[-2])
-    gains, keep = (scenario.efficiency * harvests - physical.idle) * slots, (1 - scenario.leakage) ** slots
+    usual = max(float(np.interp(scenario.efficiency * fit.usual.mean() - physical.draw, spends, prices)), prices[-2])
+    gains, keep = (scenario.efficiency * harvests - physical.draw) * slots, (1 - scenario.leakage) ** slots
     outlook = plans.Outlook(keep, _knots() * physical.capacity, spends * slots, prices / usual, chances, gains)
     values, work = np.zeros((2, seasons.LEVELS, KNOTS)), np.zeros((7, KNOTS + len(spends)))
     daily = fit.usual.sum(axis=1)
