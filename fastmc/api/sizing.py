@@ -1,6 +1,7 @@
 """The least store, panel or interval for a target."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from fastmc.model import caps, checks, delivery, files, keys, sizes
 from fastmc.model.errors import InputError, warn
@@ -14,7 +15,9 @@ from fastmc.model.text import PathLike
 from fastmc.studies import sizing
 from fastmc.studies.breaches import ON_A_TRACE
 from fastmc.studies.grid import Grid, make_grid
+from fastmc.studies.replays import risk as risks
 from fastmc.studies.replays.fitting import check_panel, refuse_chain_keys
+from fastmc.studies.replays.light import at_store, site_notes
 from fastmc.studies.replays.nights import long_slot_cautions
 from fastmc.studies.replays.recording import FLATTERS, Recording
 from fastmc.studies.replays.source import LEVELS, Source, reshuffles_of
@@ -23,6 +26,7 @@ from fastmc.studies.sizing import Sizing
 from fastmc.traces.options import ReadOptions
 from fastmc.traces.supply import Supply
 from fastmc.traces.weather import require_days
+from fastmc.traces.years import whole_years
 from fastmc_kernels.layout import LANES
 
 from .execution import mapping, run_job
@@ -76,7 +80,8 @@ def size(
     trace: PathLike,
     column: str | int | None = None,
     *,
-    target: float,
+    target: float | None = None,
+    risk: float | None = None,
     find: str = CAPACITY,
     unit: str | None = None,
     vary: Mapping[str, str | Iterable[Value]] | None = None,
@@ -104,7 +109,10 @@ def size(
     the trace twice from an empty store, and the second pass is scored. `methods` are "greedy" and "online", which is
     fitted to the whole trace for each value that is tried. With [rate] they are by default the rules that the scenario
     states, and `target` is a share of the reports asked for. `realizations` matter only where packets, channel or
-    success have chance. `weather` also sizes that many resampled years, for an interval.
+    success have chance.
+
+    With a `risk`, it is the size at which a year to come misses the target, which is then 1 by default, with that
+    chance. Any `weather` but 0 adds the range that such a year needs, by the same method.
     The other arguments are those of `replay`.
     """
     base, key = files.load(scenario), checks.choice("--find", find, UNKNOWNS)
@@ -113,21 +121,27 @@ def size(
     for node in (nodes := nodes_of("size", grid)):
         trials.check(node, key)
     spelling(grid.scenario, keys.canonical(key, base))
-    share, years = checks.number("--target", target, -float("inf")), reshuffles_of(weather)
+    if target is None and risk is None:
+        raise InputError("size needs --target, such as 0.99 of the packets, or --risk, such as 0.1 of the years.")
+    share, years = checks.number("--target", 1 if target is None else target, -float("inf")), reshuffles_of(weather)
+    at_risk = {} if risk is None else {"risk": risks.risk_of(risk)}
     if not 0 < share <= 1:
         raise InputError(f"--target is {share:g}. Give the share of the packets to deliver, such as 0.99.")
     chosen = Settings.of({"methods": methods, "realizations": realizations, "seed": seed, "confidence": confidence})
-    names = _methods(chosen.methods, *trials.methods(grid.scenario, key))
+    names = _methods(chosen.methods, *trials.methods(grid.scenario, key, bool(at_risk)))
     source = Source(trace, column, read, unit, step, scale, every, db, levels, period)
     series, by_slot = source.series(), dict[float, Supply]()
-    supplies, cautions = [], dict[str, None]()
+    supplies, cautions, of_sites = [], dict[str, None](), dict[str, None]()
     for node in nodes:
         if (slot := physical_of(node).slot) not in by_slot:
             by_slot[slot] = source.supply(series, node)
         supplies.append(supply := by_slot[slot])
+        stored = at_store(supply, node)
+        of_sites |= dict.fromkeys(site_notes(supply, node))
         cautions |= dict.fromkeys(
             [
-                *supply.cautions,
+                *(risks.cautions(stored, Path(trace).name) if at_risk or years else ()),
+                *stored.cautions,
                 *supply.no_weather,
                 *check_panel(node, supply, [*grid.vary, key]),
                 *physical_of(node).cautions(),
@@ -144,6 +158,8 @@ def size(
     settings |= {"methods": list(names), "realizations": chosen.realizations, "confidence": chosen.confidence}
     settings |= {"weather": years, "trace": source.described(series, 0, supplies[0])}
     settings |= {} if key == CAPACITY else {"find": key}
+    if at_risk:
+        settings |= at_risk | {"years": [year.name for year in whole_years(supplies[0])]}
     description = {
         "command": "size",
         "seed": chosen.seed,
@@ -151,15 +167,16 @@ def size(
         "scenario": files.to_dict(grid.scenario),
     }
     notes = [
+        *of_sites,
         *([ON_A_TRACE] if nodes[0].limits and "online" in names else []),
         *Recording(supplies[0], 0).gap_notes(),
         *delivery.notes(grid.scenario),
-        *([FLATTERS] if {"online", "tuned"} & {*names} else []),
+        *([FLATTERS] if {"online", "tuned"} & {*names} and not (at_risk and base.rate) else []),
     ]
     if physical_of(base).backup:
         notes.insert(0, "battery.backup is left out, so this is what the node needs to live on its harvest alone.")
-    if not years:
-        notes.append("The trace is one sample of the weather, and other years may need more.")
+    past = "The trace is one sample of the weather, and other years may need more."
+    notes.append(risks.years_note(supplies[0]) if years or at_risk else past)
     notes += supplies[0].notes
     options = RunOptions(threads=threads, force=force, progress=progress)
     found = run_job(

@@ -273,10 +273,13 @@ def replay(form: str, quiet: bool, verbose: bool, **given: Any) -> None:
     show(fastmc.replay(read=read, progress=not quiet, **given), form, quiet, given["out"], verbose)
 
 
-@commands.command(cls=options.Sectioned, first="--target --find --column --set --vary --out", then=options.ENGINEERING)
+@commands.command(
+    cls=options.Sectioned, first="--risk --target --find --column --set --vary --out", then=options.ENGINEERING
+)
 @click.argument("scenario")
 @options.trace
-@click.option("--target", type=float, required=True, metavar="SHARE", help="Of the packets or reports, such as 0.99.")
+@click.option("--target", type=float, metavar="SHARE", help="Of the packets or reports, such as 0.99. With --risk: 1.")
+@click.option("--risk", type=float, metavar="CHANCE", help="That a year to come misses the target, such as 0.1.")
 @click.option(
     "--find",
     default="battery.capacity",
@@ -293,7 +296,7 @@ def replay(form: str, quiet: bool, verbose: bool, **given: Any) -> None:
     help="Of online and greedy, which is far quicker. With [rate], also tuned, steps and fixed. "
     "Default: both, or the rules that [rate] states.",
 )
-@options.count("--weather", None, "Also size this many reshuffled years. Real ones differ more.")
+@options.count("--weather", None, "With any count, add the range that a year to come needs.")
 @options.fitting
 @click.option("--db", is_flag=True, help="The column is in dB.")
 @options.count("--realizations", 32, "Draws of the packets, the channel and success, where they have chance.")

@@ -84,7 +84,7 @@ def of_study(scenario: Scenario, settings: Mapping[str, Any]) -> int:
 
 def of_sizing(scenario: Scenario, settings: Mapping[str, Any]) -> int:
     return max(
-        3 if "find" in settings else 2,
+        4 if "risk" in settings else 3 if "find" in settings else 2,
         4 if _of_trace(settings["trace"]) == 4 else 2,
         of_scenario(scenario),
         _of_varied(settings["vary"]),

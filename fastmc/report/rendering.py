@@ -95,8 +95,11 @@ def as_csv(result: Shown) -> str:
 
     if isinstance(result, Sizing):
         names, version = SIZE_FIELDS[1:], formats.of_sizing(result.scenario, result.settings)
-        rows = ([*row.point.values(), *(getattr(row, name) for name in names), version] for row in result.rows)
-        return data.csv_text([*result.settings["vary"], *names, "format"], rows)
+        needs = [f"need_{year}" for year, _ in enumerate(result.rows[0].needs or (), 1)]
+        rows = (
+            [*r.point.values(), *(getattr(r, name) for name in names), *(r.needs or ()), version] for r in result.rows
+        )
+        return data.csv_text([*result.settings["vary"], *names, *needs, "format"], rows)
     scalars = {key: value for key, value in result.to_dict().items() if not isinstance(value, list | dict)}
     scalars.pop("time", None)  # A trace's is a mapping, or else None.
     return data.csv_text(list(scalars), [scalars.values()])

@@ -137,6 +137,10 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
     has been repeated until it ends with the store that it began with. Online's `plan` is by the "year", "week" or
     "day", or the optimum of the fitted "chain". A node that turns off has its count of `boots`.
 
+    Of the whole `years` that are scored, `failed_years` have a slot that is down. `by_year` has each one's `year`,
+    `failed`, `down` and `lowest`. Where there is chance, they are of the first 16 realizations, and a year fails if it
+    does in half of them.
+
     With [rate], `delivered` is the reports made over those asked for, and `worst_day` has that day's reports. `fixed`
     has its `interval` in seconds, and `tuned` its `steps`. `backup_life` is in seconds, or None if nothing draws on it.
 
@@ -148,6 +152,9 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
     covariance: Mapping[str, float] = field(default_factory=FrozenDict, repr=False)
     _: KW_ONLY
     boots: float | None = None
+    years: int | None = None
+    failed_years: int | None = None
+    by_year: tuple[Mapping[str, Any], ...] | None = field(default=None, repr=False)
     course: Mapping[str, Any] | None = field(default=None, repr=False)
     estimator: str | None = None
     realizations: int | None = None
@@ -167,7 +174,8 @@ def exact_row(point: Mapping[str, Value], method: str, value: Any, ratio: float 
 ROW_FIELDS, SPREAD_FIELDS, SERVICE_FIELDS, STORE_FIELDS, REPORT_FIELDS = (
     tuple(each.name for each in fields(part)) for part in (_Score, _Spread, _Service, _Store, _Reports)
 )
-LATER_FIELDS = (*STORE_FIELDS, *REPORT_FIELDS, "boots", "infeasible")
+OCCASIONAL_FIELDS = ("boots", "infeasible", "years", "failed_years")
+LATER_FIELDS = (*STORE_FIELDS, *REPORT_FIELDS, *OCCASIONAL_FIELDS)
 # Those that rows have if a setting is given.
 SETTING_FIELDS = {
     "precision": ("estimator", "realizations"),
@@ -188,7 +196,7 @@ def fields_of(result: "Result") -> tuple[str, ...]:
         + (SPREAD_FIELDS if result.command == "learn" and "live" not in result.settings else ())
         + (SERVICE_FIELDS + STORE_FIELDS if is_physical_replay(result) else ())
         + (REPORT_FIELDS if sends_reports(result.scenario) else ())
-        + tuple(name for name in ("boots", "infeasible") if any(getattr(row, name) is not None for row in result.rows))
+        + tuple(name for name in OCCASIONAL_FIELDS if any(getattr(row, name) is not None for row in result.rows))
         + added
         + (("caveat",) if any(row.caveat for row in result.rows) else ())
     )
@@ -249,7 +257,7 @@ class Result(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--format json` prints."""
-        names = fields_of(self)
+        names = fields_of(self) + (("by_year",) if any(row.by_year for row in self.rows) else ())
         return {
             "format": format_of(self),
             "command": self.command,

@@ -13,9 +13,11 @@ from fastmc.model.physical import building
 from fastmc.model.physical.stated import physical_of
 from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS
 from fastmc.model.scenario import Scenario
+from fastmc.traces import weather
 from fastmc.traces.supply import Supply
 
 from .grid import Grid, label
+from .replays.risk import RISK, Odds
 from .replays.search import Found
 from .replays.trials import Outcome, Trials
 from .results import frozen, thawed, versions
@@ -28,8 +30,9 @@ class SizeRow:
     """One method at one point. `capacity` is in joules, and `store` is the same in the scenario's `store_unit`.
 
     Both are None where no store meets the target. `delivered` is then the most that any store did, up to `tried`
-    joules. With other years of weather, `capacity_low` and `capacity_high` are the ends of the interval that holds
-    their smallest stores, and an end is None where no store would do.
+    joules. With `weather`, `capacity_low` and `capacity_high` are the ends of the interval that holds the smallest
+    store of a year to come, and an end is None where no store would do. With that or a `risk`, `needs` has each whole
+    year's own least value, likewise.
 
     `found` is the value of the key that was sought, in SI units, with `found_low` and `found_high` likewise. Where that
     key is not the capacity, `tried` is a value of it, and `capacity` is the scenario's own. A node with [rate] also has
@@ -55,9 +58,10 @@ class SizeRow:
     down: float | None = None
     least: bool = True
     exception: float | None = None
+    needs: tuple[float | None, ...] | None = None
 
 
-SIZE_FIELDS = tuple(field.name for field in fields(SizeRow))
+SIZE_FIELDS = tuple(field.name for field in fields(SizeRow))[:-1]  # that every row has
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,10 +90,11 @@ class Sizing(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--format json` prints."""
+        names = SIZE_FIELDS + (("needs",) if self.rows[0].needs else ())
         return {
             "format": formats.of_sizing(self.scenario, self.settings),
             "command": "size",
-            "rows": [{name: thawed(getattr(row, name)) for name in SIZE_FIELDS} for row in self.rows],
+            "rows": [{name: thawed(getattr(row, name)) for name in names} for row in self.rows],
             "notes": list(self.notes),
             "scenario": files.to_dict(self.scenario),
             "settings": thawed(self.settings),
@@ -111,7 +116,7 @@ def sizing_from_dict(document: Mapping[str, Any]) -> Sizing:
     rows, settings = tuple(map(_row, document["rows"])), frozen(document["settings"])
     checks.number("settings.target", settings["target"], 0, 1)
     for number, row in enumerate(rows, 1):
-        sizes = [row.capacity, row.store, row.capacity_low, row.capacity_high, row.found]
+        sizes = [row.capacity, row.store, row.capacity_low, row.capacity_high, row.found, *(row.needs or ())]
         placed = row.point.keys() == settings["vary"].keys() and row.method in settings["methods"]
         if not (placed and all(size is None or size > 0 for size in sizes) and 0 <= row.delivered <= 1):
             raise ValueError(f"row {number} is damaged")
@@ -121,43 +126,52 @@ def sizing_from_dict(document: Mapping[str, Any]) -> Sizing:
     return Sizing(rows, tuple(document["notes"]), scenario, settings, document["seed"], frozen(document["versions"]))
 
 
-def _ranks(years: int, confidence: float) -> tuple[int, int]:
-    """Of the interval's ends among the years' stores, from 0 for the smallest."""
-    low = min(max(int((years + 1) * (1 - confidence) / 2 + 1e-9), 1), (years + 1) // 2) - 1
-    return low, years - 1 - low
+def _at_risk(trials: Trials, method: str, value: float | None) -> Found:
+    if value is None:
+        return trials.least("fixed" if trials.scenario.rate and trials.is_slow(method) else method)._replace(value=None)
+    return Found(value, trials.outcome(method, value).delivered, value)
 
 
-def _searched(trials: Trials, method: str, settings: Mapping[str, Any]) -> list[Found]:
-    """On the trace and then, with other years of weather, at the ends of their interval."""
-    years = settings["weather"]
-    ranks = _ranks(years, settings["confidence"]) if years else ()
-    if trials.is_slow(method):
-        starts = zip(_searched(trials, "greedy", settings), (None, *ranks), strict=True)
-        return [trials.ranked(method, start.value, rank) for start, rank in starts]
-    by_year = sorted((trials.least(method, year) for year in range(years)), key=lambda found: found.value or 1e300)
-    return [trials.least(method, None), *(by_year[rank] for rank in ranks)]
+def _range(trials: Trials, odds: Odds, value: float | None) -> list[float | None]:
+    """It holds the value that was found."""
+    if not value or weather.repeats(trials.supply.rates, trials.supply.slot):
+        return [value, value]
+    low, high = (odds.size((1 + sign * trials.settings["confidence"]) / 2) for sign in (1, -1))
+    return [min(low or value, value), high and max(high, value)]
 
 
 def _point_rows(trials: Trials, point: Mapping[str, Value], settings: Mapping[str, Any]) -> list[dict[str, Any]]:
     physical, rows = physical_of(trials.scenario), []
     unit, joules = building.store_unit(physical)
     for method in settings["methods"]:
-        (value, delivered, tried), *ends = _searched(trials, method, settings)
+        risk = settings.get("risk")
+        odds = trials.odds(method) if risk or settings["weather"] else Odds(())
+        value, delivered, tried = _at_risk(trials, method, odds.size(risk)) if risk else trials.least(method)
         capacity = value if trials.key == CAPACITY else physical.capacity
-        low, high = [end.value for end in ends] or (None, None)
-        high = high and value and max(high, value)  # Resampling breaks up the spell that the trace itself has.
-        exception = trials.exception(method, value) if value else None
+        low, high = _range(trials, odds, value) if settings["weather"] else (None, None)
+        exception = trials.exception(method, value) if value and not risk else None
         row = {"point": dict(point), "method": method, "capacity": capacity, "store": capacity and capacity / joules}
         row |= {"store_unit": unit, "delivered": delivered, "tried": tried}
         row |= {"found": value, "found_low": low, "found_high": high}
         row |= {"least": not (exception or trials.plans_anew(method)), "exception": exception}
+        if odds.needs:
+            row["needs"] = [need and max(need, odds.interval[1] if odds.interval else 0) for need in odds.needs]
         if trials.key == CAPACITY:
             row |= {"capacity_low": low, "capacity_high": high}
         rows.append(row | (trials.row_fields(method, value) if value else {}))
     return rows
 
 
-def _unmet(rows: Sequence[SizeRow], key: str, target: float) -> list[str]:
+def _shortfall(row: SizeRow, settings: Mapping[str, Any]) -> str:
+    if not (row.needs and "risk" in settings):
+        return f"the most delivered is {row.delivered:.2%}, and the target is {settings['target'] * 100:.10g}%"
+    hopeless = f"none would have done in {row.needs.count(None)} of the {len(row.needs)} years"
+    return f"none meets a risk of {settings['risk']:g}, since " + (
+        hopeless if None in row.needs else "a darker year would harvest less than the node uses"
+    )
+
+
+def _unmet(rows: Sequence[SizeRow], key: str, settings: Mapping[str, Any]) -> list[str]:
     notes, name = [], UNKNOWNS[key][0]
     remedy = REMEDIES.get(name, "Add to the store")
     for method in dict.fromkeys(row.method for row in rows):
@@ -166,8 +180,8 @@ def _unmet(rows: Sequence[SizeRow], key: str, target: float) -> list[str]:
             where = f" at {label(best.point)}" if best.point else ""
             others = f", nor at {len(unmet) - 1:,} more of the points" if len(unmet) > 1 else ""
             notes.append(
-                f"No {name} can do it for {method}{where}{others}: the most delivered is {best.delivered:.2%}, "
-                f"and the target is {target * 100:.10g}%. {remedy}, or cut the idle draw or the leakage."
+                f"No {name} can do it for {method}{where}{others}: {_shortfall(best, settings)}. "
+                f"{remedy}, or cut the idle draw or the leakage."
             )
     return notes
 
@@ -178,6 +192,9 @@ def _plan_notes(trials: Trials) -> list[str]:
         f"The {thing} for {' and '.join(names)} does, but need not be the {least}. A new rule is found for each value, "
         "which may take a short outage for more reward, so success need not grow with the size."
     )
+    if "risk" in trials.settings and trials.scenario.rate:
+        names = list(filter(trials.is_slow, trials.settings["methods"]))
+        note = f"The {thing} for {' and '.join(names)} is that of the slowest rate, to which a safe rule falls back."
     return [note] if names else []
 
 
@@ -194,17 +211,23 @@ def _exception_cautions(sizing: Sizing) -> list[str]:
     ]
 
 
-def _weather_cautions(sizing: Sizing) -> list[str]:
-    if not any(row.found_low != row.found_high for row in sizing.rows):
+def _reserve_cautions(sizing: Sizing) -> list[str]:
+    names = [name for name in sizing.settings["methods"] if name in ("tuned", "online")]
+    rate, risk = sizing.scenario.rate, sizing.settings.get("risk")
+    if not (names and rate and risk) or (rate.reserve == "auto" and risk >= RISK):
+        return []
+    most = max(row.capacity or 0 for row in sizing.rows)
+    if isinstance(rate.reserve, float) and rate.reserve >= most:
         return []
     return [
-        "The range is that of this trace's own weeks, reshuffled. Real years differ more, so its top is no safe "
-        "margin. Size on the longest record that you have."
+        f"The risk holds for {' and '.join(names)} only if all of that store is kept in reserve. A rule that spends it "
+        "fails more often. Give it as rate.reserve" + (', or give "auto".' if risk >= RISK else ".")
     ]
 
 
 def cautions(sizing: Sizing) -> list[str]:
-    return _outage_cautions(sizing) + _exception_cautions(sizing) + _weather_cautions(sizing)
+    outages = [] if "risk" in sizing.settings else _outage_cautions(sizing)
+    return outages + _exception_cautions(sizing) + _reserve_cautions(sizing)
 
 
 def _outage_cautions(sizing: Sizing) -> list[str]:
@@ -242,5 +265,5 @@ def run_sizing(
         place, "size", len(grid), lambda index: _point_rows(trials_at(index), grid.point(index), settings)
     )
     rows = [_row(row) for here in found for row in here]
-    told = (*_unmet(rows, key, settings["target"]), *_plan_notes(trials_at(0)), *notes)
+    told = (*_unmet(rows, key, settings), *_plan_notes(trials_at(0)), *notes)
     return Sizing(tuple(rows), told, grid.scenario, frozen(dict(settings)), seed, versions())

@@ -47,8 +47,14 @@ def has_week(rates: Floats, slot: float) -> bool:
     return bool(len(shares) * ((usual - 1) ** 2).sum() > WEEKLY * scatter + 1e-3)
 
 
-def other_year(rates: Floats, slot: float, seed: int, year: int, one_year: bool = False) -> Floats:
-    """With the gaps and times of day of `rates`, and as long or, with `one_year`, at most a year long.
+def repeats(rates: Floats, slot: float) -> bool:
+    """Whether every week is the same, as in a trace that was made up."""
+    week = round(WEEK * DAY / slot)
+    return len(rates) >= 2 * week > 0 and np.array_equal(rates[week:], rates[:-week], equal_nan=True)
+
+
+def other_year(rates: Floats, slot: float, seed: int, year: int) -> Floats:
+    """With the length, the gaps and the times of day of `rates`.
 
     A block may come from any year that the trace has. It keeps its weekdays, if the trace has a week.
     """
@@ -67,7 +73,4 @@ def other_year(rates: Floats, slot: float, seed: int, year: int, one_year: bool 
         moves = moves if circular else moves[(first + moves >= 0) & (end + moves <= slots)]
         sources[first:end] += moves[word % len(moves)]
     drawn = rates[sources % round(days * daily) if circular else sources]
-    drawn = np.where(np.isnan(drawn) | np.isnan(rates), rates, drawn)
-    if weekly and one_year:  # A sized node goes round twice, so whole weeks keep two weekends from meeting.
-        return drawn[: round(min(days, YEAR) // WEEK * WEEK * daily)]
-    return drawn[: round(YEAR * daily)] if one_year and days > YEAR + 1 else drawn
+    return np.where(np.isnan(drawn) | np.isnan(rates), rates, drawn)

@@ -71,11 +71,10 @@ def test_a_search_that_was_killed_resumes_from_its_trials(trace, tmp_path, monke
     assert len(set(tried)) == len(tried) > 5 and resumed == size(STATION, trace, 2, target=1)
 
 
-def test_reshuffled_weeks_keep_their_weekends(tmp_path):
+def test_weeks_that_repeat_have_no_range(tmp_path):
     office = write(tmp_path / "office.csv", OFFICE)
     row = size(STATION, office, 2, target=1, weather=12).rows[0]
     assert row.found_low == row.found_high == row.found
-    assert len(weather.other_year(OFFICE, 3600, 0, 1, one_year=True)) == 364 * 24
 
 
 def test_weather_alone_makes_no_week():
@@ -83,12 +82,11 @@ def test_weather_alone_makes_no_week():
     assert weather.has_week(sunlight(0, 70) / 5 + OFFICE[: 70 * 24], 3600)
 
 
-def test_a_reshuffled_year_is_one_year_and_claims_no_margin(tmp_path):
-    years = np.concatenate([sunlight(seed) for seed in range(3)])
-    assert len(weather.other_year(years, 3600, 0, 1, one_year=True)) == 8760
-    with pytest.warns(FastmcWarning, match="no safe margin"):
-        row = size(STATION, write(tmp_path / "sun.csv", years), 2, target=1, weather=12).rows[0]
-    assert row.found_low < row.found <= row.found_high
+def test_a_range_is_that_of_the_risks_at_its_ends(tmp_path):
+    trace = write(tmp_path / "sun.csv", np.concatenate([sunlight(seed) for seed in range(4)]))
+    row = size(STATION, trace, 2, target=1, weather=12).rows[0]
+    ends = [size(STATION, trace, 2, risk=risk).rows[0].found for risk in (0.95, 0.05)]
+    assert [row.found_low, row.found_high] == pytest.approx(ends) and row.found_low < row.found < row.found_high
 
 
 def test_reshuffles_never_hide_a_measured_outage(tmp_path):

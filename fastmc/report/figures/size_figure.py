@@ -87,7 +87,7 @@ def _curves(axes: Axes, sizing: Sizing) -> None:
                 edge = axes.get_xaxis_transform()
                 axes.plot(unmet, [1] * len(unmet), "^", color="#D55E00", transform=edge, clip_on=False, label=label)
     if sizing.settings["weather"]:
-        share = f"{sizing.settings['confidence'] * 100:.10g}% of reshuffled years"
+        share = f"{sizing.settings['confidence'] * 100:.10g}% of years to come"
         axes.fill_between([], [], color="0.87", linewidth=0, label=share)
     numbers = [place for place in places.values() if not isinstance(place, str)]
     if numbers and 0 < 30 * min(numbers) <= max(numbers):

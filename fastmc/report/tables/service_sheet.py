@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 from fastmc.methods.managers.rules import seeks_interval
 from fastmc.model.physical.rates import interval_text
@@ -61,6 +62,24 @@ def _months(rows: Sequence[Row], keys: Columns) -> Iterator[Table]:
         across = None if 6 * len(seen) <= room else 6
         title = "Delivered in each month (%)"
         yield Table(title, *transposed({**keys, **seen}), len(keys), left=range(len(keys)), across=across)
+
+
+def _years(rows: Sequence[Row], keys: Columns) -> Iterator[Table]:
+    """A line for each year, or for each row if those are many."""
+    shown = {" ".join(names): row for row, *names in zip(rows, *keys.values(), strict=True) if row.by_year}
+    if not shown or (first := next(iter(shown.values()))).years == 1:
+        return
+    totals = [f"{row.failed_years} of {row.years}" if row.years else "-" for row in rows]
+    if len(shown) > MOST_LISTED:
+        yield fitting_table("Years in which the node is ever down", keys, {"failed years": totals})
+        return
+
+    def cell(year: Mapping[str, Any]) -> str:
+        return f"down {percent(year['down'])}" if year["failed"] else percent(year["lowest"])
+
+    columns = {name: [*map(cell, r.by_year or ()), f"{r.failed_years} of {r.years}"] for name, r in shown.items()}
+    names = [year["year"] for year in first.by_year or ()]
+    yield fitting_table("Each year's lowest charge, or its time down (%)", {"year": [*names, "failed"]}, columns)
 
 
 def _counts_packets(result: Result) -> bool:
@@ -134,6 +153,7 @@ def packet_sheet(result: Result) -> Iterator[Block]:
         title = "The store's charge, and what is delivered once it has settled"
         yield fitting_table(title, keys, service.lowest | service.store)
     yield from _months(rows, keys)
+    yield from _years(rows, keys)
     yield from (further_figures if _counts_packets(result) else scores)(result, PLACED)
 
 
@@ -146,6 +166,7 @@ def steady_sheet(result: Result) -> Iterator[Block]:
     title, store = "The store's charge, and the time up once it has settled", service.lowest | service.store
     yield fitting_table(title, service.keys, store | service.life)
     yield from _months(rows, service.keys)
+    yield from _years(rows, service.keys)
 
 
 def rate_sheet(result: Result) -> Iterator[Block]:
@@ -160,6 +181,7 @@ def rate_sheet(result: Result) -> Iterator[Block]:
         since = service.times("silence from", [row.longest_silence_start if row.down else None for row in rows])
         title = "Of the reports asked for, and the store's charge"
         yield fitting_table(title, service.keys, service.delivered | service.store | since)
+        yield from _years(rows, service.keys)
     yield from scores(result, PLACED)
     stated = "rate.interval" in result.settings["vary"] or not (rate and seeks_interval(rate))
     for point in list(dict.fromkeys(tuple(row.point.items()) for row in rows))[:MOST_LISTED]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from fastmc.model.physical.quantities import written
 from fastmc.model.physical.stated import physical_of
@@ -13,7 +14,7 @@ from fastmc.report.words import printable
 from fastmc.studies.sizing import SizeRow, Sizing, key_of
 
 from .cells import Points, percent
-from .service_sheet import count, fitting_table
+from .service_sheet import MOST_LISTED, count, fitting_table
 from .sheet import Block, Prose, Term
 
 
@@ -47,9 +48,19 @@ def has_own_unit(sizing: Sizing, row: SizeRow) -> bool:
     return key_of(sizing) == CAPACITY and bool(row.store) and (is_cut or not row.store_unit.endswith("J"))
 
 
+def _need(sizing: Sizing, row: SizeRow, need: float | None) -> str:
+    if need and has_own_unit(sizing, replace(row, store=need)):
+        return stated(replace(row, store=need / spelling(sizing.scenario, CAPACITY).size))
+    return shown(sizing, need, "beyond any")
+
+
 def title(sizing: Sizing) -> str:
     name, least = UNKNOWNS[key_of(sizing)]
     things = "slots" if is_steady(sizing.scenario) else "reports asked for" if sizing.scenario.rate else "packets"
+    if risk := sizing.settings.get("risk"):
+        target = sizing.settings["target"]
+        fails = "fails" if target == 1 else f"delivers under {target * 100:.10g}% of the {things}"
+        return f"The {name} with which a year to come {fails} with a chance of {risk * 100:.10g}%"
     article = f"The {least}" if all(row.least for row in sizing.rows) else "An" if name == "interval" else "A"
     return f"{article} {name} that delivers {sizing.settings['target'] * 100:.10g}% of the {things}"
 
@@ -61,15 +72,23 @@ def size_sheet(sizing: Sizing) -> Iterator[Block]:
     columns = {heading: [shown(sizing, row.found) for row in rows]}
     if any(has_own_unit(sizing, row) for row in rows):
         columns["store"] = list(map(stated, rows))
-    shares = [("at most " if row.found is None else "") + percent(row.delivered) for row in rows]
+    shares = [("at most " if row.found is None and row.delivered < 1 else "") + percent(row.delivered) for row in rows]
     columns[Term("delivered %", "Delivered (%)")] = shares
     if sends_reports(sizing.scenario):
         columns["reports a day"] = [count(row.reports_a_day) for row in rows]
         columns[Term("down %", "Down (%)")] = [percent(row.down) for row in rows]
-    if years := settings["weather"]:
+    if settings["weather"]:
         ends = ([shown(sizing, end, "beyond any") for end in (row.found_low, row.found_high)] for row in rows)
-        columns[f"{settings['confidence'] * 100:.10g}% of {years:,} reshuffles need"] = [
+        columns[f"{settings['confidence'] * 100:.10g}% of years need"] = [
             " to ".join(dict.fromkeys(pair)) for pair in ends
         ]
     yield Prose([Term(title(sizing), "")])
     yield fitting_table(Term("", title(sizing)), keys, columns)
+    if "risk" in settings and len(rows) <= MOST_LISTED:
+        needs = {
+            " ".join([*map(str, row.point.values()), row.method]): [
+                _need(sizing, row, need) for need in row.needs or ()
+            ]
+            for row in rows
+        }
+        yield fitting_table("What each year needed", {"year": settings["years"]}, needs)

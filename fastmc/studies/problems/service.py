@@ -131,7 +131,12 @@ class StoreReplay(Replay):
             service[column] = figures[: batch.size].tolist()
         if batch.first == 0 and self.index in np.linspace(0, len(self.grid) - 1, COURSES).round():
             courses = {column: self._course(served.log) for column, served in logs.items()}
-        return replace(super().summarise(setup, batch, scores), service=service, courses=courses)
+        years = {
+            column: self.recording.by_year(served.log.spans[0, ..., : batch.size], setup.physical.capacity)
+            for column, served in logs.items()
+            if batch.first == 0
+        }
+        return replace(super().summarise(setup, batch, scores), service=service, courses=courses, years=years)
 
     def run(self, setup: Any, first: int, size: int) -> Summary:
         if not self.recording.reshuffles:
@@ -141,12 +146,12 @@ class StoreReplay(Replay):
         if first:
             return summary
         measured = super().run(setup, 0, size)
-        return replace(summary, courses=measured.courses, measured=measured.service)
+        return replace(summary, courses=measured.courses, measured=measured.service, years=measured.years)
 
     @cached_property
-    def _measured(self) -> Any:
-        """For a summary that an earlier release saved without it."""
-        return super().run(self.set_up({}), 0, LANES).service
+    def _measured(self) -> Summary:
+        """The first block on the trace itself, for a summary that an earlier release saved without its figures."""
+        return super().run(self.set_up({}), 0, min(self.realizations, LANES))
 
     def _draws(self, served: _Served) -> Array:
         """[realization, figure]. Sums run in order, so that their bits do not depend on the batch."""
@@ -213,15 +218,17 @@ class StoreReplay(Replay):
         """Whether the trace is down for longer than nearly all of its reshuffles, which break up its long spells."""
         downs = np.array(summary.service[column])[:, DOWN].reshape(self.recording.reshuffles, -1).mean(axis=1)
         usual = np.quantile(downs, (1 + self.settings.confidence) / 2)
-        return bool(np.array((summary.measured or self._measured)[column])[:, DOWN].mean() > usual * (1 + 1e-9))
+        return bool(np.array((summary.measured or self._measured.service)[column])[:, DOWN].mean() > usual * (1 + 1e-9))
 
     def row_fields(self, summary: Summary, column: int) -> dict[str, Any]:
         found = self._figures(np.array(summary.service[column]))
         if "down" not in found:
             return found
         if self.recording.reshuffles:
-            own = self._figures(np.array((summary.measured or self._measured)[column]))
+            own = self._figures(np.array((summary.measured or self._measured.service)[column]))
             found = _with_own_service(found, own) if self._hides_outage(summary, column) else _with_worst(found, own)
+        years = (summary.years or self._measured.years)[column]
+        found |= {"years": len(years), "failed_years": sum(year["failed"] for year in years), "by_year": frozen(years)}
         return found | frozen(summary.details.get(column, {})) | {"course": frozen(summary.courses.get(column))}
 
     # Remarks

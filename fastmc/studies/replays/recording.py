@@ -17,7 +17,8 @@ from fastmc.model.scenario import Scenario
 from fastmc.model.sizes import MAX_HORIZON
 from fastmc.traces import weather
 from fastmc.traces.supply import Supply
-from fastmc_kernels.layout import Array
+from fastmc.traces.years import whole_years
+from fastmc_kernels.layout import DOWN, LOWEST, Array
 
 from .fitting import Fitting, yield_of
 
@@ -48,8 +49,8 @@ class Recording:
         """Of the scored part, with its gaps."""
         return self.supply.rates[self.begin :] if self.other_rates is None else self.other_rates
 
-    def reshuffled(self, seed: int, number: int, one_year: bool = False) -> "Recording":
-        return replace(self, other_rates=weather.other_year(self.rates, self.supply.slot, seed, number, one_year))
+    def reshuffled(self, seed: int, number: int) -> "Recording":
+        return replace(self, other_rates=weather.other_year(self.rates, self.supply.slot, seed, number))
 
     def _with_states(self, rates: Array, first: int) -> Array:
         """[slot, (fitted state, amount)], without the gaps."""
@@ -107,6 +108,23 @@ class Recording:
             return np.arange(len(seconds) + 1)
         length = next((span for span in (1, 60, 600, 3600, DAY / 4) if np.ptp(seconds) <= MOST_SPANS * span), DAY)
         return np.append(np.flatnonzero(np.diff(seconds // length, prepend=-1)), len(seconds))
+
+    @cached_property
+    def years(self) -> list[tuple[str, slice]]:
+        """Each one's name and spans."""
+        begins = self.slots[self.edges[:-1]]
+        years = whole_years(self.supply, self.begin)
+        return [(name, slice(*np.searchsorted(begins, ends).tolist())) for name, *ends in years]
+
+    def by_year(self, spans: Array, capacity: float) -> list[dict[str, Any]]:
+        """From a log's [span, figure, realization]. A year fails if at least half of them are ever down in it."""
+        found = []
+        for name, part in self.years:
+            downs, lowest = spans[part, DOWN].sum(axis=0), spans[part, LOWEST].min(axis=0)
+            share = math.fsum(downs) / len(downs) / int(self.edges[part.stop] - self.edges[part.start])
+            line = {"year": name, "failed": bool((downs > 0).mean() >= 0.5), "down": share}
+            found.append(line | {"lowest": math.fsum(lowest) / len(lowest) / capacity})
+        return found
 
     @cached_property
     def months(self) -> Array | None:

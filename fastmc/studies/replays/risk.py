@@ -5,11 +5,14 @@ own spread, so a usual one counts as two more years. docs/risk.md has the calibr
 """
 
 import math
+import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastmc.model import checks
+from fastmc.model.errors import InputError
 from fastmc.model.kinds.rate import rate_of
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.scenario import Scenario
@@ -20,19 +23,27 @@ from fastmc_kernels.layout import Array
 
 from .fitting import yield_of
 
+RISK = 0.1  # by default
 USUAL_YEARS, USUAL, LEAST = 2, 0.25, 0.1  # spreads of the logarithm
 # Winters differ by some days of the load, which matters little to a store of months. Frost's differ far more.
 DAYS_APART, FROST_DAYS_APART, FROST = 5, 15, 0.6
+FEW_FOR_FROST = 5  # years
+TYPICAL = re.compile(r"(?<![a-z])(tmy|try\d|iwec)|tya\.|\.epw", re.IGNORECASE)  # in a file's name
 LIGHT = 0.04  # the usual spread of a whole year's harvest
 
 
 class Odds(NamedTuple):
     """`needs` has None for a year in which nothing would do. `balance` is the chance that a year uses more than it
-    harvests, which no store makes good."""
+    harvests, which no store makes good.
+
+    Where the needs are intervals, `interval` has the idle draw in reports a second, and the shortest and the longest
+    allowed. It is then the time for which a joule lasts whose logarithm is normal: a slower rate saves no idle draw.
+    """
 
     needs: Sequence[float | None]
     usual: float = USUAL
     balance: float = 0.0
+    interval: tuple[float, float, float] | None = None
 
     def _fit(self) -> tuple[float, float, int, float]:
         """A coming year's logarithm has this centre, scale and degrees of freedom, unless nothing would do in it."""
@@ -48,6 +59,10 @@ class Odds(NamedTuple):
         """With which a year fails with this chance, or None if none does so well."""
         from scipy.special import stdtrit
 
+        if self.interval:
+            idle, fastest, slowest = self.interval
+            lasts = Odds([need and 1 / (idle + 1 / need) for need in self.needs], self.usual).size(risk)
+            return max(1 / (1 / lasts - idle), fastest) if lasts and 1 / lasts - idle >= 1 / slowest else None
         centre, scale, degrees, hopeless = self._fit()
         if max(hopeless, self.balance) >= risk:
             return None
@@ -113,6 +128,36 @@ def steady_odds(scenario: Scenario, supply: Supply, interval: float) -> Odds:
         need = steady_need(rates[~np.isnan(rates)] * gained - load, 1 - scenario.leakage)
         needs.append(None if need is None else max(need * (1 + 1e-9), cost, 1e-6 * load, 1e-12))
     return store_odds(scenario, supply, needs, load, firm=True)
+
+
+def cautions(supply: Supply, file: str) -> list[str]:
+    """`supply` is as it reaches the store."""
+    if TYPICAL.search(file) or any("one typical year" in note for note in supply.notes):
+        return [
+            "The trace is a typical year, which is made of ordinary months and lacks bad winters, so the real risk is "
+            "higher. Use measured years, such as those of `fastmc weather`."
+        ]
+    if len(whole_years(supply)) < FEW_FOR_FROST and has_frost(supply):
+        return [
+            "Whole days have no harvest, as in a frost. Such spells differ severalfold from one winter to the next, so "
+            f"the margin is wide and unsure. Use at least {FEW_FOR_FROST} years."
+        ]
+    return []
+
+
+def years_note(supply: Supply) -> str:
+    years = whole_years(supply)
+    if len(years) == 1:
+        return "The odds rest on one year, wrapped round, so they allow a wide margin. More years would narrow it."
+    return (
+        f"The odds rest on {len(years)} whole years, {years[0].name} to {years[-1].name}, and on no change of climate."
+    )
+
+
+def risk_of(given: Any) -> float:
+    if not 0 < (risk := checks.number("--risk", given, -math.inf)) < 1:
+        raise InputError(f"--risk is {risk:g}. Give the chance that a year fails, between 0 and 1, such as 0.1.")
+    return risk
 
 
 def slowest_store(scenario: Scenario, supply: Supply, risk: float) -> float | None:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -22,17 +22,22 @@ from fastmc.model import delivery, elementary
 from fastmc.model.errors import Infeasible, InputError
 from fastmc.model.kinds.rate import rate_of, too_small_for_a_report
 from fastmc.model.moves import preference
+from fastmc.model.physical.building import restated
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.physical.store import StoreTooSmall
 from fastmc.model.physical.unknowns import CAPACITY, with_value
 from fastmc.model.scenario import Scenario, has_chance, on_stages
 from fastmc.model.tables import Model
 from fastmc.traces.supply import Supply
+from fastmc.traces.years import Year, whole_years
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import DELIVERED, DOWN, LANES, OFFERED, Array, aligned
 
+from . import risk
 from .fitting import fit_trace, yield_of
+from .light import at_store
 from .recording import Recording
+from .risk import Odds
 from .search import PRECISION, Found, smallest
 
 # The first stores, in cheapest costs. All points share them, so equal needs tie.
@@ -40,6 +45,7 @@ LADDER = elementary.power(1e4, np.linspace(0, 1, LANES))
 REACH = 1e4  # A panel is sought from this many times less, to this many times more, than covers the node's mean need.
 SCAN = 1.3  # between the values of a second look, where none was found
 PROBES = (0.5, 0.8, 1.1, 1.3, 2)  # times the value that was found, where success need not grow with it
+BEYOND_FASTEST = 8  # A year's need is sought this far past rate.fastest, to see what margin that rate has.
 LIMITED_COSTS = 1024  # the largest store, in cheapest costs, that is solved under [limits]
 
 
@@ -50,19 +56,19 @@ class Outcome(NamedTuple):
 
 
 class Trials:
-    """One point's node on the trace, or on another year. `scenario` has no harvest, and its own `key` is ignored."""
+    """One point's node on the trace, or on one of its years. `scenario` has no harvest, and its `key` is ignored."""
 
     METHODS: ClassVar[Mapping[str, Method]]
 
     def __init__(self, scenario: Scenario, supply: Supply, key: str, seed: int, settings: Mapping[str, Any]) -> None:
-        self.scenario, self.supply, self.key, self.seed, self.settings = scenario, supply, key, seed, settings
-        self.recording = Recording(supply, len(supply.rates))
+        self.scenario, self.key, self.seed, self.settings = scenario, key, seed, settings
+        self.supply = at_store(supply, scenario)
         self.outcomes: dict[tuple[str, float, int | None], Outcome] = {}  # by method, value and year
         self.on_outcome: Callable[[list[Any]], None] = lambda record: None
         self._latest: tuple[str, float, Any] | None = None
 
     @classmethod
-    def methods(cls, scenario: Scenario, key: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def methods(cls, scenario: Scenario, key: str, at_risk: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Those that can be sized, and the default ones."""
         raise NotImplementedError
 
@@ -96,11 +102,24 @@ class Trials:
         """What gives the setup for each year, as a replay of this node would have it. None if it can do nothing."""
         raise NotImplementedError
 
+    @cached_property
+    def years(self) -> list[Year]:
+        return whole_years(self.supply)
+
+    def _recording(self, node: Scenario) -> Recording:
+        """A converter and a charger pass another share of another panel's power."""
+        supply = at_store(self.supply, node) if self.key.startswith("harvest.") else self.supply
+        return Recording(supply, len(supply.rates))
+
     def _in_year(self, recording: Recording, year: int | None) -> Recording:
-        return recording if year is None else recording.reshuffled(self.seed, year, one_year=True)
+        if year is None:
+            return recording
+        _, begin, end = self.years[year]
+        return replace(recording, begin=begin, other_rates=recording.supply.rates[begin:end])
 
     def _gains(self, year: int | None) -> Array:
-        return stores.net_gains(self.scenario, self._in_year(self.recording, year).in_joules(self.scenario).scored)
+        part = self._in_year(self._recording(self.scenario), year)
+        return stores.net_gains(self.scenario, part.in_joules(self.scenario).scored)
 
     def _store_ends(self, gains: Array) -> tuple[float, float]:
         """A store below the first pays for no action, and one past the second never fills."""
@@ -120,12 +139,14 @@ class Trials:
         return [even], (even / REACH or 1.0, even * REACH or 1.0)
 
     def outcome(self, method: str, value: float, year: int | None = None) -> Outcome:
-        if (method, value, year) not in self.outcomes:
-            found = Outcome(0.0)
-            with suppress(StoreTooSmall, Infeasible):  # The node could never boot, or never keep within its limits.
-                found = self._second_pass(method, value, year)
-            self.outcomes[method, value, year] = found
-            self.on_outcome([method, value, year, found])
+        """A rule that is slow to fit goes through every year while it is at hand."""
+        for each in range(len(self.years)) if year is not None and self.is_slow(method) else [year]:
+            if (method, value, each) not in self.outcomes:
+                found = Outcome(0.0)
+                with suppress(StoreTooSmall, Infeasible):  # The node could never boot, or never keep its limits.
+                    found = self._second_pass(method, value, each)
+                self.outcomes[method, value, each] = found
+                self.on_outcome([method, value, each, found])
         return self.outcomes[method, value, year]
 
     def _second_pass(self, method: str, value: float, year: int | None) -> Outcome:
@@ -158,33 +179,38 @@ class Trials:
             (each for each in tried if (self.outcome(method, each).delivered >= target) != (each > value)), None
         )
 
-    def least(self, method: str, year: int | None) -> Found:
-        target, (first, ends) = self.settings["target"], self._range(year)
+    def least(self, method: str, year: int | None = None) -> Found:
+        target, (first, ends), stride = self.settings["target"], self._range(year), 8.0
+        if self.is_slow(method) and (start := self.least("greedy").value):
+            first, stride = [start], PRECISION if self.scenario.modes else stride
+        elif self.is_slow(method) and self.key == CAPACITY:
+            first = [min(LANES**2 * ends[0], ends[1])]
+        elif year is not None and (start := self._guess(method, year)):
+            first, stride = [start], PRECISION
         shares = np.vectorize(lambda value: self.outcome(method, float(value), year).delivered, otypes=[float])
-        found = smallest(shares, target, first, ends, 1, 8)
+        found = smallest(shares, target, first, ends, 1, stride)
         if found.value is None and method == "steps":  # Only a store that is too small for its upper steps may do.
             rungs = elementary.geomspace(*ends, 2 + int(math.log(ends[1] / ends[0], SCAN)))
             return smallest(shares, target, rungs.tolist(), ends, 1, 8)
         return found
 
-    def ranked(self, method: str, start: float | None, rank: int | None) -> Found:
-        """For a method that is slow to fit: on the trace or, with a `rank`, in one more than that many other years."""
-        years, (first, ends) = range(self.settings["weather"]), self._range(None)
+    def _guess(self, method: str, year: int) -> float | None:
+        return None
 
-        def share(value: float) -> float:
-            shares = [self.outcome(method, float(value), year).delivered for year in (None, *years)]
-            return shares[0] if rank is None else sorted(shares[1:], reverse=True)[rank]
-
-        first = [start] if start else [min(LANES**2 * ends[0], ends[1])] if self.key == CAPACITY else first
-        stride = PRECISION if start and self.scenario.modes else 8
-        return smallest(np.vectorize(share, otypes=[float]), self.settings["target"], first, ends, 1, stride)
+    def odds(self, method: str) -> Odds:
+        """Of what the method needs in a year to come."""
+        needs = [self.least(method, year).value for year in range(len(self.years))]
+        if self.key != CAPACITY:
+            return Odds(needs, risk.FROST if risk.has_frost(self.supply) else risk.USUAL)
+        load = physical_of(self.scenario).draw + min(self._costs()[self._costs() > 0], default=0.0)
+        return risk.store_odds(self.scenario, self.supply, needs, float(load), firm=False)
 
 
 class ModeTrials(Trials):
     METHODS = registry.JOULE_METHODS
 
     @classmethod
-    def methods(cls, scenario: Scenario, key: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def methods(cls, scenario: Scenario, key: str, at_risk: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
         return (("online", "greedy"),) * 2
 
     def plans_anew(self, method: str) -> bool:
@@ -210,9 +236,9 @@ class ModeTrials(Trials):
         return least, min(most, LIMITED_COSTS * least) if self.scenario.limits else most
 
     def _set_up(self, method: str, node: Scenario) -> Callable[[int | None], StoreSetup]:
-        recording, trace, kept = self.recording, self.settings["trace"], dict[Any, Any]()
+        recording, trace, kept = self._recording(node), self.settings["trace"], dict[Any, Any]()
         if method == "online" and planned.fits_chain(node):
-            fitting = fit_trace(self.supply, [node], recording.end, trace["levels"], trace["period"])
+            fitting = fit_trace(recording.supply, [node], recording.end, trace["levels"], trace["period"])
             node, recording = fitting.given_to(node), replace(recording, fitting=fitting)
         model = Model(node)
 
@@ -242,8 +268,8 @@ class ModeTrials(Trials):
         launch(try_stores, gains, 1 - self.scenario.leakage, ladder, lanes, delivered)
         return delivered[0, : len(capacities)] / (offered * len(gains) or 1)
 
-    def least(self, method: str, year: int | None) -> Found:
-        if not (self._is_steady and self.key == CAPACITY) or physical_of(self.scenario).restart:
+    def least(self, method: str, year: int | None = None) -> Found:
+        if not (self._is_steady and self.key == CAPACITY and method == "greedy") or physical_of(self.scenario).restart:
             return super().least(method, year)
         ends, target = self._store_ends(gains := self._gains(year)), self.settings["target"]
         return smallest(lambda tried: self._steady(tried, gains), target, (ends[0] * LADDER).tolist(), ends, LANES)
@@ -253,12 +279,13 @@ class RateTrials(Trials):
     METHODS = registry.RATE_METHODS
 
     @classmethod
-    def methods(cls, scenario: Scenario, key: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def methods(cls, scenario: Scenario, key: str, at_risk: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """By default, the rules that the scenario states."""
-        if key == "rate.interval":
+        if key == "rate.interval" or physical_of(scenario).is_steady:
             return (("fixed",),) * 2
         stated = {"steps": rate_of(scenario).steps, "fixed": not seeks_interval(rate_of(scenario))}
-        return ("online", "tuned", "steps", "fixed", "greedy"), tuple(filter(stated.get, stated)) or ("greedy",)
+        usual = tuple(filter(stated.get, stated)) or ("tuned" if at_risk else "greedy",)
+        return ("online", "tuned", "steps", "fixed", "greedy"), usual
 
     @classmethod
     def check(cls, scenario: Scenario, key: str) -> None:
@@ -284,15 +311,50 @@ class RateTrials(Trials):
         return min(least, rate_of(self.scenario).cost), most
 
     def _range(self, year: int | None) -> tuple[list[float], tuple[float, float]]:
-        ends = rate_of(self.scenario).fastest, rate_of(self.scenario).slowest
-        return ([*ends], ends) if self.key == "rate.interval" else super()._range(year)
+        return ([*self._ends], self._ends) if self.key == "rate.interval" else super()._range(year)
 
     def _set_up(self, method: str, node: Scenario) -> Callable[[int | None], StoreSetup] | None:
-        kept = dict[Any, Any]()
+        recording, kept = self._recording(node), dict[Any, Any]()
 
         def in_year(year: int | None) -> RateSetup:
-            return RateSetup(
-                node, seed=self.seed, kept=kept, harvests=self._in_year(self.recording, year).in_joules(node)
-            )
+            return RateSetup(node, seed=self.seed, kept=kept, harvests=self._in_year(recording, year).in_joules(node))
 
         return None if too_small_for_a_report(node) else in_year
+
+    def _with(self, changes: Mapping[str, Any]) -> "RateTrials":
+        return RateTrials(restated(self.scenario, changes), self.supply, self.key, self.seed, self.settings)
+
+    @cached_property
+    def _steady_odds(self) -> Callable[[str], Odds]:
+        """If the node kept to the method's slowest rate, and never turned off."""
+        rate = rate_of(self.scenario)
+        stated = min(max(rate.interval or rate.slowest, rate.fastest), rate.slowest)
+        intervals = {"greedy": rate.fastest, "fixed": stated, "steps": rate.slowest}
+        return cache(lambda method: risk.steady_odds(self.scenario, self.supply, intervals[method]))
+
+    def _guess(self, method: str, year: int) -> float | None:
+        is_exact = self.key == CAPACITY and self.settings["target"] == 1
+        return self._steady_odds(method).needs[year] if is_exact else None
+
+    def odds(self, method: str) -> Odds:
+        """A rule that is fitted to the years seen is as safe in others as the slowest rate, to which it falls back."""
+        rate, physical = rate_of(self.scenario), physical_of(self.scenario)
+        if self.is_slow(method):
+            return self._with({"rate.interval": physical.get("rate.slowest")}).odds("fixed")
+        if self.key == "rate.interval":
+            wider = self._with({"rate.fastest": f"{rate.fastest / BEYOND_FASTEST!r} s"})
+            return Trials.odds(wider, method)._replace(
+                interval=(physical.draw / physical.slot / rate.cost, *self._ends)
+            )
+        if self.key != CAPACITY or self.settings["target"] < 1:
+            return super().odds(method)
+        steady = self._steady_odds(method)
+        if method != "steps" and not physical.restart:
+            return steady
+        return steady._replace(
+            needs=[need and self.least(method, year).value for year, need in enumerate(steady.needs)]
+        )
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return rate_of(self.scenario).fastest, rate_of(self.scenario).slowest

@@ -54,6 +54,7 @@ class Summary:
     service: Mapping[int, list[list[float]]] = field(default_factory=dict)  # of each realization of a physical replay
     courses: Mapping[int, Any] = field(default_factory=dict)  # of the store there, from the first chunk
     details: Mapping[int, Any] = field(default_factory=dict)  # of what a method chose, likewise
+    years: Mapping[int, Any] = field(default_factory=dict)  # as `Recording.by_year` has them, likewise
     measured: Mapping[int, list[list[float]]] = field(default_factory=dict)  # `service` on a trace that is reshuffled
     breaches: Mapping[str, Any] = field(default_factory=dict)  # of [limits] by each method, in a first chunk
     once: bool | None = None  # there, whether online tosses one coin at the start
@@ -68,7 +69,7 @@ class Summary:
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> "Summary":
-        by_column = ("exact", "known", "few", "service", "courses", "details", "measured")
+        by_column = ("exact", "known", "few", "service", "courses", "details", "years", "measured")
         plain = {key: {int(column): each for column, each in document.get(key, {}).items()} for key in by_column}
         plain["few"] = {column: dict(tally) for column, tally in plain["few"].items()}
         return cls(**{**document, **plain, "milp": MilpReport(**document["milp"]) if "milp" in document else None})
