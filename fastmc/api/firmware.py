@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from fastmc.jobs.folder import locked
+from fastmc.model.errors import warn
 from fastmc.model.kinds.rate import rate_of
 from fastmc.model.physical.building import restated
 from fastmc.model.physical.rates import steps_of
@@ -11,6 +12,7 @@ from fastmc.model.physical.store import store_of
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import write_whole
 from fastmc.report.store import HEADERS
+from fastmc.studies.replays.reserve import KEEPERS
 from fastmc.studies.replays.source import Source
 from fastmc.studies.results import Result
 from fastmc.studies.sampling.study import Study
@@ -18,6 +20,11 @@ from fastmc.traces.series import Series
 
 from .execution import compute
 from .options import StudyOptions
+
+NO_RESERVE = (
+    "There is no reserve in {}, so a darker year, or a reading that is a little high, can run the node flat. Add "
+    'reserve = "auto" under [rate], or "0 %" to do without.'
+)
 
 
 def clock_of(source: Source, series: Series, scenario: Scenario) -> str:
@@ -58,3 +65,5 @@ def save_headers(study: Study, result: Result, options: StudyOptions, clock: Cal
         with locked(out) as folder:
             for method, text in compute(lambda: list(_headers(study, result, clock)), options):
                 write_whole(folder / HEADERS[method], text)
+        if bare := [HEADERS[row.method] for row in result.rows if row.method in KEEPERS and row.reserve is None]:
+            warn([NO_RESERVE.format(" and ".join(bare))])

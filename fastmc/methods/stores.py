@@ -157,6 +157,7 @@ class RateSetup(StoreSetup):
     """A node with [rate], which has no chains, no table of states and no chance."""
 
     node: Scenario
+    reserve: float | None = None  # joules. If it is the capacity or more, the slowest rate is always asked for.
 
     @property
     def scenario(self) -> Scenario:

@@ -128,6 +128,7 @@ FIELDS = {
     "interval": Label("Interval", "s"),
     "backup_life": Label("Life of the backup cell", "s"),
     "boots": Label("Boots"),
+    "reserve": Label("Reserve", "J"),
     "lowest": Label("Lowest charge", "%"),
     "final": Label("Final charge", "%"),
     "down": Label("Slots down", "%"),

@@ -143,6 +143,7 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
 
     With [rate], `delivered` is the reports made over those asked for, and `worst_day` has that day's reports. `fixed`
     has its `interval` in seconds, and `tuned` its `steps`. `backup_life` is in seconds, or None if nothing draws on it.
+    `tuned` and `online` have their `reserve` in joules, if the scenario has one.
 
     At a point whose [limits] no policy meets, `infeasible` says so, with the nearest that can be met. Every figure is
     then None, even `mean`.
@@ -164,6 +165,7 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
     long_run: Mapping[str, float | None] | None = None
     caveat: str | None = field(default=None, compare=False)
     infeasible: str | None = None
+    reserve: float | None = None
 
 
 def exact_row(point: Mapping[str, Value], method: str, value: Any, ratio: float | None = None, **more: Any) -> Row:
@@ -174,7 +176,7 @@ def exact_row(point: Mapping[str, Value], method: str, value: Any, ratio: float 
 ROW_FIELDS, SPREAD_FIELDS, SERVICE_FIELDS, STORE_FIELDS, REPORT_FIELDS = (
     tuple(each.name for each in fields(part)) for part in (_Score, _Spread, _Service, _Store, _Reports)
 )
-OCCASIONAL_FIELDS = ("boots", "infeasible", "years", "failed_years")
+OCCASIONAL_FIELDS = ("boots", "infeasible", "years", "failed_years", "reserve")
 LATER_FIELDS = (*STORE_FIELDS, *REPORT_FIELDS, *OCCASIONAL_FIELDS)
 # Those that rows have if a setting is given.
 SETTING_FIELDS = {

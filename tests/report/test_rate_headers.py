@@ -115,6 +115,10 @@ def check_the_loop(folder, node, trace, **reading):
         ({**CAPACITOR, "slot": "10 min"}, 365, 0, "year"),
         ({**CELL, "slot": "1 day"}, 800, 0.5, "year"),
         ({"rate.exponent": 0.2}, 60, 0.5, "day"),
+        ({"rate.reserve": "40 %", "battery.start": "0 %"}, 60, 0.5, "day"),
+        ({**CAPACITOR, "rate.reserve": "auto", "battery.restart": "3 V"}, 61, 0, "day"),
+        ({"rate.reserve": "100 %"}, 61, 0.5, "day"),
+        ({**CELL, "rate.reserve": "auto"}, 801, 0.5, "year"),
     ],
 )
 def test_headers_earn_what_the_replay_does(changes, days, train, plan, tmp_path):
@@ -239,6 +243,15 @@ def test_any_reading_gives_an_interval_between_the_ends(tmp_path):
         output(tmp_path / "out", f"#include <math.h>\n#include <stdio.h>\n{INCLUDES}int main(void) {{{body}}}\n")
     )
     assert len(found) == len(calls) and ((found >= 15) & (found <= 7200)).all()
+
+
+def test_below_the_reserve_both_headers_ask_for_the_slowest_rate(tmp_path):
+    replayed(tmp_path, set={**CAPACITOR, "rate.reserve": "3 V"})
+    calls = ("fastmc_online_interval_volts(&memory, 43200u, 1, {}f)", "fastmc_tuned_interval_volts({}f)")
+    body = "".join(f'printf("%f ", {call.format(volts)});' for volts in (1.9, 2.999, 4.9) for call in calls)
+    source = f"#include <stdio.h>\n{INCLUDES}int main(void) {{fastmc_online_memory memory = {{0}};{body}}}\n"
+    found = output(tmp_path / "out", source)
+    assert found[:4] == [7200] * 4 and max(found[4:]) < 7200
 
 
 def test_the_short_plan_has_the_same_bits_on_an_older_processor(tmp_path, monkeypatch):

@@ -24,7 +24,7 @@ from fastmc_kernels.layout import DOWN, SLACK, Array
 from .. import paths
 from ..method import Drive
 from ..stores import RateSetup
-from .planned import KNOTS, Plan, rate_plan
+from .planned import KNOTS, Plan, over_whole_store, rate_plan
 from .seasons import LEVELS, MOST_STEPS, Seasons
 
 BYTES, MOST_TERMS = 3900, 40
@@ -93,6 +93,7 @@ class Compact:
         Array
     ]  # whole numbers up to BYTE either way: [date, term], [step, term], [weather, term], [knot, term]
     scales: Array  # [term]
+    floor: float  # as the full plan's
     at_first: tuple[float, float] = (1.0, 1.0)  # what a memory of zero stands for, as in AFTER_A_BOOT
 
     @property
@@ -117,7 +118,8 @@ class Compact:
         from fastmc_kernels import plans
 
         met, rows = np.unique(self.seasons.rows(setup.harvests.scored, setup.harvests.slots), return_inverse=True)
-        return paths.driving(plans.PlannedRate(plans.Plan(self.shares(met), rows.astype(np.int32), _most(setup))))
+        table = over_whole_store(self.shares(met), self.floor)
+        return paths.driving(plans.PlannedRate(plans.Plan(table, rows.astype(np.int32), _most(setup))))
 
 
 def _most(setup: RateSetup) -> float:
@@ -161,7 +163,8 @@ def _fitted(setup: RateSetup, plan: Plan, stride: int) -> Compact:
     count = min((BYTES - usual.size) // (sum(table.shape) + 4), MOST_TERMS)
     low, high = _root(np.array([rate.fastest / rate.slowest / PAST_THE_ENDS, PAST_THE_ENDS]))
     factors, scales = _terms(_root(table.astype(float) * plan.boldness / _most(setup)), low, high, count)
-    return Compact(plan.seasons, np.rint(255 * np.sqrt(usual / peak)).astype(np.uint8), peak, factors, scales)
+    roots = np.rint(255 * np.sqrt(usual / peak)).astype(np.uint8)
+    return Compact(plan.seasons, roots, peak, factors, scales, plan.floor)
 
 
 def _outcome(setup: RateSetup, drive: Drive) -> Outcome:
@@ -205,13 +208,16 @@ def _outcome_with_boots(setup: RateSetup, plan: Compact, table: Array) -> Outcom
     for cell, usual, harvested, gain in zip(*(column.data for column in columns), strict=True):
         if not on:
             if stored < restart * (1 - SLACK):
-                stored = min(keep * stored + gain, capacity)
+                stored = min(max(keep * stored + gain, 0.0), capacity)
                 continue
             stored, (recent, due) = max(stored - boot, 0.0), at_first
         row, share = cell * LEVELS + bisect_left(edges, (recent + dark) / (due + dark)), stored / capacity
-        place = (sqrt(share) - sqrt(1 - share) + 1) * last / 2
-        knot = min(int(place), last - 1)
-        asked = most * (shares[row, knot] + (place - knot) * (shares[row, knot + 1] - shares[row, knot]))
+        asked = 0.0
+        if share >= plan.floor:
+            share = (share - plan.floor) / (1 - plan.floor)
+            place = (sqrt(share) - sqrt(1 - share) + 1) * last / 2
+            knot = min(int(place), last - 1)
+            asked = most * (shares[row, knot] + (place - knot) * (shares[row, knot + 1] - shares[row, knot]))
         have = max(keep * stored + gain - idle, 0.0)
         reports = min(max(asked, least), most, have / cost)
         stored, on = min(max(have - reports * cost, 0.0), capacity), have > 0

@@ -4,6 +4,8 @@
 report just pays at that price, and one with modes follows the `ladder`'s policy for it. The model is only a model, so
 one factor on the price is then chosen by replaying the training part, where the first pass and the settled one count
 alike.
+
+With a reserve, the plan is that of a store which holds only what lies above it.
 """
 
 from collections.abc import Sequence
@@ -27,6 +29,8 @@ from .ladder import Ladder, ladder_of
 from .seasons import Seasons
 
 KNOTS, CORNERS = 65, 48
+FINE_KNOTS = 257  # over the whole store, for a plan that begins at a reserve
+NEVER = 2.0  # a share that no store reaches
 # The plan looks this far ahead at most, to the end of a dark season. So it keeps what the next winter needs, and
 # spends a larger start charge within a year or two.
 MOST_DAYS = 550
@@ -49,20 +53,49 @@ class Plan:
     table: Array
     ladder: Ladder | None
     boldness: float = 1.0
+    floor: float = 0.0  # the share of the store at which the knots begin
 
-    def control(self, setup: StoreSetup) -> Drive:
+    def controls(self, setup: StoreSetup, factors: Sequence[float]) -> list[Drive]:
+        """One for each boldness."""
         from fastmc_kernels import plans
 
-        plan = plans.Plan(self.table, self.seasons.rows(setup.harvests.scored, setup.harvests.slots), self.boldness)
+        table, rows = self.table, self.seasons.rows(setup.harvests.scored, setup.harvests.slots)
+        if self.floor:
+            met, rows = np.unique(rows, return_inverse=True)
+            table = over_whole_store(table[met], self.floor)
+        each = [plans.Plan(table, rows.astype(np.int32), factor) for factor in factors]
         if self.ladder is None:
-            return paths.driving(plans.PlannedRate(plan))
-        return paths.driving(plans.PlannedModes(plan, 1 / self.ladder.prices, self.ladder.actions))
+            return [paths.driving(plans.PlannedRate(plan)) for plan in each]
+        return [paths.driving(plans.PlannedModes(plan, 1 / self.ladder.prices, self.ladder.actions)) for plan in each]
+
+    def control(self, setup: StoreSetup) -> Drive:
+        return self.controls(setup, [self.boldness])[0]
 
 
-def _knots() -> Array:
+def _knots(count: int = KNOTS) -> Array:
     """As shares of the capacity, at equal steps of sqrt(share) - sqrt(1 - share)."""
-    steps = np.linspace(-1, 1, KNOTS)
+    steps = np.linspace(-1, 1, count)
     return ((steps + np.sqrt(2 - steps * steps)) / 2) ** 2
+
+
+def _places(shares: Array, count: int) -> Array:
+    """Among so many knots."""
+    return (np.sqrt(shares) - np.sqrt(1 - shares) + 1) * ((count - 1) / 2)
+
+
+def over_whole_store(table: Array, floor: float) -> Array:
+    """From a table [row, knot] of the store above the share `floor`, one that asks for nothing below it."""
+    if not floor or floor >= 1:
+        return 0 * table if floor else table
+    edge, whole = float(_places(np.array(floor), FINE_KNOTS)), np.zeros((len(table), FINE_KNOTS), np.float32)
+    first = min(int(edge) + 1, FINE_KNOTS - 1)
+    places = _places(((_knots(FINE_KNOTS)[first:] - floor) / (1 - floor)).clip(0, 1), table.shape[1])
+    knots = places.astype(int).clip(max=table.shape[1] - 2)
+    parts = (places - knots).astype(np.float32)
+    whole[:, first:] = table[:, knots] * (1 - parts) + table[:, knots + 1] * parts
+    # The line between the two knots around the floor passes through 0 there.
+    whole[:, first - 1] = whole[:, first] * ((first - 1 - edge) / max(first - edge, 1e-6))
+    return whole
 
 
 class Demand(NamedTuple):
@@ -74,7 +107,7 @@ class Demand(NamedTuple):
     reward: float = 0.0
 
 
-def _inverse_prices(setup: StoreSetup, demand: Demand) -> tuple[Seasons, Array]:
+def _inverse_prices(setup: StoreSetup, demand: Demand, floor: float = 0.0) -> tuple[Seasons, Array]:
     """The fitted weather, and 1 / price as [row, knot]."""
     from fastmc_kernels import plans
 
@@ -84,15 +117,19 @@ def _inverse_prices(setup: StoreSetup, demand: Demand) -> tuple[Seasons, Array]:
     if not len(demand.prices):  # No action is worth its energy.
         return fit, table.reshape(-1, KNOTS)
     # When the store is out, each joule buys back a part of a slot that is down.
-    upkeep = physical.draw + demand.least
+    reserve = floor * physical.capacity if floor < 1 else 0.0
+    idle = physical.draw + scenario.leakage * reserve
+    upkeep = idle + demand.least
     rescue = (setup.down_price + demand.reward) / upkeep if upkeep and not physical.backup else 0.0
     top = np.maximum(demand.prices[:1], rescue)
     spends = np.concatenate([[0, demand.least], demand.spends, demand.spends[-1:]])
     prices, span = np.concatenate([top, top, demand.prices, [0]]), fit.calendar.span
     slots = span * DAY / fit.calendar.steps / physical.slot
-    usual = max(float(np.interp(scenario.efficiency * fit.usual.mean() - physical.draw, spends, prices)), prices[-2])
-    gains, keep = (scenario.efficiency * harvests - physical.draw) * slots, (1 - scenario.leakage) ** slots
-    outlook = plans.Outlook(keep, _knots() * physical.capacity, spends * slots, prices / usual, chances, gains)
+    usual = max(float(np.interp(scenario.efficiency * fit.usual.mean() - idle, spends, prices)), prices[-2])
+    gains, keep = (scenario.efficiency * harvests - idle) * slots, (1 - scenario.leakage) ** slots
+    outlook = plans.Outlook(
+        keep, _knots() * (physical.capacity - reserve), spends * slots, prices / usual, chances, gains
+    )
     values, work = np.zeros((2, seasons.LEVELS, KNOTS)), np.zeros((7, KNOTS + len(spends)))
     daily = fit.usual.sum(axis=1)
     launch(plans.plan, outlook, int((daily - daily.mean()).cumsum().argmin()), MOST_DAYS // span, values, work, table)
@@ -102,9 +139,9 @@ def _inverse_prices(setup: StoreSetup, demand: Demand) -> tuple[Seasons, Array]:
 def _boldest_that_pays(setup: StoreSetup, plan: Plan, power: float) -> tuple[Plan, float]:
     """With its score on the training part."""
     trial = setup.on_training()
-    batch, plans = trial.draw(APART, LANES), [replace(plan, boldness=float(each) ** power) for each in BOLDNESS]
-    scores = [trial.priced_totals(batch, each.control(trial)).mean() for each in plans]
-    return plans[int(np.argmax(scores))], max(scores)
+    batch, factors = trial.draw(APART, LANES), [float(each) ** power for each in BOLDNESS]
+    scores = [trial.priced_totals(batch, drive).mean() for drive in plan.controls(trial, factors)]
+    return replace(plan, boldness=factors[int(np.argmax(scores))]), max(scores)
 
 
 @once_a_point
@@ -113,10 +150,12 @@ def rate_plan(setup: RateSetup) -> Plan:
     spends = elementary.geomspace(slot / rate.slowest, slot / rate.fastest, CORNERS) * rate.cost
     rewards = elementary.power(spends / spends[-1], rate.exponent)
     demand, power = Demand(spends, rate.exponent * rewards / spends, spends[0], rewards[0]), _power(rate.exponent)
-    fit, freely = _inverse_prices(setup, demand)
+    floor = (setup.reserve or 0.0) / setup.physical.capacity
+    floor = floor if floor < 1 else NEVER
+    fit, freely = _inverse_prices(setup, demand, floor)
     # The inverse of the demand, which goes on a little past its ends.
     asked = slot / rate.fastest * elementary.power(freely * demand.prices[-1], power).clip(max=4)
-    return _boldest_that_pays(setup, Plan(fit, asked.astype(np.float32), None), power / 2)[0]
+    return _boldest_that_pays(setup, Plan(fit, asked.astype(np.float32), None, floor=floor), power / 2)[0]
 
 
 def _power(exponent: float) -> float:
@@ -200,5 +239,5 @@ RATE = Rule(
     rules.footprint,
     lambda setup: rate_plan(setup).control(setup),
     objection=_needs_a_day,
-    details=lambda setup: _details(rate_plan(setup)),
+    details=lambda setup: _details(rate_plan(setup)) | rules.reserve_details(setup),
 )

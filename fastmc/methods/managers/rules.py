@@ -74,6 +74,10 @@ def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footpri
     return Footprint(1e-8 * horizon, fixed=48 * horizon)
 
 
+def reserve_details(setup: RateSetup) -> dict[str, Any]:
+    return {} if setup.reserve is None else {"reserve": setup.reserve}
+
+
 def _fixed_details(setup: RateSetup) -> dict[str, Any]:
     return {"interval": _interval(setup)}
 

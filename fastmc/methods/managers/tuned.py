@@ -4,6 +4,8 @@ Each round scores up to 512 tables in one pass, and keeps the best tenth. A new 
 difference between two of them, plus noise as wide as their scatter. There is no crossover. A pass starts where the
 best table of the round before ended, and a table is credited with what it adds to the store, so that none wins by
 draining it. The last few are rounded as they will be printed, and judged on their settled passes.
+
+With a reserve, every level lies at or above it, and no two are closer than a reading of the store can tell apart.
 """
 
 import math
@@ -19,7 +21,7 @@ from .. import paths
 from ..method import Drive, Rule
 from ..setups import once_a_point
 from ..stores import RateSetup
-from . import rules
+from . import readings, rules
 
 STEPS, ROUNDS = 8, 20
 TABLES, FEWEST_TABLES, WORK = 512, 128, 2e7  # in a round; WORK is tables times slots
@@ -38,8 +40,15 @@ def _first_round(uniform: Array, usual: float) -> Array:
     return np.stack([levels, paces], axis=1)
 
 
+def _allowed(setup: RateSetup, levels: Array) -> Array:
+    """Joules [table, step]. A step that a reserve leaves no room for is infinite."""
+    if setup.reserve is None:
+        return levels
+    return readings.set_apart(readings.marks_of(_store(setup)), levels.clip(setup.reserve))
+
+
 def _searched(trial: RateSetup) -> Array:
-    """The best few [table, (level as a share, interval), step]."""
+    """The best few [table, (level in joules, interval), step]."""
     from fastmc_kernels.logs import Earned
 
     rate, slots = trial.rate, trial.horizon + 1
@@ -53,12 +62,14 @@ def _searched(trial: RateSetup) -> Array:
         return words.random_raw(int(np.prod(shape))).reshape(shape) * 2.0**-64
 
     drawn = _first_round(uniform(count, 5), math.log(usual / node.least) / (span or 1))
-    start, scatter, log = node.capacity / 2, 0.0, Earned(np.zeros(count))
+    reserve = trial.reserve or 0.0
+    start, scatter, log = (reserve + node.capacity) / 2, 0.0, Earned(np.zeros(count))
     for _ in range(ROUNDS):
         drawn = np.sort(drawn.clip(0, 1), axis=2)
-        found = np.stack([drawn[:, 0], rate.slowest * elementary.exp(-span * drawn[:, 1])], axis=1)
+        levels = _allowed(trial, reserve + drawn[:, 0] * (node.capacity - reserve))
+        found = np.stack([levels, rate.slowest * elementary.exp(-span * drawn[:, 1])], axis=1)
         node.stored[:], node.stage[:] = start, 0
-        paths.follow(trial, batch, rules.tables(trial, found[:, 0] * node.capacity, found[:, 1]), log, node)
+        paths.follow(trial, batch, rules.tables(trial, levels, found[:, 1]), log, node)
         best = np.argsort(-(log.totals + worth * node.stored.ravel()), kind="stable")[: max(int(ELITE * count), LANES)]
         start, elite = node.stored.flat[best[0]], drawn[best]
         scatter = (1 - MEMORY) * elite.std(axis=0) + MEMORY * scatter
@@ -78,10 +89,14 @@ def _store(setup: RateSetup) -> Store:
 def best_steps(setup: RateSetup) -> dict[str, str]:
     """As `rate.steps` spells them. The scenario's own steps and the best fixed rate are in the running too."""
     trial, rate, store = setup.on_training(), setup.rate, _store(setup)
+    if (setup.reserve or 0) >= store.capacity:
+        return spelled(store, rate, [])
     stated = rate.steps if rate.steps and len(rate.steps) <= STEPS else [(0.0, rate.fastest)]
-    given = [(0.0, rules.shortest_interval(setup))], stated
-    found = [list(zip(levels * store.capacity, intervals, strict=True)) for levels, intervals in _searched(trial)]
-    texts = [spelled(store, rate, steps) for steps in (*given, *found)]
+    given = (np.array(steps).T for steps in ([(0.0, rules.shortest_interval(setup))], stated))
+    tables = [
+        np.column_stack([_allowed(setup, levels[None])[0], times]) for levels, times in (*given, *_searched(trial))
+    ]
+    texts = [spelled(store, rate, table[np.isfinite(table[:, 0])]) for table in tables]
     exact = [steps_of(store, text) for text in texts]
     padded = np.array([[*steps, *steps[-1:] * (STEPS - len(steps))] for steps in exact])
     scores = trial.priced_totals(trial.draw(), rules.tables(trial, padded[..., 0], padded[..., 1]))
@@ -92,4 +107,6 @@ def _control(setup: RateSetup) -> Drive:
     return rules.following(setup, steps_of(_store(setup), best_steps(setup)))
 
 
-METHOD = Rule(rules.footprint, _control, details=lambda setup: {"steps": best_steps(setup)})
+METHOD = Rule(
+    rules.footprint, _control, details=lambda setup: {"steps": best_steps(setup)} | rules.reserve_details(setup)
+)

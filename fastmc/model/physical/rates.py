@@ -39,21 +39,23 @@ def interval_text(seconds: float) -> str:
     return f"{math.ceil(seconds / size / step - 1e-6) * step:.6g} {name}"
 
 
+def level_text(store: Store, level: float) -> str:
+    """In volts if the scenario knows them, and else in per cent."""
+    volts = None if None in (store.volts(0), store.volts(store.capacity)) else store.volts(level)
+    if volts is None:
+        return f"{100 * store.share(level):.3g} %"
+    return f"{min(max(round(volts, 3), store.curve[0][0]), store.curve[-1][0]):g} V"
+
+
 def spelled(store: Store, rate: Rate, steps: Iterable[tuple[float, float]]) -> dict[str, str]:
-    """Steps as `rate.steps` takes them, from the top: in volts if the scenario knows them, and else in per cent."""
+    """Steps as `rate.steps` takes them, from the top."""
     found, before = dict[str, str](), store.stated["rate.slowest"]
-    in_volts = store.volts(0) is not None and store.volts(store.capacity) is not None
     for level, seconds in steps:
         text = interval_text(seconds)
         for key, end in (("rate.fastest", rate.fastest), ("rate.slowest", rate.slowest)):
             if q.quantity(key, text, q.TIME).si >= end if end == rate.slowest else seconds <= end * 1.001:
                 text = store.stated[key]
-        volts = store.volts(level) if in_volts else None
-        place = (
-            f"{100 * store.share(level):.3g} %"
-            if volts is None
-            else f"{min(max(round(volts, 3), store.curve[0][0]), store.curve[-1][0]):g} V"
-        )
+        place = level_text(store, level)
         if text != before:
             # Two voltages on a flat part of a curve are one level.
             found = {key: each for key, each in found.items() if store.joules("", key) != store.joules("", place)}

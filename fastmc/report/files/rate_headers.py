@@ -117,7 +117,7 @@ static inline float fastmc_online_interval({parameters}float share)
     usual += late * (float){next_usual};
     sums[2] = usual * usual / 65025.0f + 1e-30f;
 
-    share = share > 1 ? 1 : share > 0 ? share : 0;
+    share = share > 1 ? 1 : share > 0 ? share : 0;{reserve}
     place = (fastmc_online_root(share) - fastmc_online_root(1 - share) + 1) * {last_knot} / 2;
     knot = place < {last_knot} ? (unsigned)place : {last_knot}u - 1u;
     for (term = 0; term < {terms}u; term++) {{
@@ -139,6 +139,10 @@ static inline float fastmc_online_interval({parameters}float share)
     return rate >= 1 ? {fastest} : rate * {slowest} > {fastest} ? {fastest} / rate : {slowest};
 }}
 """
+RESERVE = """
+    if (share < {floor}) /* The plan has only what lies above the reserve. */
+        return {slowest};
+    share = (share - {floor}) / (1 - {floor});"""
 # What a plan's functions take before the store.
 PLAN_PARAMETERS = "\n    fastmc_online_memory *memory, uint32_t seconds, float harvested, "
 PLAN_ARGUMENTS = "memory, seconds, harvested, "
@@ -239,6 +243,7 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
     numbers |= {"recent": plan.at_first[0] * mean, "due": plan.at_first[1] * mean}
     code = PLAN.format(
         parameters=PLAN_PARAMETERS,
+        reserve=RESERVE.format(floor=_float(plan.floor), slowest=_float(rate.slowest)) if plan.floor else "",
         power=POWER,
         squarings=SQUARINGS,
         early=_lead(calendar),
@@ -260,6 +265,9 @@ def plan_header(scenario: Scenario, plan: Compact, short: Outcome, full: Outcome
     since = _since(calendar, dated, physical_of(scenario).turns_off)
     gain, booted = short.mean / full.mean - 1 if full.mean else 0, BOOTED if physical_of(scenario).turns_off else ""
     usage = PLAN_USAGE.format(since=since, clock=clock_comment(clock), short=short, full=full, gain=gain, booted=booted)
+    if plan.floor:
+        when = f"Below {100 * plan.floor:.4g} % of the store" if plan.floor < 1 else "The reserve fills the store, so"
+        usage += f"\n * {when} it asks for the slowest rate."
     title = f"The plan of `online`, by the {calendar.name}."
     tables = [usual, edges, scales, *factors]
     return _framed("online", scenario, tables, PLAN_PARAMETERS, PLAN_ARGUMENTS, title=title, usage=usage, code=code)

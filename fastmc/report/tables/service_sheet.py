@@ -5,8 +5,9 @@ from itertools import pairwise
 from typing import Any
 
 from fastmc.methods.managers.rules import seeks_interval
-from fastmc.model.physical.rates import interval_text
+from fastmc.model.physical.rates import interval_text, level_text
 from fastmc.model.physical.stated import DAY, physical_of
+from fastmc.model.physical.store import store_of
 from fastmc.report import words
 from fastmc.report.units import time_unit
 from fastmc.studies.grid import label
@@ -41,6 +42,13 @@ def _life(row: Row) -> str:
     return (
         f"{count(row.backup_life / DAY / 365.25)} years" if row.backup_life > 2 * 365 * DAY else span(row.backup_life)
     )
+
+
+def _reserve(result: Result, row: Row) -> str:
+    if row.reserve is None:
+        return "-"
+    store = store_of({**dict(physical_of(result.scenario).stated), **row.point})
+    return level_text(store, min(row.reserve, store.capacity))
 
 
 def fitting_table(title: str, keys: Columns, columns: Columns, notes: Sequence[str] = ()) -> Table:
@@ -135,6 +143,8 @@ class _Service:
         self.store = self._shares("final", "Final charge") | self._shares("settled", "Delivered once settled")
         if any(row.boots is not None for row in rows):
             self.store["boots"] = [count(row.boots) for row in rows]
+        if any(row.reserve is not None for row in rows):
+            self.store["reserve"] = [_reserve(result, row) for row in rows]
 
     def _shares(self, name: str, formal: str) -> dict[str, list[str]]:
         return {Term(f"{name} %", f"{formal} (%)"): [percent(getattr(row, name)) for row in self.rows]}

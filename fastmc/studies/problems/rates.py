@@ -1,12 +1,15 @@
 """A real node that picks its rate along a trace. Its reports are spread evenly over each slot."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from fastmc.methods import registry
 from fastmc.methods.managers.rules import seeks_interval
+from fastmc.methods.managers.seasons import has_seasons
 from fastmc.methods.method import Rule
 from fastmc.methods.stores import RateSetup
 from fastmc.model.kinds.rate import rate_of
@@ -16,6 +19,7 @@ from fastmc_kernels.layout import DELIVERED, DOWN, Array
 
 from .. import simulation
 from ..replays.recording import Recording
+from ..replays.reserve import reserve_cautions, reserve_of
 from ..replays.trials import RateTrials
 from .problem import ON_CHAINS
 from .service import WORST_DAY, StoreReplay
@@ -82,9 +86,24 @@ class RateReplay(StoreReplay):
     def untrained_methods(self) -> set[str]:
         return {"greedy", "offline", "steps", *([] if seeks_interval(rate_of(self.scenario)) else ["fixed"])}
 
+    @cached_property
+    def reserve(self) -> float | None:
+        supply = self.recording.supply
+        return reserve_of(self.scenario, replace(supply, rates=supply.rates[: self.recording.end]), self.methods)
+
+    def cautions(self) -> list[str]:
+        return super().cautions() + reserve_cautions(self.scenario, self.reserve)
+
+    def first_notes(self) -> Iterator[str]:
+        yield from super().first_notes()
+        is_found = self.reserve is not None and rate_of(self.scenario).reserve == "auto"
+        if is_found and not has_seasons(self.recording.in_joules(self.scenario), self.recording.supply.slot):
+            yield "The reserve is found from under a year of training, so it is too small if that lacks the winter."
+
     def set_up(self, shared: dict[Any, Any]) -> RateSetup:
         harvests = self.recording.in_joules(self.scenario)
-        return RateSetup(self.scenario, horizon=self.settings.horizon, seed=self.settings.seed, harvests=harvests)
+        horizon, seed = self.settings.horizon, self.settings.seed
+        return RateSetup(self.scenario, self.reserve, horizon=horizon, seed=seed, harvests=harvests)
 
     def lapses(self, log: Any) -> tuple[Array, Array]:
         (silences, worst), recording = super().lapses(log), self.recording

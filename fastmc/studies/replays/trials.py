@@ -37,6 +37,7 @@ from . import risk
 from .fitting import fit_trace, yield_of
 from .light import at_store
 from .recording import Recording
+from .reserve import reserve_of
 from .risk import Odds
 from .search import PRECISION, Found, smallest
 
@@ -315,9 +316,11 @@ class RateTrials(Trials):
 
     def _set_up(self, method: str, node: Scenario) -> Callable[[int | None], StoreSetup] | None:
         recording, kept = self._recording(node), dict[Any, Any]()
+        reserve = reserve_of(node, recording.supply, [method])
 
         def in_year(year: int | None) -> RateSetup:
-            return RateSetup(node, seed=self.seed, kept=kept, harvests=self._in_year(recording, year).in_joules(node))
+            harvests = self._in_year(recording, year).in_joules(node)
+            return RateSetup(node, reserve, seed=self.seed, kept=kept, harvests=harvests)
 
         return None if too_small_for_a_report(node) else in_year
 
