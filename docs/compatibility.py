@@ -23,6 +23,7 @@ NODES = {
     "physical, fitted": MODES | {"harvest": UNITS["harvest"] | {"unit": "J"}},
     "physical": MODES,
     "`[rate]`": STORE | {"rate": {"cost": "0.1 J", "fastest": "2 min", "slowest": "30 min"}},
+    "steady load": STORE,
 }
 USES = {
     "solve": "`solve`",

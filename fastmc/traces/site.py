@@ -32,8 +32,9 @@ _NO_LIGHT = r"illum|\blu?x\b|clear ?sky|clrsky|fraction|ratio|temp|\bpar\b"
 _ABOUT = r"source|uncert|flag|\bq[cn]\b|quality|\bstd|品質|均質"
 _TILTED = r"\bg[bdr]? i\b|\bpoa|\bg[ti]i\b|tilt|inclin|plane of|in plane|geneigt"
 _PARTIAL = rf"\bdni\b|direct|\bbeam|\bgb n\b|{_DIFFUSE}"
-_LEVEL = r"\bghi\b|global|horiz|\bg h\b|shortwave|sw dwn|\bgs 10\b|全天"
+_LEVEL = r"\bghi\b|global|horiz|\bg h\b|shortwave|sw dwn|\bgs 10\b|日射量"
 _EPW = {"--temperature": 6, "--diffuse": 15}
+_EPW_LIGHT = {13: "GHI", 14: "DNI", 15: "DHI"}
 
 
 class Beside(NamedTuple):
@@ -135,10 +136,12 @@ def _beside(table: Columns, own: int, flag: str, read: Callable[[int], Beside]) 
 
 
 def site_of(table: Columns, own: int, light: Floats) -> Site:
-    words, top = _words(table.names[own]), "\n".join(table.top)
+    is_epw, top = table.service(own).name.endswith("EPW"), "\n".join(table.top)
+    name = _EPW_LIGHT.get(own, "") if is_epw else table.names[own]
+    words = _words(name)
     # PVGIS names its plane's light G(i) even where that plane is level.
     is_flat = words == "g i" and bool(re.search(r"slope\W*(?:value\W*)?\b0(?:\.0+)?(?![.0-9])", top, re.I))
-    is_level = is_flat or bool(re.search(_LEVEL, words)) or (table.service(own).name.endswith("EPW") and own == 13)
+    is_level = is_flat or bool(re.search(_LEVEL, words))
     other = ""
     if re.search(_TILTED, words) and not is_flat:
         other = "the light on a tilted plane already"
@@ -149,6 +152,4 @@ def site_of(table: Columns, own: int, light: Floats) -> Site:
     if table.options.cumulative:
         diffuse = Beside()
     plane = is_level and not other, other
-    return Site(
-        table.names[own], latitude_of(table.top), *plane, temperature, diffuse, bool(table.options.charge_above)
-    )
+    return Site(name, latitude_of(table.top), *plane, temperature, diffuse, bool(table.options.charge_above))

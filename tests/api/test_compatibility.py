@@ -27,9 +27,13 @@ def reading(node):
     return {"column": 2, "levels": 2} | ({"period": 1} if "slot" in node else {"scale": 1})
 
 
+def rule(node, usual="greedy"):
+    return "fixed" if node is TABLE["STORE"] else usual
+
+
 def study(node, trace, **options):
     if TABLE["usual_study"](fastmc.load_scenario(node)) == "replay":
-        return fastmc.replay(node, trace, **reading(node), realizations=2, **{"methods": "greedy", **options}).rows
+        return fastmc.replay(node, trace, **reading(node), realizations=2, **{"methods": rule(node), **options}).rows
     return fastmc.sweep(node, learn_steps=9, **SMALL, **{"methods": "greedy", **options}).rows
 
 
@@ -49,9 +53,11 @@ USES = {
     "environment": lambda node, trace: stepped(node),
     "export": lambda node, trace: fastmc.to_prism(node),
     "fit": lambda node, trace: fastmc.fit(trace, base=node, **reading(node)).levels,
-    "replay": lambda node, trace: fastmc.replay(node, trace, **reading(node), methods="online", realizations=2).rows,
-    "size": lambda node, trace: fastmc.size(node, trace, 2, target=0.1, methods="greedy").rows[0].found,
-    "simulate-trace": lambda node, trace: fastmc.simulate(node, "greedy", trace=trace, **reading(node)).action.any(),
+    "replay": lambda node, trace: (
+        fastmc.replay(node, trace, **reading(node), methods=rule(node, "online"), realizations=2).rows
+    ),
+    "size": lambda node, trace: fastmc.size(node, trace, 2, target=0.1, methods=rule(node)).rows[0].found,
+    "simulate-trace": lambda node, trace: fastmc.simulate(node, rule(node), trace=trace, **reading(node)).action.any(),
     "environment-trace": lambda node, trace: stepped(node, trace=trace, **reading(node)),
     "policies": lambda node, trace: study(node, trace, policies={"mine": lambda state: 0})[1],
     "learners": lambda node, trace: study(node, trace, learners={"mine": LEARNER})[1],
