@@ -156,7 +156,7 @@ def size(
     warn(cautions)
     settings = {"target": share, "vary": {key: list(values) for key, values in grid.vary.items()}}
     settings |= {"methods": list(names), "realizations": chosen.realizations, "confidence": chosen.confidence}
-    settings |= {"weather": years, "trace": source.described(series, 0, supplies[0])}
+    settings |= {"weather": years, "trace": source.described(series, 0, supplies[0], nodes)}
     settings |= {} if key == CAPACITY else {"find": key}
     if at_risk:
         settings |= at_risk | {"years": [year.name for year in whole_years(supplies[0])]}

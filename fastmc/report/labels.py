@@ -73,6 +73,8 @@ KEYS = {
     "battery.charge_limit": Label("Limit of the charger"),
     "battery.charge_above": Label("Lowest temperature for charging"),
     "harvest.converter": Label("Efficiency of the converter"),
+    "parts.panels": Label("Prices of panels"),
+    "parts.stores": Label("Prices of stores"),
     "site.tilt": Label("Tilt of the panel", "degrees"),
     "site.azimuth": Label("Azimuth of the panel", "degrees"),
     "site.latitude": Label("Latitude", "degrees"),

@@ -193,12 +193,14 @@ def is_physical_replay(result: "Result") -> bool:
 def fields_of(result: "Result") -> tuple[str, ...]:
     """Those that this result's rows have."""
     added = tuple(name for key, names in SETTING_FIELDS.items() if key in result.settings for name in names)
+    has_life = any(row.backup_life for row in result.rows)
     return (
         ROW_FIELDS
         + (SPREAD_FIELDS if result.command == "learn" and "live" not in result.settings else ())
         + (SERVICE_FIELDS + STORE_FIELDS if is_physical_replay(result) else ())
         + (REPORT_FIELDS if sends_reports(result.scenario) else ())
         + tuple(name for name in OCCASIONAL_FIELDS if any(getattr(row, name) is not None for row in result.rows))
+        + (("backup_life",) if has_life and not sends_reports(result.scenario) else ())
         + added
         + (("caveat",) if any(row.caveat for row in result.rows) else ())
     )

@@ -20,6 +20,7 @@ from fastmc.traces.options import ReadOptions
 
 _SAMPLE = 200
 _MAX_BLOCKS = 200
+_NAME_WITH_UNIT = re.compile(r"\w{2}.*[(\[].+[)\]]")
 _MAX_HEADER_ROWS = 8
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|mean|average|avg|m(?:in|ax)(?:imum)?|count)\b")
 
@@ -199,6 +200,10 @@ class TableFinder:
             if names is None and not rows and (role == COMMENT or self.lines[line].lstrip().startswith(("(", "["))):
                 continue
             if names is None or (role == DATA and (rows or self._is_row(line, top=True))):
+                break
+            # A remark may have as many words as the table has columns, above a header whose names carry their units.
+            is_remark = role == COMMENT and self.delimiter not in self.lines[line] and self.wanted not in names
+            if is_remark and any(_NAME_WITH_UNIT.fullmatch(name) for row in rows.values() for name in row):
                 break
             rows[line] = names
             if len(rows) == _MAX_HEADER_ROWS:

@@ -98,7 +98,8 @@ def _as_share(table: Columns, index: int, own: int, light: Floats) -> Beside:
             raise InputError(f"it is in {units[0]}, and the light in {units[1]}. Convert it, or give --diffuse none.")
         diffuse = diffuse * float(ratio.size)
     lit = (light > 0) & ~np.isnan(diffuse)
-    if not 0.02 * light[lit].sum() < diffuse[lit].sum() < 1.1 * light[lit].sum():
+    whole, part, at_night = light[lit].sum(), diffuse[lit].sum(), np.nansum(np.abs(diffuse[light <= 0]))
+    if not 0.02 * whole < part < 1.1 * whole or at_night > 0.25 * part:
         raise InputError("its readings cannot be a part of the light's. Name another with --diffuse, or give it none.")
     return Beside(
         repr(table.names[index] or index + 1), np.where(lit, diffuse / np.where(lit, light, 1), np.nan).clip(0, 1)

@@ -62,6 +62,13 @@ def test_parts_have_the_sizes_that_a_search_takes():
     assert parts.stores == (("500 mAh", 7200, 5),)
 
 
+def test_a_capacitor_with_parts_can_be_sized():
+    battery = {"capacity": "1 F", "voltage": "3 V", "cutoff": "1 V"}
+    tables = {"slot": "1 h", "battery": battery, "mode": [{"cost": "1 J"}], "parts": {"stores": {"2 F": 1}}}
+    scenario = files.from_dict(tables)
+    assert unknowns.with_value(scenario, "battery.capacity", parts_of(scenario).stores[0].size).physical.capacity == 8
+
+
 def test_a_reserve_is_cut_to_a_trial_store():
     scenario = node({"rate.reserve": "1000 J"})
     reserves = [unknowns.with_value(scenario, "battery.capacity", joules).rate.reserve for joules in (400, 4000)]

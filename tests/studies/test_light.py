@@ -15,7 +15,7 @@ from fastmc.studies.replays.fitting import yield_of
 from fastmc.studies.replays.light import at_store, on_panel, site_notes
 from fastmc.studies.replays.source import Source
 
-pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning", "ignore:DatetimeIndex.dayofyear")
 
 GREENSBORO = Path(pvlib.__file__).with_name("data") / "723170TYA.CSV"
 LOAD = {"slot": "1 h", "harvest": {"rated": "1 W"}, "battery": {"capacity": "1 Wh", "idle": "150 mW"}}
@@ -127,6 +127,7 @@ TILT = {"site.tilt": 30, "site.latitude": 45}
         ({"light (lux)": LIGHT}, TILT | {"harvest.rated": "1 mW at 200 lux"}, "site.tilt.*lux"),
         ({"GHI (W/m2)": LIGHT * 0 + 9}, TILT, "site.tilt.*no day and night"),
         ({"GHI (W/m2)": LIGHT, "DHI": LIGHT * 3}, TILT, "site.tilt.*--diffuse"),
+        ({"GHI (W/m2)": LIGHT, "DHI": AIR + 20}, TILT, "site.tilt.*--diffuse"),
         ({"GHI (W/m2)": LIGHT}, {"battery.charge_above": "0 C"}, "charge_above.*--temperature"),
         ({"GHI (W/m2)": LIGHT, "temp": AIR + 65}, {"battery.charge_above": "0 C"}, "charge_above.*its unit"),
     ],

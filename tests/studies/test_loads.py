@@ -47,6 +47,12 @@ def test_a_steady_load_delivers_the_slots_that_are_not_down(trace):
     assert not any(word in str(result).lower() for word in ("report", "reward", "packet"))
 
 
+@pytest.mark.parametrize("node", [STEADY, MODES])
+def test_a_backup_cells_life_is_saved_without_a_rate(trace, node):
+    result = fastmc.replay(node, trace, 2, realizations=2, set={"battery.backup": "1 kJ"})
+    assert result.to_dict()["rows"][0]["backup_life"] == result.rows[0].backup_life > 0
+
+
 def test_modes_pay_a_leak_and_an_equal_off_draw_alike(trace):
     changes = {"battery.leakage": 0, "battery.idle": "2 J every h + 0.1 mW", "battery.off": "0.3 mW"}
     rows = [

@@ -48,7 +48,7 @@ def with_value(scenario: Scenario, key: str, value: float) -> Scenario:
     (unit, size, rest), physical = spelling(scenario, key), physical_of(scenario)
     changes: dict[str, Any] = {}
     if key == CAPACITY and not (scenario.rate or physical.restart):
-        unit, size, changes["battery.cutoff"] = "J", 1.0, None
+        unit, size, changes = "J", 1.0, {"battery.cutoff": None, "parts.stores": None}
     if key == CAPACITY and (steps := physical.get("rate.steps")):
         store = store_of(dict(physical.stated))
         reached = {level: time for level, time in steps.items() if _fits(store, level, value)}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fastmc.model import files
-from fastmc.model.scenario import CHAINS, Scenario
+from fastmc.model.scenario import CHAINS, Scenario, is_steady
 from fastmc.report import labels
 from fastmc.report.units import units_of
 
@@ -24,6 +24,8 @@ def _brief(value: Any) -> str:
     if isinstance(value, list | tuple):
         rest = [f"… {len(value) - LISTED:,} more"] if len(value) > LISTED else []
         return f"[{', '.join([*map(_brief, value[:LISTED]), *rest])}]"
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_brief(entry)}" for key, entry in value.items())
     return _number(value, 6) if isinstance(value, float) else str(value)
 
 
@@ -57,6 +59,8 @@ def scenario_sheet(scenario: Scenario) -> Iterator[Block]:
                     text = f"{len(value):,} moves" if key == "node.moves" else _brief(value)
                     settings.append([label.words if isinstance(value, str) else str(label), key, text])
     title = f"A scenario of {scenario.states:,} states and {scenario.actions:,} actions"
+    if scenario.rate:  # It has no table of states.
+        title = "A steady load" if is_steady(scenario) else "A node that picks its rate"
     yield Table(title, ["Setting", "Key", "Value"], settings)
     yield from listed
     for name in CHAINS:
