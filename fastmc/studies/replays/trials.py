@@ -136,7 +136,7 @@ class Trials:
             return (ends[0] * LADDER[::5]).tolist(), ends
         one = with_value(self.scenario, self.key, 1.0)
         gained = np.nanmean(self.supply.rates) * yield_of(one, self.supply) * one.efficiency
-        even = float((self._costs().max() + physical_of(one).idle) / gained) if gained else 1.0
+        even = float((self._costs().max() + physical_of(one).draw) / gained) if gained else 1.0
         return [even], (even / REACH or 1.0, even * REACH or 1.0)
 
     def outcome(self, method: str, value: float, year: int | None = None) -> Outcome:
