@@ -1,5 +1,7 @@
 """A trace's years: twelve months with the darkest in the middle, so that each holds one whole winter."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -50,12 +52,15 @@ def whole_years(supply: Supply, begin: int = 0) -> list[Year]:
         )
         return f"{early}/{late % 100:02}" if late > early else str(early)
 
-    found = []
-    if (slots - begin) * supply.slot >= 2 * YEAR - DAY:
-        starts = edges[(_darkest(supply, first, edges) - 5 - first) % 12 :: 12]
-        for one, other in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
+    def beginning(month: int) -> Iterator[Year]:
+        for one, other in pairwise(edges[(month - first) % 12 :: 12].tolist()):
             is_inside = max(begin - one, other - slots) * supply.slot <= DAY
             one, other = max(one, begin), min(other, slots)
             if is_inside and np.isnan(supply.rates[one:other]).mean() <= 1 - VALID:
-                found.append(Year(named(one, other), one, other))
+                yield Year(named(one, other), one, other)
+
+    found: list[Year] = []
+    if (slots - begin) * supply.slot >= 2 * YEAR - DAY:
+        darkest = _darkest(supply, first, edges)  # The sixth month and the seventh are both in the middle.
+        found = max(list(beginning(darkest - 5)), list(beginning(darkest - 6)), key=len)
     return found or [Year(named(begin, slots), begin, slots)]

@@ -14,7 +14,7 @@ POTSDAM = [732, 1333, 2047, 1016, 826, 1823, 1727, 1202, 1557, 1762, 946]
 
 def daily(days, first=datetime(2003, 1, 1), darkest=350):
     rates = 2 - np.cos(2 * np.pi * (np.arange(days) - darkest) / 365.25)
-    return Supply(rates, "W", 86400.0, first, 0, (), (), samples=Samples(rates, 86400.0))
+    return Supply(rates, "W", 86400.0, first, 0, (), (), samples=Samples(rates, 86400.0, None, False))
 
 
 def lasts(gains, keep, capacity):
@@ -33,6 +33,11 @@ def test_a_year_has_its_darkest_month_in_the_middle():
     assert [year.name for year in whole_years(daily(1461, darkest=167))] == ["2003", "2004", "2005", "2006"]
     assert whole_years(daily(1461), 365) == north[1:]
     assert [year[1:] for year in whole_years(daily(1461, None))] == [(182, 548), (548, 912), (912, 1278)]
+
+
+@pytest.mark.parametrize("darkest", [170, 200])
+def test_a_trace_from_july_to_june_keeps_its_years_whether_december_or_january_is_darkest(darkest):
+    assert len(whole_years(daily(1096, datetime(2003, 7, 1), darkest))) == 3
 
 
 def test_a_short_trace_is_one_year_and_a_year_in_a_gap_is_none():

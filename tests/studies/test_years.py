@@ -140,5 +140,5 @@ def test_a_size_at_a_risk_is_stored_and_shown(cli, trace, tmp_path):
     found = fastmc.load_results(tmp_path / "out")
     assert document == found.to_dict() and document["format"] == 4
     assert "2024/25" in fastmc.table(found) and "need_4" in fastmc.table(found, "csv")
-    with pytest.raises(InputError, match="--target.*--risk"):
+    with pytest.raises(InputError, match=r"--target.*--risk"):
         size(RATED, trace, 2)
