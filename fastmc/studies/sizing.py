@@ -167,7 +167,7 @@ def _shortfall(row: SizeRow, settings: Mapping[str, Any]) -> str:
         return f"the most delivered is {row.delivered:.2%}, and the target is {settings['target'] * 100:.10g}%"
     hopeless = f"none would have done in {row.needs.count(None)} of the {len(row.needs)} years"
     return f"none meets a risk of {settings['risk']:g}, since " + (
-        hopeless if None in row.needs else "a darker year would harvest less than the node uses"
+        hopeless if None in row.needs else "none would do in a year that is a little worse than those seen"
     )
 
 

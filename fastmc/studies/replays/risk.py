@@ -24,17 +24,19 @@ from fastmc_kernels.layout import Array
 from .fitting import yield_of
 
 RISK = 0.1  # by default
-USUAL_YEARS, USUAL, LEAST = 2, 0.25, 0.1  # spreads of the logarithm
-# Winters differ by some days of the load, which matters little to a store of months. Frost's differ far more.
-DAYS_APART, FROST_DAYS_APART, FROST = 5, 15, 0.6
+USUAL_YEARS = 2
+# The usual spreads of the logarithm of a need: a store's, the least for any store, a panel's, and any with frost.
+USUAL, LEAST, PANEL, FROST = 0.25, 0.12, 0.18, 0.6
+# Winters differ by some days of the load, which matters little to a store of months. Nights do not differ at all.
+DAYS_APART, FROST_DAYS_APART = 6, 15
 FEW_FOR_FROST = 5  # years
 TYPICAL = re.compile(r"(?<![a-z])(tmy|try\d|iwec)|tya\.|\.epw", re.IGNORECASE)  # in a file's name
 LIGHT = 0.04  # the usual spread of a whole year's harvest
 
 
 class Odds(NamedTuple):
-    """`needs` has None for a year in which nothing would do. `balance` is the chance that a year uses more than it
-    harvests, which no store makes good.
+    """`needs` has None for a year in which nothing would do. `balance` is the chance of a year to come in which
+    nothing would: one that uses more than it harvests, or has a frost that outlasts the store.
 
     Where the needs are intervals, `interval` has the idle draw in reports a second, and the shortest and the longest
     allowed. It is then the time for which a joule lasts whose logarithm is normal: a slower rate saves no idle draw.
@@ -116,7 +118,7 @@ def store_odds(scenario: Scenario, supply: Supply, needs: Sequence[float | None]
     gained = yield_of(scenario, supply) * scenario.efficiency
     means = [gained * float(np.nanmean(supply.rates[year.begin : year.end])) for year in whole_years(supply)]
     balance = Odds([load / mean if mean else None for mean in means], LIGHT).chance(1.0) if firm and load else 0.0
-    return Odds(needs, max(usual, min(days * USUAL, DAYS_APART / days, USUAL), LEAST), balance)
+    return Odds(needs, max(usual, min(math.sqrt(days) * USUAL, DAYS_APART / days, USUAL), LEAST), balance)
 
 
 def steady_odds(scenario: Scenario, supply: Supply, interval: float) -> Odds:

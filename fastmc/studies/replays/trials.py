@@ -198,11 +198,14 @@ class Trials:
     def _guess(self, method: str, year: int) -> float | None:
         return None
 
+    def _odds_of_harvest(self, needs: list[float | None]) -> Odds:
+        return Odds(needs, risk.FROST if risk.has_frost(self.supply) else risk.PANEL)
+
     def odds(self, method: str) -> Odds:
         """Of what the method needs in a year to come."""
         needs = [self.least(method, year).value for year in range(len(self.years))]
         if self.key != CAPACITY:
-            return Odds(needs, risk.FROST if risk.has_frost(self.supply) else risk.USUAL)
+            return self._odds_of_harvest(needs)
         load = physical_of(self.scenario).draw + min(self._costs()[self._costs() > 0], default=0.0)
         return risk.store_odds(self.scenario, self.supply, needs, float(load), firm=False)
 
@@ -349,8 +352,12 @@ class RateTrials(Trials):
             return Trials.odds(wider, method)._replace(
                 interval=(physical.draw / physical.slot / rate.cost, *self._ends)
             )
-        if self.key != CAPACITY or self.settings["target"] < 1:
+        if self.settings["target"] < 1 or (self.key != CAPACITY and not risk.has_frost(self.supply)):
             return super().odds(method)
+        if self.key != CAPACITY:  # No panel shortens a frost.
+            vast = with_value(self.scenario, self.key, self._range(None)[1][1])
+            lasts = RateTrials(vast, self.supply, CAPACITY, self.seed, self.settings)._steady_odds(method)
+            return super().odds(method)._replace(balance=lasts.chance(physical.capacity))
         steady = self._steady_odds(method)
         if method != "steps" and not physical.restart:
             return steady
