@@ -1,5 +1,6 @@
 from .api.agents import make_env as make_env
 from .api.agents import make_vector_env as make_vector_env
+from .api.design import design as design
 from .api.export import to_prism as to_prism
 from .api.monte_carlo import learn as learn
 from .api.monte_carlo import reproduce as reproduce
@@ -43,6 +44,7 @@ from .model.scenario import Scenario as Scenario
 from .paper.claims import Claim as Claim
 from .paper.figures import Reproduction as Reproduction
 from .solver.long_run import LongRun as LongRun
+from .studies.design import Design as Design
 from .studies.estimates import Estimate as Estimate
 from .studies.fit import Fit as Fit
 from .studies.results import Result as Result

@@ -24,12 +24,13 @@ from .tables.solution_sheet import evaluation_sheet, solution_sheet
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from fastmc.studies.design import Design
     from fastmc.studies.fit import Fit
     from fastmc.studies.sizing import Sizing
     from fastmc.traces.reading import Trace
 
 MOST_REASONS = 5  # of infeasible points, under their table
-Stored: TypeAlias = "Result | Solution | Reproduction | Sizing"
+Stored: TypeAlias = "Result | Solution | Reproduction | Sizing | Design"
 Shown: TypeAlias = "Stored | Fit | Trace"
 
 

@@ -43,6 +43,14 @@ def spelling(scenario: Scenario, key: str) -> Spelling:
     return Spelling(one.unit, one.si, f" at {light[0].strip()}" if light else "")
 
 
+def stated_value(scenario: Scenario, key: str) -> float:
+    """Of a key of the panel, in SI units."""
+    given = physical_of(scenario).get(key, 1.0)
+    if key == "harvest.scale":
+        return float(given)
+    return q.quantity(key, AT.split(str(given))[0].strip() if given else 0, q.AREA, q.POWER).si
+
+
 def with_value(scenario: Scenario, key: str, value: float) -> Scenario:
     """`value` is in SI units. Levels in volts need a capacitor to stay one, and a cutoff needs a cell to."""
     (unit, size, rest), physical = spelling(scenario, key), physical_of(scenario)

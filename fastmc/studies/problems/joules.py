@@ -34,6 +34,7 @@ class JouleReplay(StoreReplay, FittedReplay):
     METHODS, TRIALS = registry.JOULE_METHODS, ModeTrials
     REFUSALS: ClassVar[Mapping[str, str]] = {
         **Chains.REFUSALS,
+        "design": "judges a steady load or a node with [rate]. With [[mode]], use `fastmc size --risk`.",
         "milp": "counts in whole energy units, and a physical replay does not. Use --milp 0.",
     }
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 # What can be done with a scenario, and what can be added to a study, as messages name them.
 USES = {
-    **{command: f"`{command}`" for command in ("solve", "sweep", "learn", "fit", "replay", "size")},
+    **{command: f"`{command}`" for command in ("solve", "sweep", "learn", "fit", "replay", "size", "design")},
     "evaluate": "fastmc.evaluate",
     "train": "fastmc.train",
     "simulate": "fastmc.simulate without a trace",
@@ -44,7 +44,7 @@ USES = {
     "assume": "The policy",
     "milp": "--milp",
 }
-ON_A_TRACE = ("replay", "size", "simulate-trace", "environment-trace")
+ON_A_TRACE = ("replay", "size", "design", "simulate-trace", "environment-trace")
 ON_CHAINS = ("solve", "sweep", "learn", "evaluate", "train", "simulate", "environment", "export")
 SLOW_SECONDS = 0.1  # A method's time for one realization, from which progress comes in large steps.
 

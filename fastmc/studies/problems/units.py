@@ -50,7 +50,7 @@ class FittedReplay(Replay, Chains):
 
 
 class UnitReplay(FittedReplay):
-    REFUSALS: ClassVar[Mapping[str, str]] = {**Chains.REFUSALS, "size": NEEDS_SLOT}
+    REFUSALS: ClassVar[Mapping[str, str]] = {**Chains.REFUSALS, "size": NEEDS_SLOT, "design": NEEDS_SLOT}
     HAS_WEATHER = False
 
     @classmethod
