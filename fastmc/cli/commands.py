@@ -45,7 +45,7 @@ def commands() -> None:
     """Optimal policies, Monte Carlo studies and sizing for energy-harvesting sensor nodes.
 
     For a model, start with `fastmc sweep`, which needs no arguments. For a real node, start with
-    `fastmc init --example station`.
+    `fastmc init --example station`, and judge it with `fastmc design`.
     """
 
 
@@ -315,3 +315,29 @@ def size(form: str, quiet: bool, verbose: bool, **given: Any) -> None:
     """
     read = options.read_options(given)
     show(fastmc.size(read=read, progress=not quiet, **given), form, quiet, given["out"], verbose)
+
+
+@commands.command(cls=options.Sectioned, first="--risk --column --set --out", then=options.ENGINEERING)
+@click.argument("scenario")
+@options.trace
+@click.option(
+    "--risk", type=float, default=0.1, show_default=True, metavar="CHANCE", help="That the node is ever down in a year."
+)
+@options.column
+@options.setting
+@options.measuring
+@options.count("--seed", 0, "The same seed gives the same bits.")
+@click.option("--out", metavar="DIR", help="Save review.html, the results and the rule's C header here.")
+@options.force
+@options.threads
+@options.output
+@options.verbose
+@options.reading
+def design(form: str, quiet: bool, verbose: bool, **given: Any) -> None:
+    """Review a real node: how often it fails, and what would do.
+
+    SCENARIO is a steady load or has [rate], like that of `fastmc init --example station`. Its rule is its steps, or
+    else its interval, or else tuned steps with a reserve. TRACE should have many years: see `fastmc weather`.
+    """
+    read = options.read_options(given)
+    show(fastmc.design(read=read, progress=not quiet, **given), form, quiet, given["out"], verbose, most=2)

@@ -175,7 +175,7 @@ output = group(
     ),
     click.option("--quiet", is_flag=True, help="No progress and no notes; warnings still show."),
 )
-verbose = click.option("--verbose", is_flag=True, help="Show every note, and not only the first three.")
+verbose = click.option("--verbose", is_flag=True, help="Show every note, and not only the first few.")
 sampling = group(
     count("--seed", 0, "The same seed gives the same bits."),
     click.option("--confidence", type=float, default=0.9, show_default=True, help="Of the intervals."),
@@ -232,7 +232,7 @@ study = group(
     running,
 )
 column = click.option("--column", metavar="NAME|NUMBER", help="The column to read. A number counts from 1.")
-fitting = group(
+measuring = group(
     click.option("--unit", help="Of the column, for a physical scenario: W/m2, mW, lux. Default: its header's."),
     click.option("--step", metavar="TIME", help="Between the rows of a file with no times, for a physical scenario."),
     click.option(
@@ -241,6 +241,9 @@ fitting = group(
         help="Energy units (or bits, or gain) in one sample that reads 1. A physical scenario needs none. "
         "A minus turns the sign.",
     ),
+)
+fitting = group(
+    measuring,
     count("--levels", 4, "Levels of the fitted chain."),
     count("--period", None, "Slots in a cycle, such as 24 for hourly sunlight. Default: 1, or a physical day."),
     count("--every", 1, "Samples a slot. Energy and bits add up; gains are averaged."),

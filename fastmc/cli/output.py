@@ -20,15 +20,17 @@ def tell(message: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def _briefly(notes: Sequence[str]) -> list[str]:
+def _briefly(notes: Sequence[str], most: int) -> list[str]:
     """Notes come in their order of importance."""
-    shown = [note for note in notes if not isinstance(note, Aside)][:MOST_NOTES]
+    shown = [note for note in notes if not isinstance(note, Aside)][:most]
     if shown and len(shown) < len(notes):
         shown[-1] += f" (--verbose shows {len(notes) - len(shown)} more.)"
     return shown
 
 
-def show(result: Any, form: str, quiet: bool, out: str | None = None, verbose: bool = True) -> None:
+def show(
+    result: Any, form: str, quiet: bool, out: str | None = None, verbose: bool = True, most: int = MOST_NOTES
+) -> None:
     from fastmc.api.stored import table
     from fastmc.report.words import agreement_line
 
@@ -40,7 +42,7 @@ def show(result: Any, form: str, quiet: bool, out: str | None = None, verbose: b
         if hasattr(part, "milp") and (line := agreement_line(part.milp)):
             tell(line)
     notes = getattr(result, "notes", ())
-    for note in notes if verbose else _briefly(notes):
+    for note in notes if verbose else _briefly(notes, most):
         tell(f"Note: {note}")
     if out:
         tell(f"Saved in {out}")

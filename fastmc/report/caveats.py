@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from fastmc.studies import breaches
+from fastmc.studies.design import Design
 from fastmc.studies.grid import FITTED, label
 from fastmc.studies.results import Result
 from fastmc.studies.sampling.remarks import BEST_MEAN
@@ -66,7 +67,7 @@ def _finding(warning: str) -> str:
 
 def of_whole(thing: object) -> list[str]:
     """Those that the command line gives in full, as notes and warnings."""
-    if not isinstance(thing, Result | Solution | Evaluation):
+    if not isinstance(thing, Result | Solution | Evaluation | Design):
         return []
     found = [brief for start, brief in BRIEFS.items() if any(start in note for note in thing.notes)]
     if isinstance(thing, Result) and {row.method for row in thing.rows} <= {"greedy", "offline", "lp", "steps"}:

@@ -8,6 +8,7 @@ from fastmc.model import checks, formats
 from fastmc.model.errors import InputError
 from fastmc.model.scenario import Scenario
 from fastmc.paper.figures import TITLES, Reproduction
+from fastmc.studies.design import Design
 from fastmc.studies.grid import label
 from fastmc.studies.results import Result, feasible
 from fastmc.studies.solution import Evaluation, Solution
@@ -63,9 +64,12 @@ def _blocks(thing: object) -> Iterator[Block]:
         return paper_report.claims_sheet(thing)
 
     # Reading traces takes imports that the rest can do without.
+    from .tables.design_sheet import design_sheet
     from .tables.size_sheet import Sizing, size_sheet
     from .tables.trace_sheet import Fit, Trace, fit_sheet, trace_sheet
 
+    if isinstance(thing, Design):
+        return design_sheet(thing)
     if isinstance(thing, Sizing):
         return size_sheet(thing)
     if isinstance(thing, Fit):
@@ -103,6 +107,11 @@ def as_csv(result: Shown) -> str:
         return data.csv_text([*result.settings["vary"], *names, *needs, "format"], rows)
     scalars = {key: value for key, value in result.to_dict().items() if not isinstance(value, list | dict)}
     scalars.pop("time", None)  # A trace's is a mapping, or else None.
+    if isinstance(result, Design):
+        best = scalars.pop("cheapest", result.cheapest) or {}
+        scalars |= {"risk": result.settings["risk"], **{f"budget.{key}": watts for key, watts in result.budget.items()}}
+        scalars |= {f"cheapest.{key}": best.get(key) for key in ("panel", "store", "price")}
+        scalars |= {f"stress.{case['name']}": case["failed_years"] for case in result.stress}
     return data.csv_text(list(scalars), [scalars.values()])
 
 
@@ -121,6 +130,10 @@ def figure(result: "Stored | Fit", name: str | None = None) -> "Figure":
         from .figures.policy_figure import policy_figure
 
         return policy_figure(result)
+    if isinstance(result, Design):
+        from .figures.design_figure import CHARTS, design_figure
+
+        return design_figure(result, name and checks.choice("name", name, CHARTS))
 
     from .figures.fit_figure import Fit, fit_figure
     from .figures.size_figure import Sizing, size_figure

@@ -1,6 +1,7 @@
 """The files of an output folder: writing them, and reading results back."""
 
 import json
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
@@ -13,6 +14,7 @@ from fastmc.model.errors import FastmcWarning, InputError
 from fastmc.model.files import FORMAT, check_format
 from fastmc.model.text import PathLike, located, read_text, write_whole
 from fastmc.paper.figures import TITLES, Reproduction, reproduction_from_dict
+from fastmc.studies.design import Design, design_from_dict
 from fastmc.studies.results import Result, result_from_dict
 from fastmc.studies.solution import Solution, solution_from_dict
 
@@ -29,6 +31,7 @@ FIGURE = tuple(f"figure.{kind}" for kind in PICTURES)
 OUTPUTS = {
     **dict.fromkeys(("sweep", "learn", "size"), COMMON + FIGURE),
     "replay": (*COMMON, *FIGURE, *(f"year.{kind}" for kind in PICTURES)),
+    "design": (*COMMON, *FIGURE, "review.html"),
     "solve": (*COMMON, *FIGURE, "policy.csv", "policy.h", packed.FILE),
     "reproduce": (
         *COMMON,
@@ -37,7 +40,8 @@ OUTPUTS = {
     ),
 }
 HEADERS = {method: f"{method}.h" for method in ("steps", "tuned", "online")}  # of a replay with [rate]
-SIGNATURE = b"Written by `fastmc replay`."
+RULES = {"replay": tuple(HEADERS.values()), "design": ("steps.h", "tuned.h", "fixed.h")}
+SIGNATURE = re.compile(rb"Written by `fastmc (replay|design)`\.")
 # What only `fastmc plot` writes.
 REDRAWN = tuple(
     name + end for name in ("figure", "year", *TITLES) for end in (".svg", "-ratio.png", "-ratio.pdf", "-ratio.svg")
@@ -46,14 +50,18 @@ REDRAWN = tuple(
 
 def _is_signed(file: Path) -> bool:
     with suppress(OSError), file.open("rb") as opened:
-        return SIGNATURE in opened.readline(200)
+        return bool(SIGNATURE.search(opened.readline(200)))
     return False
 
 
 def outputs(folder: Path, description: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
     """What each command writes. A header's name is free for the user's own file, unless this job may write it."""
     rated = "rate" in description.get("scenario", {})
-    return OUTPUTS | {"replay": (*OUTPUTS["replay"], *(n for n in HEADERS.values() if rated or _is_signed(folder / n)))}
+    found = dict(OUTPUTS)
+    for command, names in RULES.items():
+        may_write = rated and command == description["command"]
+        found[command] += tuple(name for name in names if may_write or _is_signed(folder / name))
+    return found
 
 
 def _sizing(document: Any) -> Stored:
@@ -65,6 +73,7 @@ def _sizing(document: Any) -> Stored:
 READERS: dict[str, Callable[[Any], Stored]] = {
     **dict.fromkeys(("sweep", "learn", "replay"), result_from_dict),
     "size": _sizing,
+    "design": design_from_dict,
     "solve": lambda document: result_from_dict(document) if "rows" in document else solution_from_dict(document),
     "reproduce": reproduction_from_dict,
 }
@@ -129,7 +138,13 @@ def save(result: Stored, folder: Path, drawing: Drawing | None = None, tables: b
         write_whole(folder / "report.md", paper_report.markdown(result))
         for name, part in result.figures.items():
             write_whole(folder / f"{name}.csv", as_csv(part))
-    save_figures(result, folder, drawing)
+    if isinstance(result, Design):
+        from .files.review import review_files
+
+        for name, text in review_files(result):
+            write_whole(folder / name, text)
+    else:
+        save_figures(result, folder, drawing)
 
 
 def _refuse_constant(word: str) -> None:

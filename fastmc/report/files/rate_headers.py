@@ -147,6 +147,7 @@ RESERVE = """
 PLAN_PARAMETERS = "\n    fastmc_online_memory *memory, uint32_t seconds, float harvested, "
 PLAN_ARGUMENTS = "memory, seconds, harvested, "
 TITLES = {"steps": "The scenario's own rate.steps.", "tuned": "The steps that `tuned` found."}
+TITLES["fixed"] = "The scenario's own rate.interval."
 UNDER = "\n *              "  # a further line on one of a plan's parameters
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 ROUNDING = 3e-7  # A level that is read as a float must not round to less.
