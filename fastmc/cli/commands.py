@@ -273,9 +273,7 @@ def replay(form: str, quiet: bool, verbose: bool, **given: Any) -> None:
     show(fastmc.replay(read=read, progress=not quiet, **given), form, quiet, given["out"], verbose)
 
 
-@commands.command(
-    cls=options.Sectioned, first="--risk --target --find --column --set --vary --out", then=options.ENGINEERING
-)
+@commands.command(cls=options.Sectioned, first="--risk --target --find --column --vary --out", then=options.ENGINEERING)
 @click.argument("scenario")
 @options.trace
 @click.option("--target", type=float, metavar="SHARE", help="Of the packets or reports, such as 0.99. With --risk: 1.")
