@@ -82,6 +82,14 @@ def test_the_file_is_read_with_its_units_and_instants(weather, server, cli):
     assert (found["stamps"], time["step_seconds"], time["first"][:16]) == ("middle", 3600, "2019-12-31 00:10")
 
 
+def test_a_tilt_and_a_frost_need_no_more_options(weather, cli):
+    battery = 'battery = { capacity = "1 Wh", idle = "1 mW", charge_above = "0 C" }'
+    Path("node.toml").write_text(f'format = 4\nslot = "1 h"\nsite.tilt = 60\nharvest.rated = "1 W"\n{battery}')
+    assert weather().status == 0
+    notes = " ".join(cli("replay", "node.toml", "sun.csv", "--column", "GHI", "--format", "json").json["notes"])
+    assert all(words in notes for words in ("latitude 52.4", "'DHI (W/m2)'", "'temp_air (degC)', in °C")), notes
+
+
 @pytest.mark.parametrize(
     ("status", "body", "exit_status", "words"),
     [
