@@ -46,7 +46,9 @@ def supply_of(site: str, **more: str) -> Supply:
 
 def cut(supply: Supply, begin: int, end: int) -> Supply:
     rates, first = supply.rates[begin:end], supply.first and supply.first + timedelta(hours=begin)
-    return replace(supply, rates=rates, first=first, samples=replace(supply.samples, rates=rates, step=supply.slot))
+    return replace(
+        supply, rates=rates, first=first, samples=replace(supply.samples, rates=rates, step=supply.slot, cache={})
+    )
 
 
 def judged(supply: Supply, key: str) -> Iterator[tuple[int, float, float]]:

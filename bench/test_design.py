@@ -3,13 +3,14 @@
 import json
 import sys
 from datetime import datetime, timedelta
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pytest
 
 import fastmc
-from fastmc.studies.replays import source as sources
+from fastmc.studies.replays.source import Source
+from fastmc.studies.replays.trials import RateTrials
 
 from .peers import years_loop
 from .processes import FASTMC, TRIVIAL, peak_megabytes, run
@@ -56,16 +57,19 @@ def test_a_review(track, trace, tmp_path, node):
     track.limit(f"Peak memory of that review of {node}", peak_megabytes(*command), "{:,.0f} MB", most=1000)
 
 
-def test_the_search_at_a_risk(track, trace, monkeypatch):
-    monkeypatch.setattr(sources, "read_series", cache(sources.read_series))
-    theirs = partial(years_loop.at_risk, np.loadtxt(trace, delimiter=",", skiprows=1, usecols=1), FIRST)
+def test_the_search_at_a_risk(track, trace):
+    """The command also reads the times, checks the light, and replays its answer, none of which the peer does."""
+    node, source = fastmc.load_scenario(FLAT), Source(trace, 2)
+    supply = source.supply(source.series(), node)
+    theirs = partial(years_loop.at_risk, supply.rates, FIRST)
 
     def ours():
-        return fastmc.size(FLAT, trace, 2, risk=0.1, threads=1).rows[0].found
+        supply.samples.cache.clear()
+        return RateTrials(node, supply, "battery.capacity", 0, {"target": 1}).odds("fixed").size(0.1)
 
     assert ours() == pytest.approx(theirs(), rel=0.01)
     rival = Rival("bisection over a plain Numba loop for each year", theirs, must=1)
-    track.race("peers", "The store at a risk, from 20 years", ours, rival, rounds=9, pinned=True)
+    track.race("peers", "The search for a store at a risk, in 20 years", ours, rival, rounds=15, pinned=True)
 
 
 def test_the_command_at_a_risk(track, trace, tmp_path):

@@ -65,7 +65,7 @@ def design(
     notes = [*site_notes(supply, node), risks.years_note(supply), *recording.gap_notes(), *supply.notes]
     if physical_of(stated).backup:
         notes.insert(0, "battery.backup is left out, so this is how the node fares on its harvest alone.")
-    settings = {"risk": chance, "trace": source.described(series, 0, supply)}
+    settings = {"risk": chance, "trace": source.described(series, 0, supply, [node])}
     description = {"command": "design", "seed": Settings.of({"seed": seed}).seed, "settings": settings}
     description["scenario"] = files.to_dict(node)
     said, options = {"notes": notes, "warnings": doubts}, RunOptions(threads=threads, force=force, progress=progress)

@@ -183,7 +183,7 @@ def run_review(
     own, watts, bare = (
         stated_value(scenario, key),
         _watts(scenario, supply, key),
-        restated(scenario, {"battery.start": None}),
+        restated(scenario, dict.fromkeys(("battery.start", "parts.panels", "parts.stores"))),
     )
     bought = [part.size for part in parts.panels]
     nearby = (own * each for each in FACTORS if all(not 0.8 < own * each / size < 1.25 for size in bought))

@@ -34,14 +34,23 @@ def _darkest(supply: Supply, first: int, edges: np.ndarray) -> int:
     """Of the trace as it was read, so that neither a tilt nor a frost moves the years."""
     rates, step = supply.samples.rates, supply.samples.step
     ends = np.rint(edges.clip(0, len(supply.rates)) * supply.slot / step).astype(np.int64).clip(0, len(rates))
-    months = np.repeat((first + np.arange(len(edges) - 1)) % 12, np.diff(ends))
-    valid = ~np.isnan(rates[: len(months)])
-    sums, counts = np.bincount(months[valid], rates[: len(months)][valid], 12), np.bincount(months[valid], None, 12)
+    sums, counts = np.zeros((2, 12))
+    for month, (one, other) in enumerate(pairwise(ends.tolist()), first):
+        total, valid = rates[one:other].sum(), other - one
+        if np.isnan(total):
+            total, valid = np.nansum(rates[one:other]), np.count_nonzero(~np.isnan(rates[one:other]))
+        sums[month % 12] += total
+        counts[month % 12] += valid
     return int(np.where(counts, sums / counts.clip(1), np.inf).argmin())
 
 
 def whole_years(supply: Supply, begin: int = 0) -> list[Year]:
     """Those from the slot `begin` on. Under two years, or where none is whole, all of that part is one."""
+    cache, key = supply.samples.cache, ("years", supply.slot, begin, len(supply.rates))
+    return cache.get(key) or cache.setdefault(key, _whole_years(supply, begin))
+
+
+def _whole_years(supply: Supply, begin: int) -> list[Year]:
     slots, (first, edges) = len(supply.rates), _months(supply)
 
     def named(one: int, other: int) -> str:

@@ -18,7 +18,7 @@ from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.scenario import Scenario
 from fastmc.traces import weather
 from fastmc.traces.supply import Supply
-from fastmc.traces.years import whole_years
+from fastmc.traces.years import Year, whole_years
 from fastmc_kernels.layout import Array
 
 from .fitting import yield_of
@@ -83,24 +83,25 @@ class Odds(NamedTuple):
 def steady_need(gains: Array, keep: float) -> float | None:
     """The least store that never runs out where these gains, less all that is spent, repeat for ever.
 
-    Going backward, each slot must begin with (what the next needs - its gain) / keep, or with nothing.
+    Going backward, each slot must begin with (what the next needs - its gain) / keep, or with nothing. A second pass
+    joins the first at a slot that needs nothing. If it meets none, the need grows with every pass.
     """
     if not keep:
         return 0.0 if gains.min() >= 0 else None
-    length = min(len(gains), max(int(-8 / math.log(keep)), 1)) if keep < 1 else len(gains)  # Longer ones lose digits.
-    weights = np.full(length, keep).cumprod()
-    need, most, before = 0.0, 0.0, 0.0
-    for _ in range(2):
-        before = need
+    longest = max(int(-8 / math.log(keep)), 1) if keep < 1 else len(gains)  # Longer parts would lose digits.
+    weights, need, most = np.full(min(longest, len(gains)), keep).cumprod() if keep < 1 else None, 0.0, 0.0
+    for is_second, length in enumerate((longest, min(longest, 256))):
         for end in range(len(gains), 0, -length):
             part = gains[max(end - length, 0) : end][::-1]
-            shrunk = weights[: len(part)]
-            sums = (part * shrunk).cumsum() / -keep
-            needs = (sums - np.minimum(np.minimum.accumulate(sums), -need)) / shrunk
+            sums = part.cumsum() if weights is None else (part * weights[: len(part)]).cumsum() / keep
+            needs = np.maximum(np.maximum.accumulate(sums), need) - sums
+            needs = needs if weights is None else needs / weights[: len(part)]
             need, most = float(needs[-1]), max(most, float(needs.max()))
+            if is_second and not needs.all():
+                return most
             if most > 1e100:
                 return None
-    return most if need <= before * (1 + 1e-9) else None
+    return None
 
 
 def has_frost(supply: Supply) -> bool:
@@ -110,13 +111,18 @@ def has_frost(supply: Supply) -> bool:
     return bool((days.sum(axis=1) == 0).any()) and not weather.has_week(supply.rates, supply.slot)
 
 
+def _valid(supply: Supply, year: Year) -> Array:
+    rates = supply.rates[year.begin : year.end]
+    return rates[~gaps] if (gaps := np.isnan(rates)).any() else rates
+
+
 def store_odds(scenario: Scenario, supply: Supply, needs: Sequence[float | None], load: float, firm: bool) -> Odds:
     """`load` is the joules that a slot takes. If that is `firm`, the node fails with any less."""
     logs = [math.log(need) for need in needs if need]
     days = math.exp(math.fsum(logs) / len(logs)) / load * supply.slot / DAY if logs and load else 1.0
     usual = min(days * FROST, FROST_DAYS_APART / days, FROST) if has_frost(supply) else 0.0
     gained = yield_of(scenario, supply) * scenario.efficiency
-    means = [gained * float(np.nanmean(supply.rates[year.begin : year.end])) for year in whole_years(supply)]
+    means = [gained * float(_valid(supply, year).mean()) for year in whole_years(supply)]
     balance = Odds([load / mean if mean else None for mean in means], LIGHT).chance(1.0) if firm and load else 0.0
     return Odds(needs, max(usual, min(math.sqrt(days) * USUAL, DAYS_APART / days, USUAL), LEAST), balance)
 
@@ -126,8 +132,7 @@ def steady_odds(scenario: Scenario, supply: Supply, interval: float) -> Odds:
     cost, gained = rate_of(scenario).cost, yield_of(scenario, supply) * scenario.efficiency
     load, needs = physical_of(scenario).draw + cost * supply.slot / interval, []
     for year in whole_years(supply):
-        rates = supply.rates[year.begin : year.end]
-        need = steady_need(rates[~np.isnan(rates)] * gained - load, 1 - scenario.leakage)
+        need = steady_need(_valid(supply, year) * gained - load, 1 - scenario.leakage)
         needs.append(None if need is None else max(need * (1 + 1e-9), cost, 1e-6 * load, 1e-12))
     return store_odds(scenario, supply, needs, load, firm=True)
 
