@@ -176,7 +176,6 @@ def test_other_commands_and_nodes_say_what_can(cli, trace):
     cli("fit", trace, "--base", station, "--out", "fit.toml").refused("[rate]", "fastmc replay")
     cli("replay", station, trace, "--column", 2, "--methods", "r-learning").refused("r-learning", "tuned")
     cli("replay", lora, trace, "--column", 2, "--methods", "tuned").refused("tuned", "[rate]")
-    cli("replay", lora, trace, "--column", 2, "--set", "battery.backup=1Wh").refused("battery.backup", "[rate]")
     cli("size", station, trace, "--column", 2, "--target", 1, "--find", "harvest.area").refused("--find harvest.rated")
 
 

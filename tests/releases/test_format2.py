@@ -14,6 +14,8 @@ WRONG = dict.fromkeys(
     [("learn", "portions"), ("learn", "modes"), ("learn", "power"), ("other", "studies"), "live"], REGRET
 )
 WRONG["physical_replay", "lora", "weather"] = ("longest_silence", "longest_silence_start")
+WRONG["size"] = ("capacity_low", "capacity_high")
+WRONG |= {("size", case, "weather"): WRONG["size"] for part, case in RELEASE.cases if part == "size"}
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
 

@@ -14,7 +14,7 @@ from fastmc.model.errors import InputError
 from fastmc.model.physical import quantities
 from fastmc.model.physical.unknowns import CAPACITY, UNKNOWNS, spelling
 from fastmc.report.labels import key_label
-from fastmc.report.tables.size_sheet import has_own_unit, none, shown, stated, title
+from fastmc.report.tables.size_sheet import has_own_unit, none, range_label, shown, stated, title
 from fastmc.report.units import typeset
 from fastmc.studies.sizing import SizeRow, Sizing, key_of
 
@@ -87,8 +87,7 @@ def _curves(axes: Axes, sizing: Sizing) -> None:
                 edge = axes.get_xaxis_transform()
                 axes.plot(unmet, [1] * len(unmet), "^", color="#D55E00", transform=edge, clip_on=False, label=label)
     if sizing.settings["weather"]:
-        share = f"{sizing.settings['confidence'] * 100:.10g}% of years to come"
-        axes.fill_between([], [], color="0.87", linewidth=0, label=share)
+        axes.fill_between([], [], color="0.87", linewidth=0, label=range_label(sizing))
     numbers = [place for place in places.values() if not isinstance(place, str)]
     if numbers and 0 < 30 * min(numbers) <= max(numbers):
         axes.set_xscale("log")

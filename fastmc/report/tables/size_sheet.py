@@ -54,6 +54,11 @@ def _need(sizing: Sizing, row: SizeRow, need: float | None) -> str:
     return shown(sizing, need, "beyond any")
 
 
+def range_label(sizing: Sizing) -> str:
+    """A result of an earlier release has no needs, and another kind of range."""
+    return f"{sizing.settings['confidence'] * 100:.10g}% of {'years to come' if sizing.rows[0].needs else 'reshuffles'}"
+
+
 def title(sizing: Sizing) -> str:
     name, least = UNKNOWNS[key_of(sizing)]
     things = "slots" if is_steady(sizing.scenario) else "reports asked for" if sizing.scenario.rate else "packets"
@@ -79,9 +84,7 @@ def size_sheet(sizing: Sizing) -> Iterator[Block]:
         columns[Term("down %", "Down (%)")] = [percent(row.down) for row in rows]
     if settings["weather"]:
         ends = ([shown(sizing, end, "beyond any") for end in (row.found_low, row.found_high)] for row in rows)
-        columns[f"{settings['confidence'] * 100:.10g}% of years need"] = [
-            " to ".join(dict.fromkeys(pair)) for pair in ends
-        ]
+        columns[f"{range_label(sizing)} need"] = [" to ".join(dict.fromkeys(pair)) for pair in ends]
     yield Prose([Term(title(sizing), "")])
     yield fitting_table(Term("", title(sizing)), keys, columns)
     if "risk" in settings and len(rows) <= MOST_LISTED:
