@@ -5,7 +5,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from fastmc.studies.replays.risk import Odds, steady_need
+import fastmc
+from fastmc.studies.replays.risk import Odds, steady_need, store_odds
 from fastmc.traces.supply import Samples, Supply
 from fastmc.traces.years import whole_years
 
@@ -71,6 +72,14 @@ def test_years_to_come_fail_as_often_as_asked_where_spreads_are_as_assumed(seen)
     spreads = 0.25 * np.sqrt(2 / random.chisquare(2, (4000, 1)))
     years = np.exp((spreads * random.normal(size=(4000, seen + 1))).clip(-20, 20))
     assert np.mean([row[0] > Odds(row[1:].tolist()).size(0.1) for row in years]) == pytest.approx(0.1, abs=0.015)
+
+
+@pytest.mark.parametrize("frost", [False, True])
+def test_a_larger_need_gets_a_larger_store(frost):
+    supply, node = daily(365), fastmc.load_scenario({"slot": "1 day", "battery": {"capacity": "1 J", "idle": "1 W"}})
+    supply.rates[:3] *= not frost
+    stores = [store_odds(node, supply, [days], 1.0, firm=False).size(0.1) for days in np.geomspace(0.1, 300, 200)]
+    assert np.all(np.diff(stores) > 0)
 
 
 def test_a_year_that_nothing_would_save_takes_its_share_of_the_risk():

@@ -28,7 +28,8 @@ USUAL_YEARS = 2
 # The usual spreads of the logarithm of a need: a store's, the least for any store, a panel's, and any with frost.
 USUAL, LEAST, PANEL, FROST = 0.25, 0.12, 0.18, 0.6
 # Winters differ by some days of the load, which matters little to a store of months. Nights do not differ at all.
-DAYS_APART, FROST_DAYS_APART = 6, 15
+# With frost the spread falls gently, or a larger need would get a smaller store.
+DAYS_APART, FROST_DAYS_APART = 6, 20
 FEW_FOR_FROST = 5  # years
 TYPICAL = re.compile(r"(?<![a-z])(tmy|try\d|iwec)|tya\.|\.epw", re.IGNORECASE)  # in a file's name
 LIGHT = 0.04  # the usual spread of a whole year's harvest
@@ -120,7 +121,7 @@ def store_odds(scenario: Scenario, supply: Supply, needs: Sequence[float | None]
     """`load` is the joules that a slot takes. If that is `firm`, the node fails with any less."""
     logs = [math.log(need) for need in needs if need]
     days = math.exp(math.fsum(logs) / len(logs)) / load * supply.slot / DAY if logs and load else 1.0
-    usual = min(days * FROST, FROST_DAYS_APART / days, FROST) if has_frost(supply) else 0.0
+    usual = min(days * FROST, FROST_DAYS_APART / (days + FROST_DAYS_APART / 0.8), FROST) if has_frost(supply) else 0.0
     gained = yield_of(scenario, supply) * scenario.efficiency
     means = [gained * float(_valid(supply, year).mean()) for year in whole_years(supply)]
     balance = Odds([load / mean if mean else None for mean in means], LIGHT).chance(1.0) if firm and load else 0.0
