@@ -11,6 +11,7 @@ import numpy as np
 
 from fastmc.jobs.run import Place, point_by_point
 from fastmc.methods.managers import readings, rules, tuned
+from fastmc.methods.method import Drive
 from fastmc.methods.stores import RateSetup
 from fastmc.model.kinds.rate import rate_of
 from fastmc.model.physical.building import restated
@@ -57,22 +58,31 @@ class _Run:
         return RateSetup(self.node, horizon=len(self.recording.slots) - 1, harvests=self.recording.in_joules(self.node))
 
     def spans(self, steps: rules.Steps) -> Array:
-        """[span, figure, realization], from the stated start."""
-        drive = rules.following(self.setup, steps)
-        return self.setup.serve(self.setup.draw(), drive, edges=self.recording.edges).spans[0, ..., :1]
+        """[span, figure, realization], from the stated start. A year that is wrapped round has the worse of that pass
+        and the settled one, since a full start may fall in mid-winter."""
+        setup, drive = self.setup, rules.following(self.setup, steps)
+        nodes = [setup.store(setup.draw()), *([self._settled(drive)] if self.recording.is_wrapped else [])]
+        passes = (setup.serve(setup.draw(), drive, node, self.recording.edges).spans[0, ..., :1] for node in nodes)
+        return max(passes, key=lambda spans: (spans[:, DOWN].sum(), -spans[:, LOWEST].min()))
+
+    def _settled(self, drive: Drive) -> Any:
+        """The node, as it stands after a pass that ends as it began."""
+        batch = self.setup.draw()
+        node = self.setup.store(batch)
+
+        def again() -> Array:
+            return self.setup.serve(batch, drive, node).totals.reshape(1, 1, -1)
+
+        self.setup.settle(node, node.stored.copy(), again(), again)
+        return node
 
     def by_year(self, spans: Array) -> list[dict[str, Any]]:
         return self.recording.by_year(spans, self.setup.physical.capacity)
 
     def _settled_slots(self, steps: rules.Steps) -> tuple[Array, Array]:
-        """The store before each slot and after the last, and the reports, in a pass that ends as it began."""
+        """The store before each slot and after the last, and the reports."""
         setup, batch, drive = self.setup, self.setup.draw(), rules.following(self.setup, steps)
-        node, levels, reports = setup.store(batch), [], []
-
-        def again() -> Array:
-            return setup.serve(batch, drive, node).totals.reshape(1, 1, -1)
-
-        setup.settle(node, node.stored.copy(), again(), again)
+        node, levels, reports = self._settled(drive), [], []
         for first in range(0, len(node.harvests), AT_ONCE):
             part = node._replace(harvests=node.harvests[first : first + AT_ONCE])
             count = len(part.harvests)
@@ -101,6 +111,12 @@ class _Run:
         series = {"lowest": lowest / capacity, "highest": highest / capacity}
         series["down"] = down / np.diff(recording.edges)[part]
         seconds = recording.slots[recording.edges[part]] * self.supply.slot
+        if recording.is_wrapped and abs(len(self.supply.rates) * self.supply.slot / DAY - 365) < 10:
+            light = np.add.reduceat(self.supply.rates[recording.slots], recording.edges[:-1])
+            sums, half = np.tile(light, 2).cumsum(), len(light) // 2
+            cut = (int((sums[half:] - sums[:-half])[: len(light)].argmax()) + half // 2) % len(light)  # midsummer
+            series = {name: np.roll(values, -cut) for name, values in series.items()}
+            seconds = np.append(seconds[cut:], seconds[:cut] + len(self.supply.rates) * self.supply.slot)
         found = {"year": name, "first": self.supply.moment(0), "seconds": seconds.tolist()}
         return found | {name: [float(f"{each:.4g}") for each in values.tolist()] for name, values in series.items()}
 

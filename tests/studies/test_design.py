@@ -43,6 +43,15 @@ def test_a_review_agrees_with_size_and_replay(trace, name):
     assert design_from_dict(found.to_dict()) == found
 
 
+def test_one_year_is_wrapped_round_so_that_a_full_start_hides_no_winter(tmp_path):
+    light = np.tile(sunlight(0, 1).clip(max=20), 365)
+    light[:48] = light[-48:] = 0
+    trace, changes = write(tmp_path / "sun.csv", light), {"harvest.scale": 10, "battery.capacity": "300 J"}
+    found, row = design(STEADY, trace, 2, set=changes), replay(STEADY, trace, 2, train=0, set=changes).rows[0]
+    assert row.down == 0 and row.failed_years == found.failed_years == 1 and row.by_year == found.by_year
+    assert np.all(np.diff(found.winter["seconds"]) > 0)
+
+
 def test_the_budget_is_that_of_a_plain_loop(trace):
     changes = {"battery.capacity": "20 mAh", "battery.leakage": "5 %/day", "battery.charge_limit": "30 mW"}
     found, keep = design(NODES["fixed"], trace, 2, set=changes), 0.95 ** (1 / 24)

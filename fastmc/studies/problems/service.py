@@ -131,12 +131,12 @@ class StoreReplay(Replay):
             service[column] = figures[: batch.size].tolist()
         if batch.first == 0 and self.index in np.linspace(0, len(self.grid) - 1, COURSES).round():
             courses = {column: self._course(served.log) for column, served in logs.items()}
-        years = {
-            column: self.recording.by_year(served.log.spans[0, ..., : batch.size], setup.physical.capacity)
-            for column, served in logs.items()
-            if batch.first == 0
-        }
+        years = {column: self._by_year(served, batch.size) for column, served in logs.items() if batch.first == 0}
         return replace(super().summarise(setup, batch, scores), service=service, courses=courses, years=years)
+
+    def _by_year(self, served: _Served, size: int) -> list[dict[str, Any]]:
+        settled = served.figures[0, SETTLED - LEAST + DOWN, :size]
+        return self.recording.by_year(served.log.spans[0, ..., :size], self.store_size, settled)
 
     def run(self, setup: Any, first: int, size: int) -> Summary:
         if not self.recording.reshuffles:

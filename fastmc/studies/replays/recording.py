@@ -116,11 +116,21 @@ class Recording:
         years = whole_years(self.supply, self.begin)
         return [(name, slice(*np.searchsorted(begins, ends).tolist())) for name, *ends in years]
 
-    def by_year(self, spans: Array, capacity: float) -> list[dict[str, Any]]:
-        """From a log's [span, figure, realization]. A year fails if at least half of them are ever down in it."""
+    @property
+    def is_wrapped(self) -> bool:
+        """Whether all that is scored counts as one year, whose end is followed by its start."""
+        return self.years[0][1] == slice(0, len(self.edges) - 1)
+
+    def by_year(self, spans: Array, capacity: float, settled: Array | int = 0) -> list[dict[str, Any]]:
+        """From a log's [span, figure, realization], and the slots for which each is down once it has `settled`.
+
+        A year fails if at least half of the realizations are ever down in it.
+        """
         found = []
         for name, part in self.years:
             downs, lowest = spans[part, DOWN].sum(axis=0), spans[part, LOWEST].min(axis=0)
+            if self.is_wrapped:
+                downs, lowest = np.maximum(downs, settled), np.where(settled > downs, 0, lowest)
             share = math.fsum(downs) / len(downs) / int(self.edges[part.stop] - self.edges[part.start])
             line = {"year": name, "failed": bool((downs > 0).mean() >= 0.5), "down": share}
             found.append(line | {"lowest": math.fsum(lowest) / len(lowest) / capacity})
