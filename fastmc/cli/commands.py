@@ -166,6 +166,7 @@ def init(file: str, example: str, quiet: bool) -> None:
         name = shlex.quote(str(path))
         needs_trace = "values" not in tomllib.loads(path.read_text("utf-8"))["harvest"]
         command = f"replay {name} TRACE --train 0" if needs_trace else f"sweep {name}"
+        command = f"design {name} TRACE" if example == "router" else command
         tell(f"Wrote {path}. Edit it, then run: fastmc {command}")
 
 
