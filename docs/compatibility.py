@@ -37,6 +37,7 @@ USES = {
     "fit": "`fit --base`",
     "replay": "`replay`",
     "size": "`size`",
+    "design": "`design`",
     "simulate-trace": "`simulate` on a trace",
     "environment-trace": "Gymnasium on a trace",
     "policies": "your policy",

@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
+import pvlib
 from entries import ENTRIES, Entry
 from matplotlib.figure import Figure
 
@@ -19,7 +20,7 @@ from fastmc.cli.main import main
 
 HERE = Path(__file__).resolve().parent
 DOCS = HERE.parents[1] / "docs"
-FRONT = {"modes": (9, 2.8), "year": (9, 3.6)}  # The README draws these entries again, lower, at so many inches.
+INCHES = 9, 2.8  # of the README's figures
 
 
 def commands(entry: Entry, small: bool = False) -> list[str]:
@@ -53,10 +54,14 @@ def page(sections: dict[str, str]) -> str:
     return re.sub(r"\{\{(\w+)\}\}", lambda found: sections[found[1]], template)
 
 
-def front(entry: Entry, saved: Path) -> Figure:
-    figure = fastmc.plot(saved, None if entry.figure == "figure" else entry.figure)
-    figure.set_size_inches(FRONT[entry.name])
-    return figure
+def front(saved: Path, folder: Path) -> dict[str, Figure]:
+    """The README's figures. `saved` has the results of the entry `modes`."""
+    router = fastmc.init(folder / "router.toml", example="router")
+    review = fastmc.design(router, Path(pvlib.__path__[0], "data", "703165TY.csv"), "GHI (W/m^2)")
+    figures = {"modes": fastmc.plot(saved), "winter": fastmc.plot(review, "winter")}
+    for figure in figures.values():
+        figure.set_size_inches(INCHES)
+    return figures
 
 
 if __name__ == "__main__":
@@ -69,5 +74,5 @@ if __name__ == "__main__":
             shutil.copyfile(saved[entry.name] / f"{entry.figure}.png", pictures / f"{entry.name}.png")
         text = page({entry.name: section(entry, saved[entry.name]) for entry in ENTRIES})
         (DOCS / "gallery.md").write_text(text, "utf-8")
-        for entry in (entry for entry in ENTRIES if entry.name in FRONT):
-            front(entry, saved[entry.name]).savefig(pictures / f"front-{entry.name}.png", dpi=100)
+        for name, figure in front(saved["modes"], Path(scratch)).items():
+            figure.savefig(pictures / f"front-{name}.png", dpi=100)

@@ -57,6 +57,7 @@ USES = {
         fastmc.replay(node, trace, **reading(node), methods=rule(node, "online"), realizations=2).rows
     ),
     "size": lambda node, trace: fastmc.size(node, trace, 2, target=0.1, methods=rule(node)).rows[0].found,
+    "design": lambda node, trace: fastmc.design(node, trace, 2).years,
     "simulate-trace": lambda node, trace: fastmc.simulate(node, rule(node), trace=trace, **reading(node)).action.any(),
     "environment-trace": lambda node, trace: stepped(node, trace=trace, **reading(node)),
     "policies": lambda node, trace: study(node, trace, policies={"mine": lambda state: 0})[1],
