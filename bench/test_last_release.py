@@ -11,7 +11,8 @@ from .race import Rival, Seconds
 from .runs import ROOT
 from .work import SCENARIOS
 
-RELEASE, COMMIT = "release 0.2.0", "44b6636"
+RELEASE, COMMIT = "release 0.3.0", "ff16158"
+NOISE = 0.9  # the least ratio that counts as no slower
 # The first call compiles or loads the kernels, and only the second is timed.
 TIMING = """
 import time, warnings, fastmc
@@ -22,13 +23,26 @@ n = {size}; began = time.perf_counter(); found = {call}
 print(time.perf_counter() - began, found)
 """
 SWEEP = "sum(row.mean for row in fastmc.sweep({}, realizations=n, milp=0).rows)"
-WORK = {  # the call, its size, and the least ratio
-    "Q-learning, 2,000 learners, on one core": ("trained(point(), 'q-learning', n, 10_000).sum()", 2000, 1.7),
-    "The sweep of 200,000 realizations": (SWEEP.format("horizon=100"), 200_000, 1.8),
+EXAMPLES = ROOT / "fastmc" / "model" / "examples"
+
+
+def sweep_of(path, more):
+    return SWEEP.format(f"{str(path)!r}, {more}")
+
+
+WORK = {  # the call, and its size
+    "Q-learning, 2,000 learners, on one core": ("trained(point(), 'q-learning', n, 10_000).sum()", 2000),
+    "The sweep of 10,000 realizations": (SWEEP.format("horizon=100"), 10_000),
     "Greedy and online on `scarce.toml`": (
-        SWEEP.format(f"{str(SCENARIOS / 'scarce.toml')!r}, horizon=1000, methods='greedy,online'"),
+        sweep_of(SCENARIOS / "scarce.toml", "horizon=1000, methods='greedy,online'"),
         200_000,
-        None,
+    ),
+    "A grid of 1,000 small points": (SWEEP.format("methods='greedy,online', vary={'p_h': '0:0.999:0.001'}"), 64),
+    "Every method on a queue": (sweep_of(EXAMPLES / "queue.toml", "horizon=100"), 4000),
+    "Solving a queue with a long battery": (
+        f"round(fastmc.solve(fastmc.load_scenario({str(EXAMPLES / 'queue.toml')!r}, "
+        "{'battery.capacity': n})).value, 6)",
+        1000,
     ),
 }
 
@@ -45,7 +59,7 @@ def release(tmp_path_factory):
 
 @pytest.mark.parametrize("work", WORK)
 def test_against_the_last_release(track, release, work):
-    (call, size, must), answers = WORK[work], set()
+    (call, size), answers = WORK[work], set()
 
     def timed_in(root):
         script = TIMING.format(call=call, small=64, size=track.size(size, 64))
@@ -53,13 +67,6 @@ def test_against_the_last_release(track, release, work):
         answers.add(answer)
         return Seconds(seconds)
 
-    rival = Rival(RELEASE, partial(timed_in, release), must=must)
-    track.race(
-        "release",
-        work,
-        partial(timed_in, ROOT),
-        rival,
-        rounds=1 if size * bool(must) > 2000 else 3,
-        pinned=size == 2000,
-    )
+    rival = Rival(RELEASE, partial(timed_in, release), must=NOISE)
+    track.race("release", work, partial(timed_in, ROOT), rival, rounds=3, pinned=size == 2000)
     assert len(answers) == 1
