@@ -59,6 +59,8 @@ def design(
     source = Source(trace, column, read, unit, step, scale)
     series = source.series()
     supply = source.supply(series, node)
+    if supply.unit == "W" and physical_of(node).get("parts.panels"):
+        raise InputError("parts.panels needs a trace of light, and this one is a power. Check --unit, or remove them.")
     recording = split(at_store(supply, node), 0, lambda end: None)
     doubts = [*risks.cautions(recording.supply, Path(trace).name), *kind.trace_cautions([node], recording.supply, [])]
     warn(doubts := [*dict.fromkeys([*doubts, *cautions(node)])])

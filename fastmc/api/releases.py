@@ -115,15 +115,28 @@ def _regret_moves(setup: Setup) -> bool:
     return not np.array_equal(ours, best) or bool(setup.change and _regret_moves(setup.change[1]))
 
 
-def _corrections(
-    description: Mapping[str, Any], study: Study | None, sized: Sequence[Supply], place: Place
-) -> Iterator[Correction]:
-    """Those that could touch this job."""
+def _corrections(description: Mapping[str, Any], study: Study | None) -> Iterator[Correction]:
+    """Those that could touch this job, wherever its harvest comes from."""
     settings, scenario = description["settings"], description.get("scenario", {})
     varied = {key.strip() for key in settings.get("vary", ())}
 
     def at_any_point(moves: Callable[[Setup], bool]) -> Callable[[], bool]:
         return lambda: study is not None and any(moves(study.setup(point)) for point in range(study.points))
+
+    if "live" in settings:
+        yield "regret below discount 1", at_any_point(_regret_moves)
+    if study and "index" in study.problems[0].methods:
+        yield "index's choice at ties", at_any_point(scheduling.acts_on_ties)
+    if len({*scenario.get("limits", ()), *(key[7:] for key in varied if key.startswith("limits."))}) > 1:
+        yield "the optimum under several limits", lambda: True
+    if _has_cutoff(scenario) or "battery.cutoff" in varied:
+        yield "a cell's cutoff", lambda: "curve" in scenario["battery"]
+
+
+def _trace_corrections(
+    description: Mapping[str, Any], study: Study | None, sized: Sequence[Supply], place: Place
+) -> Iterator[Correction]:
+    settings, scenario = description["settings"], description.get("scenario", {})
 
     def lacks_the_store() -> bool:
         draws = (each for *_, saved in place.records("study") for each in saved.get("service", {}).values())
@@ -142,14 +155,6 @@ def _corrections(
         ends = dict.fromkeys(sized) | {each.supply: each.end for each in recordings if each}
         return any(seasons.has_week(supply.rates[:end], supply.slot) for supply, end in ends.items())
 
-    if "live" in settings:
-        yield "regret below discount 1", at_any_point(_regret_moves)
-    if study and "index" in study.problems[0].methods:
-        yield "index's choice at ties", at_any_point(scheduling.acts_on_ties)
-    if len({*scenario.get("limits", ()), *(key[7:] for key in varied if key.startswith("limits."))}) > 1:
-        yield "the optimum under several limits", lambda: True
-    if _has_cutoff(scenario) or "battery.cutoff" in varied:
-        yield "a cell's cutoff", lambda: "curve" in scenario["battery"]
     if description["command"] == "replay" and "slot" in scenario:
         yield "what a physical replay keeps", lacks_the_store
         yield "the reshuffling of weeks", lambda: bool(settings["trace"]["weather"]) and has_week()
@@ -172,7 +177,8 @@ def set_aside_corrected(
     if (checkpoint := place.checkpoint) is None:
         return
     if (decided := next(place.records(CHECKED), None)) is None:
-        if not (corrections := list(_corrections(description, study, sized, place))):
+        corrections = [*_corrections(description, study), *_trace_corrections(description, study, sized, place)]
+        if not corrections:
             return
         moved = next((what for what, moves in corrections if moves()), None) if checkpoint.lines() else None
         if moved:

@@ -1,7 +1,8 @@
 """The least store, panel or interval for a target."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from fastmc.model import caps, checks, delivery, files, keys, sizes
 from fastmc.model.errors import InputError, warn
@@ -32,6 +33,8 @@ from fastmc_kernels.layout import LANES
 from .execution import mapping, run_job
 from .options import RunOptions
 from .replaying import nodes_of, replay_type
+
+WITHOUT_BACKUP = "battery.backup is left out, so this is what the node needs to live on its harvest alone."
 
 
 def _grid(base: Scenario, key: str, fixed: Mapping[str, Value], vary: Mapping[str, str | Iterable[Value]]) -> Grid:
@@ -73,6 +76,32 @@ def _slot_cautions(found: Sizing, grid: Grid, supplies: list[Supply]) -> list[st
         ):
             said[point] = cautions[0]
     return [caution + grid.where(list(said)) for caution in said.values()][:1]
+
+
+def _cautions(
+    nodes: list[Scenario], supplies: list[Supply], varied: list[str], methods: tuple[str, ...], file: str | None
+) -> Iterator[str]:
+    """`file` is the trace's name, if the answer speaks of other years."""
+    for node, supply in zip(nodes, supplies, strict=True):
+        stored = at_store(supply, node)
+        yield from (*(risks.cautions(stored, file) if file else ()), *stored.cautions, *supply.no_weather)
+        yield from (*check_panel(node, supply, varied), *physical_of(node).cautions())
+        yield from caps.ignored_by(node, "greedy") if "greedy" in methods else ()
+
+
+def _notes(base: Scenario, grid: Grid, supplies: list[Supply], settings: Mapping[str, Any]) -> list[str]:
+    names, at_risk, supply = settings["methods"], "risk" in settings, supplies[0]
+    past = "The trace is one sample of the weather, and other years may need more."
+    return [
+        *([WITHOUT_BACKUP] if physical_of(base).backup else []),
+        *{note: 0 for point, each in enumerate(supplies) for note in site_notes(each, grid.at(point)[0])},
+        *([ON_A_TRACE] if grid.at(0)[0].limits and "online" in names else []),
+        *Recording(supply, 0).gap_notes(),
+        *delivery.notes(grid.scenario),
+        *([FLATTERS] if {"online", "tuned"} & {*names} and not (at_risk and base.rate) else []),
+        risks.years_note(supply) if settings["weather"] or at_risk else past,
+        *supply.notes,
+    ]
 
 
 def size(
@@ -130,24 +159,10 @@ def size(
     chosen = Settings.of({"methods": methods, "realizations": realizations, "seed": seed, "confidence": confidence})
     names = _methods(chosen.methods, *trials.methods(grid.scenario, key, bool(at_risk)))
     source = Source(trace, column, read, unit, step, scale, every, db, levels, period)
-    series, by_slot = source.series(), dict[float, Supply]()
-    supplies, cautions, of_sites = [], dict[str, None](), dict[str, None]()
-    for node in nodes:
-        if (slot := physical_of(node).slot) not in by_slot:
-            by_slot[slot] = source.supply(series, node)
-        supplies.append(supply := by_slot[slot])
-        stored = at_store(supply, node)
-        of_sites |= dict.fromkeys(site_notes(supply, node))
-        cautions |= dict.fromkeys(
-            [
-                *(risks.cautions(stored, Path(trace).name) if at_risk or years else ()),
-                *stored.cautions,
-                *supply.no_weather,
-                *check_panel(node, supply, [*grid.vary, key]),
-                *physical_of(node).cautions(),
-                *(caps.ignored_by(node, "greedy") if "greedy" in names else ()),
-            ]
-        )
+    series = source.series()
+    by_slot = {slot: source.supply(series, node) for slot, node in {physical_of(n).slot: n for n in nodes}.items()}
+    supplies, file = [by_slot[physical_of(node).slot] for node in nodes], Path(trace).name if at_risk or years else None
+    cautions = dict.fromkeys(_cautions(nodes, supplies, [*grid.vary, key], names, file))
     for supply in by_slot.values():
         needed = 16 * (chosen.realizations + LANES) * len(supply.rates)
         sizes.require_memory(needed, f"Sizing on {len(supply.rates):,} slots", "Lower --realizations.")
@@ -166,18 +181,7 @@ def size(
         "settings": settings,
         "scenario": files.to_dict(grid.scenario),
     }
-    notes = [
-        *of_sites,
-        *([ON_A_TRACE] if nodes[0].limits and "online" in names else []),
-        *Recording(supplies[0], 0).gap_notes(),
-        *delivery.notes(grid.scenario),
-        *([FLATTERS] if {"online", "tuned"} & {*names} and not (at_risk and base.rate) else []),
-    ]
-    if physical_of(base).backup:
-        notes.insert(0, "battery.backup is left out, so this is what the node needs to live on its harvest alone.")
-    past = "The trace is one sample of the weather, and other years may need more."
-    notes.append(risks.years_note(supplies[0]) if years or at_risk else past)
-    notes += supplies[0].notes
+    notes = _notes(base, grid, supplies, settings)
     options = RunOptions(threads=threads, force=force, progress=progress)
     found = run_job(
         lambda place: sizing.run_sizing(trials, grid, supplies, description, notes, place),

@@ -190,17 +190,29 @@ def _cautions(own: Mapping[str, Any], needed: float | None, store: float) -> lis
     ]
 
 
+def _pairs(node: Scenario, key: str, watts: float, odds: Mapping[float, Odds], risk: float) -> dict[str, Any]:
+    """Where [parts] lists only panels or only stores, the other is the node's own."""
+    parts, stated = parts_of(node), physical_of(node)
+    pairs = [
+        {"panel": panel, "store": spelling, "watts": size * watts, "joules": joules, "price": price + more}
+        | {"chance": odds[size].chance(joules), "passes": joules >= (odds[size].size(risk) or math.inf)}
+        for panel, size, price in parts.panels or [(stated.get(key), stated_value(node, key), 0.0)]
+        for spelling, joules, more in parts.stores or [(stated.get(CAPACITY), stated.capacity, 0.0)]
+        if parts.panels or parts.stores
+    ]
+    passing = sorted((pair for pair in pairs if pair["passes"]), key=lambda pair: (pair["price"], pair["chance"]))
+    cheapest = {name: passing[0][name] for name in ("panel", "store", "price")} if passing else None
+    return {"pairs": pairs, "cheapest": cheapest}
+
+
 def run_review(
     scenario: Scenario, supply: Supply, description: Mapping[str, Any], said: Mapping[str, list[str]], place: Place
 ) -> Design:
     """`scenario` has no harvest or backup cell. `said` has the notes and warnings so far."""
     risk, seed, parts = description["settings"]["risk"], description["seed"], parts_of(scenario)
     key, store = parts.panel_key if supply.unit != "W" else "harvest.scale", physical_of(scenario).capacity
-    own, watts, bare = (
-        stated_value(scenario, key),
-        _watts(scenario, supply, key),
-        restated(scenario, dict.fromkeys(("battery.start", "parts.panels", "parts.stores"))),
-    )
+    own, watts = stated_value(scenario, key), _watts(scenario, supply, key)
+    bare = restated(scenario, dict.fromkeys(("battery.start", "parts.panels", "parts.stores")))
     bought = [part.size for part in parts.panels]
     nearby = (own * each for each in FACTORS if all(not 0.8 < own * each / size < 1.25 for size in bought))
     panels = sorted({own, *bought, *nearby})
@@ -214,23 +226,10 @@ def run_review(
     *each, found = point_by_point(place, "design", len(panels) + 1, work)
     odds = {panel: Odds(*saved) for panel, saved in zip(panels, each, strict=True)}
     needed = {panel: odds[panel].size(risk) for panel in panels}
-    stated = physical_of(scenario)
-    pairs = [
-        {"panel": panel, "store": spelling, "watts": size * watts, "joules": joules, "price": price + more}
-        | {"chance": odds[size].chance(joules), "passes": joules >= (needed[size] or math.inf)}
-        for panel, size, price in parts.panels or [(stated.get(key), own, 0.0)]
-        for spelling, joules, more in parts.stores or [(stated.get(CAPACITY), store, 0.0)]
-        if parts.panels or parts.stores
-    ]
-    best = min(
-        (pair for pair in pairs if pair["passes"]), key=lambda pair: (pair["price"], pair["chance"]), default=None
-    )
+    found |= _pairs(scenario, key, watts, odds, risk)
     found |= {"passes": store >= (needed[own] or math.inf), "chance": odds[own].chance(store), "panel": own * watts}
-    found |= {"store": store, "needed": needed[own], "needs": list(odds[own].needs), "pairs": pairs}
-    found |= {
-        "frontier": [{"panel": float(f"{panel * watts:.12g}"), "store": need} for panel, need in needed.items() if need]
-    }
-    found |= {"cheapest": best and {name: best[name] for name in ("panel", "store", "price")}}
+    found |= {"store": store, "needed": needed[own], "needs": list(odds[own].needs)}
+    found["frontier"] = [{"panel": float(f"{at * watts:.12g}"), "store": need} for at, need in needed.items() if need]
     found |= {"notes": said["notes"], "warnings": said["warnings"] + _cautions(found, needed[own], store)}
     settings = frozen(dict(description["settings"]))
     return Design(**frozen(found), scenario=scenario, settings=settings, seed=seed, versions=versions())

@@ -113,6 +113,7 @@ def test_a_smaller_risk_keeps_a_larger_reserve_and_a_stated_one_may_be_too_small
     [
         (HOURLY, {}, "size --risk"),
         (None, {}, "needs a physical scenario"),
+        (STEADY | {"parts": PARTS}, {"unit": "uW"}, "parts.panels needs a trace of light"),
         (STEADY, {"risk": 10}, "between 0 and 1"),
         (NODES["fixed"], {"set": {"rate.cost": "1 kJ"}}, "one report takes"),
     ],
