@@ -26,6 +26,7 @@ from . import readings, rules
 STEPS, ROUNDS = 8, 20
 TABLES, FEWEST_TABLES, WORK = 512, 128, 2e7  # in a round; WORK is tables times slots
 ELITE, MEMORY = 0.1, 0.3  # the share that the next round is drawn around, and the weight of the last round's scatter
+DIP = 0.05  # One dark slot at a step's rate may spend this share of the reserve.
 PURPOSE = int.from_bytes(b"tuned", "big")  # of the random stream
 
 
@@ -40,11 +41,13 @@ def _first_round(uniform: Array, usual: float) -> Array:
     return np.stack([levels, paces], axis=1)
 
 
-def _allowed(setup: RateSetup, levels: Array) -> Array:
-    """Joules [table, step]. A step that a reserve leaves no room for is infinite."""
-    if setup.reserve is None:
-        return levels
-    return readings.set_apart(readings.marks_of(_store(setup)), levels.clip(setup.reserve))
+def _allowed(setup: RateSetup, levels: Array, intervals: Array) -> Array:
+    """[table, (level in joules, interval), step]. A step that a reserve leaves no room for has an infinite level."""
+    if setup.reserve is not None:
+        levels = readings.set_apart(readings.marks_of(_store(setup)), levels.clip(setup.reserve))
+        spare = (levels - (1 - DIP) * setup.reserve) / setup.rate.cost / setup.physical.slot  # reports a second
+        intervals = np.maximum(intervals, 1 / (1 / setup.rate.slowest + spare)) if setup.reserve else intervals
+    return np.stack([levels, intervals], axis=1)
 
 
 def _searched(trial: RateSetup) -> Array:
@@ -66,10 +69,10 @@ def _searched(trial: RateSetup) -> Array:
     start, scatter, log = (reserve + node.capacity) / 2, 0.0, Earned(np.zeros(count))
     for _ in range(ROUNDS):
         drawn = np.sort(drawn.clip(0, 1), axis=2)
-        levels = _allowed(trial, reserve + drawn[:, 0] * (node.capacity - reserve))
-        found = np.stack([levels, rate.slowest * elementary.exp(-span * drawn[:, 1])], axis=1)
+        levels = reserve + drawn[:, 0] * (node.capacity - reserve)
+        found = _allowed(trial, levels, rate.slowest * elementary.exp(-span * drawn[:, 1]))
         node.stored[:], node.stage[:] = start, 0
-        paths.follow(trial, batch, rules.tables(trial, levels, found[:, 1]), log, node)
+        paths.follow(trial, batch, rules.tables(trial, found[:, 0], found[:, 1]), log, node)
         best = np.argsort(-(log.totals + worth * node.stored.ravel()), kind="stable")[: max(int(ELITE * count), LANES)]
         start, elite = node.stored.flat[best[0]], drawn[best]
         scatter = (1 - MEMORY) * elite.std(axis=0) + MEMORY * scatter
@@ -93,9 +96,7 @@ def best_steps(setup: RateSetup) -> dict[str, str]:
         return spelled(store, rate, [])
     stated = rate.steps if rate.steps and len(rate.steps) <= STEPS else [(0.0, rate.fastest)]
     given = (np.array(steps).T for steps in ([(0.0, rules.shortest_interval(setup))], stated))
-    tables = [
-        np.column_stack([_allowed(setup, levels[None])[0], times]) for levels, times in (*given, *_searched(trial))
-    ]
+    tables = [_allowed(setup, levels[None], times[None])[0].T for levels, times in (*given, *_searched(trial))]
     texts = [spelled(store, rate, table[np.isfinite(table[:, 0])]) for table in tables]
     exact = [steps_of(store, text) for text in texts]
     padded = np.array([[*steps, *steps[-1:] * (STEPS - len(steps))] for steps in exact])
