@@ -18,8 +18,8 @@ import fastmc
 from fastmc.model.physical.unknowns import CAPACITY
 from fastmc.model.scenario import Scenario
 from fastmc.studies.replays.light import at_store
+from fastmc.studies.replays.rate_trials import RateTrials
 from fastmc.studies.replays.source import Source
-from fastmc.studies.replays.trials import RateTrials
 from fastmc.traces.supply import Supply
 from fastmc.traces.years import whole_years
 
@@ -61,7 +61,8 @@ def judged(supply: Supply, key: str) -> Iterator[tuple[int, float, float]]:
         for seen in (seen for seen in SEEN if seen < len(years) - 1):
             for first in range(len(years) - seen + 1):
                 part = cut(supply, years[first].begin, years[first + seen - 1].end)
-                if found := RateTrials(each, part, key, 0, {"target": 1}).odds("fixed").size(RISK):
+                trials = RateTrials(each, part, key, 0, {"target": 1})
+                if found := trials.at_risk("fixed", trials.odds("fixed"), RISK):
                     others = np.delete(needs, range(first, first + seen))
                     yield seen, float((others > found).mean()), found / np.quantile(needs, 1 - RISK)
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import fastmc
+from fastmc.studies.replays.rate_trials import RateTrials
 from fastmc.studies.replays.source import Source
-from fastmc.studies.replays.trials import RateTrials
 
 from .peers import years_loop
 from .processes import FASTMC, TRIVIAL, peak_megabytes, run

@@ -14,7 +14,7 @@ from fastmc.model.scenario import cautions
 from fastmc.model.text import PathLike
 from fastmc.studies.design import Design
 from fastmc.studies.replays import risk as risks
-from fastmc.studies.replays.fitting import refuse_chain_keys
+from fastmc.studies.replays.fitting import refuse_chain_keys, yield_of
 from fastmc.studies.replays.light import at_store, site_notes
 from fastmc.studies.replays.recording import split
 from fastmc.studies.replays.source import Source
@@ -62,6 +62,8 @@ def design(
     if supply.unit == "W" and physical_of(node).get("parts.panels"):
         raise InputError("parts.panels needs a trace of light, and this one is a power. Check --unit, or remove them.")
     recording = split(at_store(supply, node), 0, lambda end: None)
+    if not yield_of(node, supply):
+        raise InputError("The node harvests nothing, so there is no design to judge. Give its panel a size above 0.")
     doubts = [*risks.cautions(recording.supply, Path(trace).name), *kind.trace_cautions([node], recording.supply, [])]
     warn(doubts := [*dict.fromkeys([*doubts, *cautions(node)])])
     notes = [*site_notes(supply, node), risks.years_note(supply), *recording.gap_notes(), *supply.notes]

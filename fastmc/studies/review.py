@@ -17,7 +17,7 @@ from fastmc.model.kinds.rate import rate_of
 from fastmc.model.physical.building import restated
 from fastmc.model.physical.panel import FULL_SUN
 from fastmc.model.physical.parts import parts_of
-from fastmc.model.physical.quantities import written
+from fastmc.model.physical.quantities import CHARGE, ENERGY, dimension_of, written
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.physical.store import StoreTooSmall, store_of
 from fastmc.model.physical.unknowns import CAPACITY, stated_value, with_value
@@ -28,10 +28,10 @@ from fastmc_kernels.layout import DELIVERED, DOWN, HIGHEST, LOWEST, SLACK, Array
 from .design import BUDGET, Design
 from .replays.fitting import yield_of
 from .replays.light import at_store, on_panel
+from .replays.rate_trials import RateTrials
 from .replays.recording import Recording
 from .replays.reserve import reserve_of
 from .replays.risk import Odds
-from .replays.trials import RateTrials
 from .results import frozen, versions
 
 FACTORS = (0.35, 0.5, 0.7, 1, 1.5, 2, 3, 5)  # of the panel, along the frontier
@@ -171,6 +171,8 @@ def _own_figures(node: Scenario, supply: Supply, risk: float, seed: int) -> dict
     found = {"years": len(by_year), "failed_years": sum(year["failed"] for year in by_year), "by_year": by_year}
     found |= {"rule": rule, "reports_a_day": None if physical_of(node).is_steady else reports}
     found |= {"budget": run.budget(steps), "winter": run.winter(spans, by_year)}
+    inside = sum(spans[part, DOWN].sum() for _, part in run.recording.years)
+    found["outside"] = float(spans[:, DOWN].sum() - inside) * supply.slot
     return found | {"stress": list(_stress(run.node, supply, rule, len(by_year)))}
 
 
@@ -181,13 +183,24 @@ def _watts(node: Scenario, supply: Supply, key: str) -> float:
     return 1.0 if key == "harvest.rated" else float(np.nanmax(supply.rates))
 
 
-def _cautions(own: Mapping[str, Any], needed: float | None, store: float) -> list[str]:
-    if needed is None or not own["rule"].get("reserve", math.inf) < min(needed, store):
-        return []
-    return [
-        f"rate.reserve is {written(own['rule']['reserve'], 'J', 3)}, and the slowest rate needs "
-        f'{written(needed, "J", 3)} at this risk. The rule spends the rest, so it may fail more often. Give "auto".'
-    ]
+def _cautions(node: Scenario, found: Mapping[str, Any], outside: float, risk: float) -> Iterator[str]:
+    """`outside` is the seconds for which it is down in no whole year."""
+    needed, reserve, store = found["needed"] or 0, found["rule"].get("reserve", math.inf), found["store"]
+    if reserve < min(needed, store):
+        yield (
+            f"rate.reserve is {written(reserve, 'J', 3)}, and the slowest rate needs {written(needed, 'J', 3)} at this "
+            'risk. The rule spends the rest, so it may fail more often. Give "auto".'
+        )
+    elif found["passes"] and found["failed_years"] > 1 + 2 * risk * found["years"]:
+        yield "The store passes, yet more years failed on the trace than the odds allow. Go by those years."
+    if outside and not found["failed_years"]:
+        yield f"It is down for {outside / 3600:,.3g} h in a stretch that is no whole year, and is not counted."
+    steps = physical_of(node).get("rate.steps") or ()
+    if any(dimension_of(level) in (ENERGY, CHARGE) for level in steps):
+        yield (
+            "rate.steps has levels that do not shrink with the store, so a smaller store that passes may only ever "
+            "report at the slowest rate. Give them as shares or volts."
+        )
 
 
 def _pairs(node: Scenario, key: str, watts: float, odds: Mapping[float, Odds], risk: float) -> dict[str, Any]:
@@ -230,6 +243,7 @@ def run_review(
     found |= {"passes": store >= (needed[own] or math.inf), "chance": odds[own].chance(store), "panel": own * watts}
     found |= {"store": store, "needed": needed[own], "needs": list(odds[own].needs)}
     found["frontier"] = [{"panel": float(f"{at * watts:.12g}"), "store": need} for at, need in needed.items() if need]
-    found |= {"notes": said["notes"], "warnings": said["warnings"] + _cautions(found, needed[own], store)}
+    outside = found.pop("outside")
+    found |= {"notes": said["notes"], "warnings": [*said["warnings"], *_cautions(scenario, found, outside, risk)]}
     settings = frozen(dict(description["settings"]))
     return Design(**frozen(found), scenario=scenario, settings=settings, seed=seed, versions=versions())

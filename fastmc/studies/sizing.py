@@ -126,8 +126,8 @@ def sizing_from_dict(document: Mapping[str, Any]) -> Sizing:
     return Sizing(rows, tuple(document["notes"]), scenario, settings, document["seed"], frozen(document["versions"]))
 
 
-def _at_risk(trials: Trials, method: str, value: float | None) -> Found:
-    if value is None:
+def _at_risk(trials: Trials, method: str, odds: Odds, risk: float) -> Found:
+    if (value := trials.at_risk(method, odds, risk)) is None:
         return trials.least("fixed" if trials.scenario.rate and trials.is_slow(method) else method)._replace(value=None)
     return Found(value, trials.outcome(method, value).delivered, value)
 
@@ -146,7 +146,7 @@ def _point_rows(trials: Trials, point: Mapping[str, Value], settings: Mapping[st
     for method in settings["methods"]:
         risk = settings.get("risk")
         odds = trials.odds(method) if risk or settings["weather"] else Odds(())
-        value, delivered, tried = _at_risk(trials, method, odds.size(risk)) if risk else trials.least(method)
+        value, delivered, tried = _at_risk(trials, method, odds, risk) if risk else trials.least(method)
         capacity = value if trials.key == CAPACITY else physical.capacity
         low, high = _range(trials, odds, value) if settings["weather"] else (None, None)
         exception = trials.exception(method, value) if value and not risk else None

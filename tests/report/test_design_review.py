@@ -62,7 +62,7 @@ def test_the_terminal_gets_one_screen_that_begins_with_the_verdict(design):
         ({"passes": True, "chance": 1e-4, "years": 34}, "Passes: it fails less than 1 year in 30."),
         ({"chance": 0.26, "needed": 3600 * 3.7 * 1.2301}, "Fails about 1 year in 4. With 1,240 mAh, 1 in 10."),
         ({"chance": 0.7, "needed": 3600 * 3.7}, "Fails about 7 years in 10. With 1,000 mAh, 1 in 10."),
-        ({"chance": 0.102, "needed": 3600 * 3.7}, "Fails about 1 year in 10. With 1,000 mAh, it passes."),
+        ({"chance": 0.102, "needed": 3600 * 3.7}, "Falls short of a risk of 10%. With 1,000 mAh, it passes."),
         (
             {"chance": 0.01, "needed": 3600 * 3.7, "settings": {"risk": 1e-4}},
             "Falls short of a risk of 0.01%. With 1,000 mAh, it passes.",

@@ -101,6 +101,31 @@ def test_stress_cases_are_replays_of_the_frozen_rule(trace, capacity):
     assert [case["failed_years"] for case in design(node, trace, 2).stress] == replayed
 
 
+@pytest.mark.parametrize("key", ["harvest.rated", "rate.interval"])
+def test_what_size_finds_passes_the_review(trace, key):
+    node = fastmc.load_scenario(NODES["fixed"], {"battery.idle": "0.2 mW", "battery.capacity": "15 mAh"})
+    found = size(node, trace, 2, risk=0.1, find=key).rows[0].found
+    assert design(node, trace, 2, set={key: f"{found} {'W' if key == 'harvest.rated' else 's'}"}).passes
+
+
+def test_tuned_does_not_spend_a_small_reserve_within_one_slot(trace):
+    node = fastmc.load_scenario(NODES["tuned"], {"harvest.scale": 300, "battery.curve": {"3 V": "0 %", "9 V": "100 %"}})
+    found = design(node, trace, 2, set={"battery.capacity": f"{1.1 * design(node, trace, 2).needed} J"})
+    assert found.passes and not found.failed_years and found.rule["reserve"] < found.store
+
+
+def test_a_review_says_what_its_years_and_sizes_leave_out(tmp_path, trace):
+    light = LIGHT[: 2 * 8760].copy()
+    light[: 20 * 24] *= 1e-3
+    with pytest.warns(FastmcWarning, match="no whole year, and is not counted"):
+        found = design(STEADY, write(tmp_path / "sun.csv", light), 2, set={"battery.capacity": "100 mAh"})
+    assert "1 whole year, 2021/22" in " ".join(found.notes) and "In 2021/22, it was never down" in fastmc.table(found)
+    with pytest.warns(FastmcWarning, match="Give them as shares or volts"):
+        design(NODES["steps"], trace, 2, set={"rate.steps": {"40 mAh": "5 min"}})
+    summer = design(STEADY, write(tmp_path / "sun.csv", LIGHT[4000:4504]), 2)
+    assert fastmc.table(summer).startswith("Passes on these 21 days, which cannot speak for a year.")
+
+
 def test_a_smaller_risk_keeps_a_larger_reserve_and_a_stated_one_may_be_too_small(trace):
     usual, strict = (design(NODES["tuned"], trace, 2, risk=risk) for risk in (0.1, 0.03))
     assert usual.needed < usual.rule["reserve"] < strict.rule["reserve"]
@@ -114,6 +139,7 @@ def test_a_smaller_risk_keeps_a_larger_reserve_and_a_stated_one_may_be_too_small
         (HOURLY, {}, "size --risk"),
         (None, {}, "needs a physical scenario"),
         (STEADY | {"parts": PARTS}, {"unit": "uW"}, "parts.panels needs a trace of light"),
+        (STEADY, {"set": {"harvest.rated": "0 W"}}, "harvests nothing"),
         (STEADY, {"risk": 10}, "between 0 and 1"),
         (NODES["fixed"], {"set": {"rate.cost": "1 kJ"}}, "one report takes"),
     ],

@@ -79,7 +79,7 @@ def test_a_larger_need_gets_a_larger_store(frost):
     supply, node = daily(365), fastmc.load_scenario({"slot": "1 day", "battery": {"capacity": "1 J", "idle": "1 W"}})
     supply.rates[:3] *= not frost
     stores = [store_odds(node, supply, [days], 1.0, firm=False).size(0.1) for days in np.geomspace(0.1, 300, 200)]
-    assert np.all(np.diff(stores) > 0)
+    assert np.all(np.diff(stores) >= 0) and stores[-1] > 300
 
 
 def test_a_year_that_nothing_would_save_takes_its_share_of_the_risk():

@@ -84,15 +84,22 @@ def _remedy(design: Design) -> str:
         change = f"{amount(point['panel'], panel_scale(design))} and {store}"
     else:
         return "No store is enough, with any panel that was tried."
-    is_better = odds(design, chance) != odds(design, design.chance)
+    is_better = odds(design, chance) != odds(design, design.chance) and design.settings["risk"] * _rarest(design) > 0.9
     return f"With {change}, {odds(design, chance) if is_better else 'it passes'}."
 
 
 def verdict(design: Design) -> str:
     often = odds(design, design.chance, " year")
+    if design.passes and _is_short(design):
+        return f"Passes on these {span(round(days_seen(design)) * DAY)}, which cannot speak for a year."
     if design.passes:
         return f"Passes: it fails {often}."
-    return f"{f'Falls short of {risk(design)}' if often.startswith('less') else f'Fails {often}'}. {_remedy(design)}"
+    is_near = often.startswith("less") or often == odds(design, design.settings["risk"], " year")
+    return f"{f'Falls short of {risk(design)}' if is_near else f'Fails {often}'}. {_remedy(design)}"
+
+
+def _is_short(design: Design) -> bool:
+    return design.years == 1 and days_seen(design) < 330
 
 
 def days_seen(design: Design) -> float:
@@ -103,7 +110,7 @@ def days_seen(design: Design) -> float:
 
 def doubt(design: Design) -> str:
     """What must be said beside the odds where the trace is too short to bear them out."""
-    if design.years == 1 and days_seen(design) < 330:
+    if _is_short(design):
         return f"The trace has only {span(days_seen(design) * DAY)}. The odds hold only if all the year is like that."
     if design.years * design.settings["risk"] < 0.95:
         seen = counted(design.years, "year")
@@ -119,7 +126,9 @@ def grounds(design: Design) -> list[str]:
     stores, panel = store_scale(design), amount(design.panel, panel_scale(design))
     panel = panel.replace("1 times the", "this")
     has, need = amount(design.store, stores), design.needed and amount(design.needed, stores, least=True)
-    said = [past if design.years > 1 else f"On the trace, it {'' if worst['down'] else 'was never down, and '}{fate}."]
+    said = [
+        past if design.years > 1 else f"In {worst['year']}, it {'' if worst['down'] else 'was never down, and '}{fate}."
+    ]
     if need:
         said.append(f"With {panel}, {risk(design)} needs {need}. It has {has}.")
     else:

@@ -18,9 +18,9 @@ from fastmc.model.scenario import Scenario
 from fastmc_kernels.layout import DELIVERED, DOWN, Array
 
 from .. import simulation
+from ..replays.rate_trials import RateTrials
 from ..replays.recording import Recording
 from ..replays.reserve import reserve_cautions, reserve_of
-from ..replays.trials import RateTrials
 from .problem import ON_CHAINS
 from .service import WORST_DAY, StoreReplay
 

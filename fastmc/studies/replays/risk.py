@@ -18,7 +18,7 @@ from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.scenario import Scenario
 from fastmc.traces import weather
 from fastmc.traces.supply import Supply
-from fastmc.traces.years import Year, whole_years
+from fastmc.traces.years import YEAR, Year, whole_years
 from fastmc_kernels.layout import Array
 
 from .fitting import yield_of
@@ -37,7 +37,7 @@ LIGHT = 0.04  # the usual spread of a whole year's harvest
 
 class Odds(NamedTuple):
     """`needs` has None for a year in which nothing would do. `balance` is the chance of a year to come in which
-    nothing would: one that uses more than it harvests, or has a frost that outlasts the store.
+    nothing would: one that uses more than it harvests.
 
     Where the needs are intervals, `interval` has the idle draw in reports a second, and the shortest and the longest
     allowed. It is then the time for which a joule lasts whose logarithm is normal: a slower rate saves no idle draw.
@@ -118,7 +118,11 @@ def _valid(supply: Supply, year: Year) -> Array:
 
 
 def store_odds(scenario: Scenario, supply: Supply, needs: Sequence[float | None], load: float, firm: bool) -> Odds:
-    """`load` is the joules that a slot takes. If that is `firm`, the node fails with any less."""
+    """`load` is the joules that a slot takes. If that is `firm`, the node fails with any less.
+
+    A slot's harvest does not come evenly, so no need is taken to be less than one slot's load.
+    """
+    needs = [None if need is None else max(need, load) for need in needs]
     logs = [math.log(need) for need in needs if need]
     days = math.exp(math.fsum(logs) / len(logs)) / load * supply.slot / DAY if logs and load else 1.0
     usual = min(days * FROST, FROST_DAYS_APART / (days + FROST_DAYS_APART / 0.8), FROST) if has_frost(supply) else 0.0
@@ -134,7 +138,7 @@ def steady_odds(scenario: Scenario, supply: Supply, interval: float) -> Odds:
     load, needs = physical_of(scenario).draw + cost * supply.slot / interval, []
     for year in whole_years(supply):
         need = steady_need(_valid(supply, year) * gained - load, 1 - scenario.leakage)
-        needs.append(None if need is None else max(need * (1 + 1e-9), cost, 1e-6 * load, 1e-12))
+        needs.append(None if need is None else max(need * (1 + 1e-9), cost))
     return store_odds(scenario, supply, needs, load, firm=True)
 
 
@@ -155,11 +159,12 @@ def cautions(supply: Supply, file: str) -> list[str]:
 
 def years_note(supply: Supply) -> str:
     years = whole_years(supply)
-    if len(years) == 1:
-        return "The odds rest on one year, wrapped round, so they allow a wide margin. More years would narrow it."
-    return (
-        f"The odds rest on {len(years)} whole years, {years[0].name} to {years[-1].name}, and on no change of climate."
-    )
+    if len(years) > 1 or years[0][1:] != (0, len(supply.rates)):
+        span = " to ".join(dict.fromkeys([years[0].name, years[-1].name]))
+        return f"The odds rest on {len(years)} whole year{'s' * (len(years) > 1)}, {span}, and on no change of climate."
+    if len(supply.rates) * supply.slot >= 2 * YEAR:
+        return "Every year has too many gaps to count alone, so the odds take the whole trace as one year."
+    return "The odds rest on one year, wrapped round, so they allow a wide margin. More years would narrow it."
 
 
 def risk_of(given: Any) -> float:

@@ -8,21 +8,18 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from fastmc.methods import registry, stores
 from fastmc.methods.managers import planned
-from fastmc.methods.managers.rules import seeks_interval
 from fastmc.methods.method import Method, Rule
-from fastmc.methods.stores import JouleSetup, RateSetup, StoreSetup
+from fastmc.methods.stores import JouleSetup, StoreSetup
 from fastmc.model import delivery, elementary
 from fastmc.model.errors import Infeasible, InputError
-from fastmc.model.kinds.rate import rate_of, too_small_for_a_report
 from fastmc.model.moves import preference
-from fastmc.model.physical.building import restated
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.physical.store import StoreTooSmall
 from fastmc.model.physical.unknowns import CAPACITY, with_value
@@ -37,7 +34,6 @@ from . import risk
 from .fitting import fit_trace, yield_of
 from .light import at_store
 from .recording import Recording
-from .reserve import reserve_of
 from .risk import Odds
 from .search import PRECISION, Found, smallest
 
@@ -46,7 +42,6 @@ LADDER = elementary.power(1e4, np.linspace(0, 1, LANES))
 REACH = 1e4  # A panel is sought from this many times less, to this many times more, than covers the node's mean need.
 SCAN = 1.3  # between the values of a second look, where none was found
 PROBES = (0.5, 0.8, 1.1, 1.3, 2)  # times the value that was found, where success need not grow with it
-BEYOND_FASTEST = 8  # A year's need is sought this far past rate.fastest, to see what margin that rate has.
 LIMITED_COSTS = 1024  # the largest store, in cheapest costs, that is solved under [limits]
 
 
@@ -198,14 +193,14 @@ class Trials:
     def _guess(self, method: str, year: int) -> float | None:
         return None
 
-    def _odds_of_harvest(self, needs: list[float | None]) -> Odds:
-        return Odds(needs, risk.FROST if risk.has_frost(self.supply) else risk.PANEL)
+    def at_risk(self, method: str, odds: Odds, chance: float) -> float | None:
+        return odds.size(chance)
 
     def odds(self, method: str) -> Odds:
         """Of what the method needs in a year to come."""
         needs = [self.least(method, year).value for year in range(len(self.years))]
         if self.key != CAPACITY:
-            return self._odds_of_harvest(needs)
+            return Odds(needs, risk.FROST if risk.has_frost(self.supply) else risk.PANEL)
         load = physical_of(self.scenario).draw + min(self._costs()[self._costs() > 0], default=0.0)
         return risk.store_odds(self.scenario, self.supply, needs, float(load), firm=False)
 
@@ -277,94 +272,3 @@ class ModeTrials(Trials):
             return super().least(method, year)
         ends, target = self._store_ends(gains := self._gains(year)), self.settings["target"]
         return smallest(lambda tried: self._steady(tried, gains), target, (ends[0] * LADDER).tolist(), ends, LANES)
-
-
-class RateTrials(Trials):
-    METHODS = registry.RATE_METHODS
-
-    @classmethod
-    def methods(cls, scenario: Scenario, key: str, at_risk: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """By default, the rules that the scenario states."""
-        if key == "rate.interval" or physical_of(scenario).is_steady:
-            return (("fixed",),) * 2
-        stated = {"steps": rate_of(scenario).steps, "fixed": not seeks_interval(rate_of(scenario))}
-        usual = tuple(filter(stated.get, stated)) or ("tuned" if at_risk else "greedy",)
-        return ("online", "tuned", "steps", "fixed", "greedy"), usual
-
-    @classmethod
-    def check(cls, scenario: Scenario, key: str) -> None:
-        if key != CAPACITY and (fault := too_small_for_a_report(scenario)):
-            raise InputError(fault)
-
-    def is_slow(self, method: str) -> bool:
-        seeks = method == "fixed" and seeks_interval(rate_of(self.scenario)) and self.key != "rate.interval"
-        return seeks or super().is_slow(method)
-
-    def row_fields(self, method: str, value: float) -> dict[str, Any]:
-        return self.outcome(method, value)._asdict()
-
-    def _costs(self) -> Array:
-        rate = rate_of(self.scenario)
-        return rate.cost * self.supply.slot / np.array([rate.slowest, rate.fastest])
-
-    def _has_no_choice(self, method: str) -> bool:
-        return method == "fixed"
-
-    def _store_ends(self, gains: Array) -> tuple[float, float]:
-        least, most = super()._store_ends(gains)
-        return min(least, rate_of(self.scenario).cost), most
-
-    def _range(self, year: int | None) -> tuple[list[float], tuple[float, float]]:
-        return ([*self._ends], self._ends) if self.key == "rate.interval" else super()._range(year)
-
-    def _set_up(self, method: str, node: Scenario) -> Callable[[int | None], StoreSetup] | None:
-        recording, kept = self._recording(node), dict[Any, Any]()
-        reserve = reserve_of(node, recording.supply, [method])
-
-        def in_year(year: int | None) -> RateSetup:
-            harvests = self._in_year(recording, year).in_joules(node)
-            return RateSetup(node, reserve, seed=self.seed, kept=kept, harvests=harvests)
-
-        return None if too_small_for_a_report(node) else in_year
-
-    def _with(self, changes: Mapping[str, Any]) -> "RateTrials":
-        return RateTrials(restated(self.scenario, changes), self.supply, self.key, self.seed, self.settings)
-
-    @cached_property
-    def _steady_odds(self) -> Callable[[str], Odds]:
-        """If the node kept to the method's slowest rate, and never turned off."""
-        rate = rate_of(self.scenario)
-        stated = min(max(rate.interval or rate.slowest, rate.fastest), rate.slowest)
-        intervals = {"greedy": rate.fastest, "fixed": stated, "steps": rate.slowest}
-        return cache(lambda method: risk.steady_odds(self.scenario, self.supply, intervals[method]))
-
-    def _guess(self, method: str, year: int) -> float | None:
-        is_exact = self.key == CAPACITY and self.settings["target"] == 1
-        return self._steady_odds(method).needs[year] if is_exact else None
-
-    def odds(self, method: str) -> Odds:
-        """A rule that is fitted to the years seen is as safe in others as the slowest rate, to which it falls back."""
-        rate, physical = rate_of(self.scenario), physical_of(self.scenario)
-        if self.is_slow(method):
-            return self._with({"rate.interval": physical.get("rate.slowest")}).odds("fixed")
-        if self.key == "rate.interval":
-            wider = self._with({"rate.fastest": f"{rate.fastest / BEYOND_FASTEST!r} s"})
-            return Trials.odds(wider, method)._replace(
-                interval=(physical.draw / physical.slot / rate.cost, *self._ends)
-            )
-        if self.settings["target"] < 1 or (self.key != CAPACITY and not risk.has_frost(self.supply)):
-            return super().odds(method)
-        if self.key != CAPACITY:  # No panel shortens a frost.
-            vast = with_value(self.scenario, self.key, self._range(None)[1][1])
-            lasts = RateTrials(vast, self.supply, CAPACITY, self.seed, self.settings)._steady_odds(method)
-            return super().odds(method)._replace(balance=lasts.chance(physical.capacity))
-        steady = self._steady_odds(method)
-        if method != "steps" and not physical.restart:
-            return steady
-        return steady._replace(
-            needs=[need and self.least(method, year).value for year, need in enumerate(steady.needs)]
-        )
-
-    @property
-    def _ends(self) -> tuple[float, float]:
-        return rate_of(self.scenario).fastest, rate_of(self.scenario).slowest
