@@ -119,7 +119,7 @@ def _usable(scenario: Scenario) -> list[str]:
         lists = [key for key in ("values", "transition", "probabilities") if getattr(chain, key) is not None]
         own += [f"{name}.{key}" for key in _parameters(scenario, name) or lists]
     absent = [key for key in SECTION_KEYS if getattr(scenario, key.partition(".")[0]) is None]
-    absent += [] if scenario.rate else RATE_KEYS
+    absent += [] if scenario.physical and scenario.physical.get("rate.cost") else RATE_KEYS
     further = (*(physical.SETTABLE if scenario.physical else ()), *KNOWN, *(f"{name}.stay.0" for name in CHAINS))
     return [*own, *(["radio.cost"] if scenario.radio else []), *(key for key in further if key not in absent)]
 

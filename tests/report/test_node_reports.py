@@ -88,7 +88,7 @@ def test_an_age_that_counts_only_requests_is_not_called_the_mean_age():
     assert fastmc.table(fastmc.solve(scenario, long_run=False)).startswith("Mean of packet times age, lower is better")
 
 
-@each("name", sorted(set(example_names()) - {"lora", "station", "batteryless", "beacon"}))  # Those need a trace.
+@each("name", sorted(set(example_names()) - {"lora", "station", "batteryless", "beacon", "router"}))  # on a trace
 def test_each_example_is_written_solved_and_drawn(name, cli, tmp_path):
     assert cli("init", "--example", name).status == 0
     assert (tmp_path / "scenario.toml").read_text().startswith("# ")
