@@ -74,12 +74,17 @@ class Grid:
         """For figures that come from the scenarios' own chains."""
         return self.unit_notes() + fitted_notes([self.scenario, *self.scenarios.values()])
 
+    @property
+    def _kept(self) -> int:
+        return KEPT if self.scenario.chain_states <= SMALL_CHAINS else 1
+
     def at(self, index: int) -> tuple[Scenario, Learning]:
         if index not in self._latest:
             found = self._resolved(index)
             if self.fittings and self.fittings[index]:
                 found = self.fittings[index].given_to(found[0]), found[1]
-            self._latest.clear()
+            if len(self._latest) >= self._kept or self.fittings:
+                self._latest.clear()
             self._latest[index] = found
         return self._latest[index]
 
@@ -90,7 +95,7 @@ class Grid:
             settings = {key: changes.pop(key) for key in self._learning_keys}
             name = point.get(keys.SCENARIO), *changes.values()
             if name not in self._built:
-                if len(self._built) >= (KEPT if self.scenario.chain_states <= SMALL_CHAINS else 1):
+                if len(self._built) >= self._kept:
                     self._built.clear()
                 base = self.scenarios[str(name[0])] if self.scenarios else self.scenario
                 self._built[name] = keys.apply(base, self.learning, changes)[0]
