@@ -57,9 +57,7 @@ def seeks_interval(rate: Rate) -> bool:
 
 def _interval(setup: RateSetup) -> float:
     rate = setup.rate
-    return (
-        shortest_interval(setup) if seeks_interval(rate) else min(max(rate.interval or 0, rate.fastest), rate.slowest)
-    )
+    return shortest_interval(setup) if seeks_interval(rate) else rate.held(rate.interval or 0)
 
 
 def _needs_steps(scenario: Scenario) -> str | None:

@@ -23,6 +23,10 @@ class Rate:
     steps: tuple[tuple[float, float], ...] | None
     reserve: float | str | None = None
 
+    def held(self, interval: float) -> float:
+        """Between the fastest and the slowest."""
+        return min(max(interval, self.fastest), self.slowest)
+
 
 def rate_of(scenario: Any) -> Rate:
     assert scenario.rate is not None

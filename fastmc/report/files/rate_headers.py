@@ -189,7 +189,7 @@ def steps_header(method: str, scenario: Scenario, steps: Sequence[tuple[float, f
     """`steps` has each level in joules, rising, with its interval."""
     rate, capacity, name = scenario.rate, physical_of(scenario).capacity, f"fastmc_{method}"
     assert rate is not None
-    rows = {0.0: rate.slowest} | {level: min(max(time, rate.fastest), rate.slowest) for level, time in steps}
+    rows = {0.0: rate.slowest} | {level: rate.held(time) for level, time in steps}
     levels = Table.of_floats(f"{name}_levels", [level / capacity * (1 - ROUNDING) for level in rows])
     intervals = Table.of_floats(f"{name}_intervals", list(rows.values()))
     usage = [

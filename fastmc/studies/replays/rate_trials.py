@@ -82,7 +82,7 @@ class RateTrials(Trials):
     def _steady_odds(self) -> Callable[[str], Odds]:
         """If the node kept to the method's slowest rate, and never turned off."""
         rate = rate_of(self.scenario)
-        stated = min(max(rate.interval or rate.slowest, rate.fastest), rate.slowest)
+        stated = rate.held(rate.interval or rate.slowest)
         intervals = {"greedy": rate.fastest, "fixed": stated, "steps": rate.slowest}
         return cache(lambda method: risk.steady_odds(self.scenario, self.supply, intervals[method]))
 
