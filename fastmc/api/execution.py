@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import cache
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from fastmc.jobs.cluster import connected
 from fastmc.jobs.folder import claimed
@@ -18,11 +18,13 @@ from fastmc.report import store
 from fastmc.report.progress import Progress
 from fastmc.report.rendering import Stored
 from fastmc.studies.sampling.study import Study
-from fastmc.traces.supply import Supply
 from fastmc_kernels.launch import Control, ForkError, supervise
 
 from . import releases
 from .options import RunOptions
+
+if TYPE_CHECKING:
+    from fastmc.traces.supply import Supply
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Stored)
@@ -76,7 +78,7 @@ def run_job(
     drawing: store.Drawing | None = None,
     tables: bool = True,
     study: Study | None = None,
-    sized: Sequence[Supply] = (),
+    sized: Sequence["Supply"] = (),
 ) -> S:
     """Claim the folder, connect, work, and save."""
     threads = _given_threads(options)

@@ -18,10 +18,10 @@ from fastmc.model.errors import InputError
 from fastmc.model.physical.quantities import CAPACITANCE, dimension_of
 from fastmc.model.text import PathLike, located
 from fastmc.studies.sampling.study import Study
-from fastmc.traces.supply import Supply
 
 if TYPE_CHECKING:
     from fastmc.studies.replays.source import Source
+    from fastmc.traces.supply import Supply
 
     from .replaying import Planned
 
@@ -134,7 +134,7 @@ def _corrections(description: Mapping[str, Any], study: Study | None) -> Iterato
 
 
 def _trace_corrections(
-    description: Mapping[str, Any], study: Study | None, sized: Sequence[Supply], place: Place
+    description: Mapping[str, Any], study: Study | None, sized: Sequence["Supply"], place: Place
 ) -> Iterator[Correction]:
     settings, scenario = description["settings"], description.get("scenario", {})
 
@@ -168,7 +168,7 @@ def _trace_corrections(
 
 
 def set_aside_corrected(
-    place: Place, description: Mapping[str, Any], study: Study | None, sized: Sequence[Supply]
+    place: Place, description: Mapping[str, Any], study: Study | None, sized: Sequence["Supply"]
 ) -> None:
     """Keep chunks whose figures have been corrected since from being merged with today's. It is decided once.
 

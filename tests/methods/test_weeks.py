@@ -8,7 +8,6 @@ import pytest
 
 import fastmc
 from fastmc.api import releases
-from fastmc.methods.managers import seasons
 from fastmc.report import store
 from twins_physical import office, write
 
@@ -64,7 +63,7 @@ def test_chunks_that_an_earlier_release_planned_by_the_day_are_set_aside(
     asked = {"target": 0.9, "find": "harvest.rated"} if command == "size" else {}
     run = partial(getattr(fastmc, command), DESK, trace, 2, methods="online", **asked)
     with monkeypatch.context() as earlier:
-        earlier.setattr(seasons.weather, "has_week", lambda *arguments: False)
+        earlier.setattr("fastmc.traces.weather.has_week", lambda *arguments: False)
         earlier.setattr(releases, "set_aside_corrected", lambda *arguments: None)
         run(out=tmp_path / "out")
     assert run(out=tmp_path / "out", progress=True).rows == run().rows

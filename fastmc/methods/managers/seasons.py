@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmc.model.physical.stated import DAY
-from fastmc.traces import weather
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import Array
 
@@ -76,6 +75,8 @@ def has_seasons(harvests: Harvests, slot: float) -> bool:
 
 def has_week(training: Array, slot: float) -> bool:
     """Whether the training part has one. Its gaps are bridged, since a logger may drop a sample in every week."""
+    from fastmc.traces import weather  # It brings part of the reader of traces, which a sweep does without.
+
     known = np.flatnonzero(~np.isnan(training))
     return slot <= DAY and weather.has_week(np.interp(np.arange(len(training)), known, training[known]), slot)
 

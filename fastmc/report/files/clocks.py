@@ -3,14 +3,17 @@
 import math
 import re
 import textwrap
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastmc.model.chain import Chain
 from fastmc.model.physical.stated import DAY
-from fastmc.traces.series import Series
-from fastmc.traces.supply import Supply
 from fastmc_kernels.layout import Array
+
+if TYPE_CHECKING:
+    from fastmc.traces.series import Series
+    from fastmc.traces.supply import Supply
 
 MINUTES = 1440
 FAINT = 0.1  # A day's first harmonic, as a share of the mean, is about 0.8 for the sun, and 0.3 in a polar summer.
@@ -36,7 +39,7 @@ def _noon(seconds: Array, harvests: Array) -> str:
     return f"On this clock the sun is highest at about {noon}, going by the middle of the day's harvest."
 
 
-def _zone(series: Series) -> str:
+def _zone(series: "Series") -> str:
     if series.first is None:
         return "The trace has no dates, so this clock's midnight is the moment of its first sample."
     if any("moves with the clock" in note for note in series.notes):
@@ -52,7 +55,7 @@ def _zone(series: Series) -> str:
     return f"The clock is UTC{sign}{_hour(abs(offset))} all year. {STEADY}"
 
 
-def clock_of_trace(series: Series, supply: Supply, slot: float, spread: bool) -> str:
+def clock_of_trace(series: "Series", supply: "Supply", slot: float, spread: bool) -> str:
     """`supply` has slots that are short enough to show the day. It is `spread` if it was made from daily totals."""
     starts = supply.seconds(np.arange(len(supply.rates)))
     words = [_zone(series), _noon(starts + supply.slot / 2, supply.rates)]
