@@ -4,7 +4,7 @@ import numpy as np
 
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model, tables_memory, tables_type
-from fastmc_kernels.layout import LANES, MARGIN, Array, Space, Tables, aligned, blocks, row_width, tile_rows
+from fastmc_kernels.layout import LANES, MARGIN, Array, Space, Tables, aligned, blocks, row_width, tile_shape
 
 
 def width_of(scenario: Scenario) -> int:
@@ -27,7 +27,9 @@ def new_space(scenario: Scenario, rows: int, sharers: int = 1, apart: tuple[int,
     return Space(
         aligned((*apart, 2, rows, width), np.float64),
         aligned((*apart, spare, width), np.float64),
-        aligned((*apart, sharers, tile_rows(scenario.shape), LANES), np.float64),
+        aligned(
+            (*apart, sharers, *tile_shape(scenario.shape, scenario.stages * blocks(scenario.capacity + 1))), np.float64
+        ),
     )
 
 

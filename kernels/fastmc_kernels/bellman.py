@@ -5,7 +5,7 @@ stands for its stage and its battery. With B the step of `backups`, one backup c
 
     (T W)[x, b] = sum over x' of P[x, x'] * (B W[x'])[b]
 
-P is the Kronecker product of the three transition matrices and is never formed. A tile of LANES battery
+P is the Kronecker product of the three transition matrices and is never formed. A tile of some battery
 levels takes one small product along each chain's axis, all within the cache. The paper's node takes its step
 within the tile too. A wider node takes it first, a row at a time.
 
@@ -26,7 +26,6 @@ from .backups import backup, choose_actions, harvest_of, paper_value
 from .battery import pitch
 from .jit import as_int, inner, parallel, serial, specialised
 from .lanes import (
-    Vector,
     align_stack,
     at,
     lane_numbers,
@@ -44,9 +43,18 @@ from .layout import LANES, MARGIN, Array, Matrices, Moves, Node, Rule, Space, Ta
 from .sharing import end_turn, stopped, take_turn, turns_ended
 
 PATIENCE = 4096  # looks at another thread's share before this one does it instead
-# A tile takes two cache lines from each row, a pattern that processors do not foresee. Once the values
+# A narrow tile takes two cache lines from each row, a pattern that processors do not foresee. Once the values
 # outgrow the second-level cache, or another core wrote them, it pays to ask for the lines ahead.
 PREFETCH_FROM = 2**17
+
+
+class Piece(NamedTuple):
+    """Of a tile: the chain states of one harvest state, and their cells."""
+
+    start: int
+    end: int
+    first: int
+    width: int
 
 
 class Share(NamedTuple):
@@ -56,8 +64,9 @@ class Share(NamedTuple):
 
 
 class Strided(NamedTuple):
-    """Where vector [state, k] of a product stands in an array: at cell start + state * .state + k * .k."""
+    """Where the vectors [state, k] of a product stand in an array: from cell start + state * .state + k * .k on."""
 
+    cells: Array
     start: int
     state: int
     k: int
@@ -65,31 +74,28 @@ class Strided(NamedTuple):
 
 @inner
 def _expect_along(
-    matrices: Matrices,
-    rows: tuple[int, int],
-    size: int,
-    rest: int,
-    tile: Array,
-    source: Strided,
-    target: Array,
-    to: Strided,
+    matrices: Matrices, rows: tuple[int, int], size: int, rest: int, width: int, source: Strided, to: Strided
 ) -> None:
     """One chain's product: to[row, k] = the sum over next states of their chance * source[next state, k].
 
-    `rows` is the first and the end of the stacked rows, and `size` the chain's number of states.
+    `rows` is the first and the end of the stacked rows, and `size` the chain's number of states. Each [state, k] has
+    `width` cells.
     """
     starts, (first_row, end) = matrices.row_starts, rows
     zero, evenly = spread(0.0, np.float64), at(matrices.everywhere, first_row) > 0
     # Two sums at a time share each entry's look-up; more would not fit AVX2's registers.
-    for k in range(0, rest, 2):
-        other = minimum(k + 1, rest - 1)
-        one, two = source.start + k * source.k, source.start + other * source.k
+    k = column = 0
+    while k < rest:
+        one, here = source.start + k * source.k + column, to.start + k * to.k + column
+        k, column = (k, column + LANES) if column + LANES < width else (k + 1, 0)
+        two, there = (source.start + k * source.k + column, to.start + k * to.k + column) if k < rest else (one, here)
+        k, column = (k, column + LANES) if column + LANES < width else (k + 1, 0)
         all_one = all_two = zero
         for state in range(size if evenly else 0):
-            all_one += load(tile, (0, state * source.state + one))
-            all_two += load(tile, (0, state * source.state + two))
+            all_one += load(source.cells, (0, state * source.state + one))
+            all_two += load(source.cells, (0, state * source.state + two))
         # In this hot spot, `while` compiles to fewer instructions than `range`.
-        row, entry, here = first_row, at(starts, first_row), to.start
+        row, entry = first_row, at(starts, first_row)
         while row < end:
             a = b = zero
             if evenly:
@@ -99,24 +105,35 @@ def _expect_along(
             last = at(starts, row)
             while entry < last:
                 chance, cell = at(matrices.probabilities, entry), at(matrices.columns, entry) * source.state
-                a += chance * load(tile, (0, cell + one))
-                b += chance * load(tile, (0, cell + two))
+                a += chance * load(source.cells, (0, cell + one))
+                b += chance * load(source.cells, (0, cell + two))
                 entry += 1
-            store(target, (0, here + k * to.k), a)
-            store(target, (0, here + other * to.k), b)
-            here += to.state
+            store(to.cells, (0, here), a)
+            store(to.cells, (0, there), b)
+            here, there = here + to.state, there + to.state
 
 
 def _paper_tile(
-    tables: Tables, rule: Rule, policy: Array, x: int, first: int, old: Array, home: int, rows: Array
-) -> Vector:
-    return paper_value(tables, rule, policy, x, as_int(at(tables.harvest, x)), first, old, home)
+    tables: Tables, matrices: Matrices, rule: Rule, policy: Array, old: Array, rows: Array, piece: Piece, to: Strided
+) -> Strided:
+    for x in range(piece.start, piece.end):
+        home, harvest = at(matrices.homes, x), as_int(at(tables.harvest, x))
+        for column in range(0, piece.width, LANES):
+            value = paper_value(tables, rule, policy, x, harvest, piece.first + column, old, home)
+            store(to.cells, (0, to.start + (x - piece.start) * to.k + column), value)
+    return to
 
 
 def _wide_tile(
-    moves: Moves, rule: Rule, policy: Array, x: int, first: int, old: Array, home: int, rows: Array
-) -> Vector:
-    return load(rows, (x, MARGIN + first))
+    moves: Moves, matrices: Matrices, rule: Rule, policy: Array, old: Array, rows: Array, piece: Piece, to: Strided
+) -> Strided:
+    """Its step is taken already, so the first product reads it where it is."""
+    start, pitch = piece.start * rows.shape[1] + MARGIN + piece.first, rows.shape[1]
+    if piece.end - piece.start > 1:
+        return Strided(rows, start, pitch, pitch)
+    for column in range(0, piece.width, LANES):
+        store(to.cells, (0, to.start + column), load(rows, (0, start + column)))
+    return to
 
 
 def _paper_rows(
@@ -170,35 +187,42 @@ def _back_up_share(
     harvest_rows = at(matrices.phases, (phase, 1)), at(matrices.phases, (phase + 1, 1))
     # The rows of one harvest state go through their two products while they are in the first-level cache.
     # A spare row after them keeps the last product's sources off one cache set.
-    each, homes, row, width = packets * channels, at(sizes, (1, 1)) * at(sizes, (1, 2)), as_int(LANES), new.shape[1]
-    part, ahead = (each + 1) * row, old.size > PREFETCH_FROM or shares > 1
-    spare = harvests * part
-    for first in range(count * number // shares * LANES, count * (number + 1) // shares * LANES, LANES):
+    each, homes, row = packets * channels, at(sizes, (1, 1)) * at(sizes, (1, 2)), tile.shape[1]
+    part, last = (each + 1) * row, count * (number + 1) // shares * LANES
+    ahead = row == LANES and (old.size > PREFETCH_FROM or shares > 1)
+    for first in range(count * number // shares * LANES, last, row):
         if stopped(signals):
             return
+        width = min(row, last - first)
         for source in range(first_source, end_source):
             # A chain of one state needs no product. Each product goes to the other place, and the last ends here.
-            here, start = (source - first_source) * part, at(matrices.sources, source) * each
+            here, spare = (source - first_source) * part, harvests * part
             now, then = (here, spare) if (packets > 1) == (channels > 1) else (spare, here)
-            for x in range(start, start + each):
-                home = at(matrices.homes, x)
-                if ahead:
-                    prefetch(old, (home, MARGIN + minimum(first + 2 * LANES, count * LANES)))
-                    prefetch(new, (home, MARGIN + first))
-                store(tile, (0, now + (x - start) * row), _tile(node, rule, policy, x, first, old, home, space.rows))
+            start = at(matrices.sources, source) * each
+            for x in range(start, start + each if ahead else 0):
+                prefetch(old, (at(matrices.homes, x), MARGIN + minimum(first + 2 * LANES, count * LANES)))
+                prefetch(new, (at(matrices.homes, x), MARGIN + first))
+            piece = Piece(start, start + each, first, width)
+            cells, now, _, gap = _tile(
+                node, matrices, rule, policy, old, space.rows, piece, Strided(tile, now, row, row)
+            )
             if packets > 1:
-                by_packet, to = Strided(now, channels * row, row), Strided(then, channels * row, row)
-                _expect_along(matrices, packet_rows, packets, channels, tile, by_packet, tile, to)
-                now = then
+                by_packet, to = Strided(cells, now, channels * gap, gap), Strided(tile, then, channels * row, row)
+                _expect_along(matrices, packet_rows, packets, channels, width, by_packet, to)
+                cells, now, gap = tile, then, row
             if channels > 1:
-                by_channel, to = Strided(now, row, channels * row), Strided(here, row, at(sizes, (1, 2)) * row)
-                _expect_along(matrices, channel_rows, channels, at(sizes, (1, 1)), tile, by_channel, tile, to)
-        by_harvest = Strided(-first_source * part, part, row)
-        to = Strided(harvest_rows[0] * homes * width + MARGIN + first, homes * width, width)
-        _expect_along(matrices, harvest_rows, harvests, homes, tile, by_harvest, new, to)
+                by_channel = Strided(cells, now, gap, channels * gap)
+                to = Strided(tile, here, row, at(sizes, (1, 2)) * row)
+                _expect_along(matrices, channel_rows, channels, at(sizes, (1, 1)), width, by_channel, to)
+        pitched = new.shape[1]
+        to = Strided(new, harvest_rows[0] * homes * pitched + MARGIN + first, homes * pitched, pitched)
+        _expect_along(
+            matrices, harvest_rows, harvests, homes, width, Strided(tile, -first_source * part, part, row), to
+        )
         for home in range(len(new) if rule.damping < 1 else 0):
-            place = home, MARGIN + first
-            store(new, place, rule.damping * load(new, place) + (1 - rule.damping) * load(old, place))
+            for column in range(MARGIN + first, MARGIN + first + width, LANES):
+                place = home, column
+                store(new, place, rule.damping * load(new, place) + (1 - rule.damping) * load(old, place))
 
 
 @inner

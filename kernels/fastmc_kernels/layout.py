@@ -29,6 +29,8 @@ NETWORK = 8  # A network's start. The five after it are its chains, its noise an
 STOP, THREADS, CLAIMED, SIGNALS = 0, 1, 32, 64
 # The figures of a span of slots, in a log of service.
 DELIVERED, OFFERED, DOWN, BOOTS, BACKUP, LOWEST, HIGHEST, SPAN_FIGURES = range(8)
+TOGETHER = 5  # the most points whose Q-learners share their draws
+TILE_VECTORS = 600  # Wider tiles repay their loops' start, and gain nothing past this.
 TURN_CELLS = 32  # int32 cells for the turns of one share of a backup, which keep other shares off its cache lines
 
 
@@ -136,7 +138,7 @@ class Space(NamedTuple):
 
     values: Array  # float64 [2, row of values, row width]
     rows: Array  # float64 [x and then worker, with two to spare; row width]; the paper's node has only those two
-    tiles: Array  # float64 [worker, tile row, lane]
+    tiles: Array  # float64 [worker, tile row, cell]
 
 
 class Training(NamedTuple):
@@ -161,9 +163,10 @@ def row_width(capacity: int, stages: int = 1) -> int:
     return ((stages * blocks(capacity + 1) + 2) | 1) * LANES
 
 
-def tile_rows(shape: tuple[int, ...]) -> int:
-    """Vectors in a thread's scratch space for a Bellman backup, for a scenario of this shape."""
-    return (shape[0] + 1) * (shape[1] * shape[2] + 1)
+def tile_shape(shape: tuple[int, ...], vectors: int) -> tuple[int, int]:
+    """Of a thread's scratch space for a Bellman backup, for a scenario of this shape and so many vectors a row."""
+    rows = (shape[0] + 1) * (shape[1] * shape[2] + 1)
+    return rows, LANES * max(1, min(vectors, TILE_VECTORS // rows, LANES))
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zero: bool = True) -> Array:
