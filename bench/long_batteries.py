@@ -12,6 +12,17 @@ def _chain(rng, values, memory):
     return {"values": values, "transition": (memory * np.eye(len(values)) + (1 - memory) * rows).tolist()}
 
 
+def restarting(seed, capacity=6000):
+    """It idles on a third of its harvests' mean. A queue or an age gets a sixth of the capacity."""
+    scenario, rng = long_battery(seed, capacity), np.random.default_rng([seed, 1])
+    if scenario.keys() & {"queue", "age"}:
+        scenario["battery"]["capacity"] = capacity = capacity // 6
+    restart = max(1, int(capacity * rng.choice([0.01, 0.1, 0.5])))
+    idle = float(np.mean(scenario["harvest"]["values"])) / 3
+    scenario["battery"] |= {"restart": restart, "boot": int(restart * rng.choice([0, 0.1, 0.5])), "idle": idle}
+    return scenario
+
+
 def long_battery(seed, capacity=None):
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
     drawn = int(rng.choice([300, 800, 1500] if kind in ("queue", "age") else [1000, 3000, 8000]))

@@ -1,118 +1,208 @@
 """A coarse-grid correction, for the error that is smooth along a long battery and so outlasts many backups.
 
-The coarse model keeps every chain state, and a few battery levels: its *nodes*. From a node, the battery moves by the
-present policy's mean step near there, and lands between two nodes. Stages settle much faster than the battery, so they
-are averaged out, by their shares at that node. The error then solves a narrow band, and is interpolated back.
+A *cycle* solves a policy's system on the grid of `fastmc_kernels.coarse`, mixes the result with the last cycles', and
+takes a few backups for the rough part of the error. The best policy is found by policy iteration, with a few cycles for
+each step. The constants were tuned on the queue and age examples and on `bench/long_batteries.py`.
 """
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from itertools import islice
 
 import numpy as np
 
+from fastmc.model.scenario import on_stages
 from fastmc.model.tables import Model
-from fastmc.model.transitions import _either as between
-from fastmc_kernels.layout import Array
+from fastmc_kernels.launch import launch
+from fastmc_kernels.layout import LANES, Array, blocks
 
-from . import newton
-from .iterate import Burst, Iterate
+from . import mixing, newton
+from .exact import NEAR_ONE
+from .iterate import Burst, Iterate, average_ahead
+from .space import row_count
 
-# Vectors backed up: so far, and foreseen in all, which is over a second. Quicker solves keep their released bits.
+LARGE_STATES, LEAST_DISCOUNT = 30_000, 0.98
+# Any other solve turns to the grid at so many vectors backed up, and foreseen in all, which is over a second. That
+# includes the policy that a study samples: which of two all but equal actions wins depends on the way to the answer.
 SPENT_WORK, SLOW_WORK = 5e6, 5e7
-PRICE = 1_000  # backups' worth, which most models take
-SMOOTHING = 24  # backups after each correction
-STRIDE, FEWEST_NODES, FARTHEST = 8, 9, 4  # levels between nodes, at least; and the nodes that a step can pass
-SOLVE_SHARE = 0.5  # of the smoothing's cost
-STAGE_STEPS = 8
-FIRST_HORIZON, GROWTH, SHRINK = 500, 3, 4
-PATIENCE = 30  # corrections in which the span does not halve, before they are given up
+PRICE = 1_000  # backups' worth, which few models exceed
+FEWEST_NODES, GROUPS, PLACES = 9, (6, 3, 1), 32
+END_NODES = np.array([0.25, 0.5, 1.5])  # strides from either end, where the values bend most
+FACTOR_BACKUPS = 12  # what factoring the grid may cost
+SMOOTHING, IMPROVING = 8, 12  # backups after a correction, and between two policies
+FIRST_SLOTS, LATER_SLOTS = 40, 8  # in which the stages' shares settle
+REDUCTION, MOST_CYCLES = 0.15, 8  # of the residual, in a step of policy iteration
+PATIENCE = 4  # steps, or pairs of cycles, in which the span does not halve, before the bursts double
+SETBACK, CAUTION, RELAX = 3, 30, 3  # of the span, that undoes a step; and what that, and a good step, do to the horizon
+LONGEST = 32  # times their first length, past which the grid is given up
 
 
-def _most_nodes(iterate: Iterate) -> int:
-    rows, scenario = len(iterate.latest), iterate.model.scenario
-    if scenario.restart:  # Its stages do not settle by themselves: the battery switches them.
-        return 0
-    each = rows * newton.row_seconds(iterate.model, 2 * rows, 2 * rows)
-    affordable = SOLVE_SHARE * SMOOTHING * iterate.vectors * newton.VECTOR_SECONDS / each
-    return int(min(affordable, scenario.capacity / (STRIDE if scenario.stages == 1 else 2 * STRIDE) + 1))
+def _size(model: Model) -> tuple[int, int] | None:
+    """The levels between nodes, and the groups of stages: a slot's longest step, and many, if that is affordable."""
+    scenario, own = model.scenario, on_stages(model.scenario)
+    dearest = int(model.cost.max(where=model.cost <= scenario.capacity, initial=0))
+    steps = max(dearest + scenario.leakage * scenario.capacity - min(model.gain.min(), 0), 1), max(model.gain.max(), 1)
+    stride, allowed = (
+        max(min(math.ceil(max(steps)), 8), 2),
+        FACTOR_BACKUPS * newton.VECTOR_SECONDS * scenario.states / LANES,
+    )
+    # A queue is slow along its stages too. An age, which can leap back over them all, is not.
+    creeps = 2 * np.abs(model.moves.stage - np.arange(scenario.stages)[:, None]).max() < own
+    while (nodes := scenario.capacity // stride + 1) >= FEWEST_NODES:
+        for groups in (count for count in GROUPS if count == 1 or (creeps and 2 * count <= own)):
+            each = row_count(model) * groups * scenario.stages // own
+            below, above = (each * (math.ceil(step / stride) + 1) for step in steps)
+            if nodes * each * newton.row_seconds(model, below, above) <= allowed:
+                return stride, groups
+        stride += stride // 2
+    return None
+
+
+def suits(model: Model, discount: float) -> bool:
+    """Whether to start with the grid."""
+    return model.scenario.states >= LARGE_STATES and discount >= LEAST_DISCOUNT and _size(model) is not None
 
 
 def is_due(iterate: Iterate, to_go: float) -> bool:
     """Whether the solve is a slow one, and this the quicker way than `to_go` more backups."""
     is_slow = iterate.count * iterate.vectors > SPENT_WORK and (iterate.count + to_go) * iterate.vectors > SLOW_WORK
-    return is_slow and to_go > PRICE and _most_nodes(iterate) >= FEWEST_NODES
+    return is_slow and to_go > PRICE and _size(iterate.model) is not None
 
 
-class _Grid:
-    """Arrays over nodes have them as their last axis."""
+def _narrow_order(ends: Array) -> Array:
+    """Each unit's rank. A boot leaps over many nodes, and would otherwise widen the whole band."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    def __init__(self, model: Model, nodes: int) -> None:
-        from scipy.sparse import csr_array
+    units, places = np.nonzero(ends >= 0)
+    links = csr_array((np.ones(len(units)), (units, ends[units, places])), (len(ends),) * 2)
+    return np.argsort(reverse_cuthill_mckee(links + links.T, True))
 
-        scenario, moves = model.scenario, model.moves
-        self.model, self.nodes, self.stride = model, nodes, scenario.capacity / (nodes - 1)
-        place = np.arange(scenario.capacity + 1) / self.stride
-        below = np.minimum(place, nodes - 2).astype(int)
-        self.hats = between(below, below + 1, place - below, nodes)
-        self.means = csr_array(self.hats / self.hats.sum(axis=0))
-        nearest, lines = place.round().astype(int), np.arange(scenario.chain_states * scenario.stages)[:, None]
-        self.bins, self.sizes = (lines * nodes + nearest) * scenario.actions, np.bincount(nearest)
-        self.chances, first = newton.chances_of(model), model.matrices.homes[:, None, None] * scenario.stages
-        self.shares = np.ones((self.chances.shape[1], scenario.stages, nodes))  # of each row and stage, after a move
-        ends = (first + moves.failure_stage).ravel(), (first + moves.stage).ravel()
-        self.moving = between(*ends, moves.success.ravel(), self.shares[..., 0].size).T.tocsr()
-        self.chains = csr_array(self.chances)
 
-    def landings(self, policy: Array) -> Array:
-        """[x, node]: where a slot leads, in nodes. The stages' shares are taken a little further on the way."""
-        model, scenario, nodes = self.model, self.model.scenario, np.arange(self.nodes)
-        bins = self.bins + policy[: scenario.states].reshape(self.bins.shape)
-        taken = np.bincount(bins.ravel(), minlength=model.cost.size * self.nodes)
-        taken = np.ascontiguousarray(taken.reshape(*model.cost.shape[:2], self.nodes, -1).swapaxes(2, 3) / self.sizes)
-        for _ in range(STAGE_STEPS if scenario.stages > 1 else 1):
-            before = (self.chains @ self.shares.reshape(len(self.shares), -1)).reshape(
-                len(taken), -1, self.nodes
-            ) + 1e-30
-            after = self.moving @ (before[:, :, None] * taken).reshape(-1, self.nodes)
-            self.shares = 0.1 * self.shares + 0.9 * after.reshape(self.shares.shape)
-        spent = np.einsum("xsan,xsa,xsn->xn", taken, model.cost, before) / before.sum(axis=1)
-        steps = (model.gain[:, None] - (1 - scenario.leakage) * spent) / self.stride - scenario.leakage * nodes
-        return np.asarray(nodes + steps.clip(-FARTHEST, FARTHEST)).clip(0, self.nodes - 1)
+def _pace(model: Model) -> tuple[int, float, Array] | None:
+    """If a node that is off gains only multiples of a step: that step, its mean slots, and the rows' shares."""
+    scenario, gains = model.scenario, model.gain_off
+    if not scenario.restart or scenario.leakage or (gains % 1).any() or (step := math.gcd(*gains.astype(int))) < 2:
+        return None
+    mean = float(average_ahead(model, 1.0, gains).mean())
+    homes = model.matrices.homes
+    shares = np.array([average_ahead(model, 1.0, 1.0 * (homes == row)).mean() for row in range(row_count(model))])
+    return (step, step / mean, shares) if mean > 0 and scenario.restart > 2 * step else None
 
-    def correction(self, policy: Array, residual: Array, discount: float) -> Array:
-        from fastmc_kernels.band import Steps
 
-        landings, rows = self.landings(policy)[..., None], len(residual)
-        coarse = (residual.reshape(-1, residual.shape[2]) @ self.means).reshape(self.shares.shape)
-        coarse = (coarse * self.shares).sum(axis=1) / self.shares.sum(axis=1)
-        # To the band's kernel the nodes are stages, and its one action leads to one of two.
-        low = np.minimum(landings.astype(np.int64), self.nodes - 2)
-        moves, shift = (0 * low, landings - low, low + 1, low), low[..., 0] - np.arange(self.nodes)
-        no_battery: tuple[Any, ...] = 1.0, False, 0, (gain := 0 * self.model.gain), self.nodes, 0, 0
-        steps = Steps(discount * self.chances, self.model.matrices.homes, gain, *moves, *no_battery)
-        band = newton.new_band(coarse.size, (1 - int(shift.min())) * rows - 1, (int(shift.max()) + 2) * rows - 1)
-        found = newton.solved(steps, np.zeros(low.size, np.int16), band, coarse - coarse.mean(axis=1, keepdims=True))
-        return np.asarray(self.hats @ (found - found[:, :1]).T).T[:, None]
+def _ripple(iterate: Iterate, pace: tuple[int, float, Array]) -> Array:
+    """Its levels then never mix: an error that repeats with the step is carried all the way down from the restart."""
+    (step, slots, shares), scenario = pace, iterate.model.scenario
+    end, off, error = scenario.restart or 0, on_stages(scenario), np.zeros(scenario.capacity + 1)
+    levels = slice(end % step, end)
+    change = (iterate.latest[:, off:, levels] - iterate.previous[:, off:, levels]).mean(axis=1)
+    change = (change * shares[:, None]).sum(axis=0).reshape(-1, step)
+    rough = (change - change.mean(axis=1, keepdims=True)) * slots / iterate.rule.damping
+    error[levels] = rough[::-1].cumsum(axis=0)[::-1].ravel()
+    error[: end % step] = error[step : step + end % step]
+    return error
+
+
+class _Coarse:
+    def __init__(self, model: Model, stride: int, groups: int) -> None:
+        from fastmc_kernels.coarse import Grid
+
+        scenario, rows, self.steps = model.scenario, row_count(model), newton.steps_of(model)
+        self.slots, self.pace = max(FIRST_SLOTS, on_stages(scenario)), _pace(model)
+        levels, count, near = np.arange(scenario.capacity + 1), scenario.capacity // stride, END_NODES * stride
+        evenly = np.arange(count + 1) * scenario.capacity // count
+        nodes = np.union1d(evenly, np.append(near, scenario.capacity - near).round().astype(np.int64))
+        below = np.searchsorted(nodes[1:-1], levels, side="right")
+        parts = (levels - nodes[below]) / np.diff(nodes)[below]
+        of_stage = np.arange(scenario.stages) * groups // on_stages(scenario)
+        shares, weights = (np.ones((lines, scenario.stages, len(nodes))) for lines in (rows, rows + len(model.gain)))
+        sums = np.zeros((of_stage[-1] + 1, LANES * blocks(len(levels))))
+        self.grid = Grid(nodes, below, parts, of_stage, shares, weights, sums)
+        low, both, high = (np.bincount(below, each) for each in ((1 - parts) ** 2, parts * (1 - parts), parts**2))
+        overlaps = np.column_stack([np.append(0, both), np.append(low, 0) + np.append(0, high), np.append(both, 0)])
+        self.sizes, self.length = overlaps.sum(axis=1), 1
+        self.overlaps, self.history = overlaps / self.sizes[:, None], mixing.new_mixing(scenario, rows, 1, mixing.DEPTH)
+
+    def follow(self, policy: Array, discount: float) -> bool:
+        """Factor this policy's system, unless that is too large."""
+        from fastmc_kernels import coarse as kernels
+
+        (states, stages, actions), (rows, _, nodes) = self.steps.cost.shape, self.grid.shares.shape
+        if stages > (groups := len(self.grid.sums)):
+            taken = np.zeros((states, stages, actions, nodes))
+            launch(kernels.settle_stages, self.steps, policy, self.grid, taken, self.slots)
+        units, self.slots = np.arange(nodes * groups), LATER_SLOTS
+        flows = kernels.Flows(np.full((len(units), PLACES), -1), np.zeros((len(units), states, PLACES)), units)
+        launch(kernels.lump, self.steps, policy, self.grid, flows)
+        neighbours = np.append(units[:groups], units[:-groups]), np.append(units[groups:], units[-groups:])
+        ends = np.column_stack([flows.ends, *neighbours])
+        self.places = places = _narrow_order(ends) if self.steps.boot else units
+        leaps, unknowns = (places[ends] - places[:, None])[ends >= 0], len(units) * rows
+        below, above = ((1 + int(most)) * rows - 1 for most in (-leaps.min(), leaps.max()))
+        if 8 * unknowns * (below + above) > newton.MAX_BYTES:
+            return False
+        self.band, flows = newton.new_band(unknowns, below, above), flows._replace(places=places)
+        launch(kernels.factor, self.steps, flows, self.overlaps, discount, self.band, np.zeros(unknowns))
+        return True
+
+    def cycles(self, iterate: Iterate, lag: float = 0.0, enough: float = 0.0) -> Iterator[Burst]:
+        """`lag` is how far the grid's discount is below the equation's. It holds the values to where they began."""
+        from fastmc_kernels.coarse import correct
+        from fastmc_kernels.mixing import KNOWN, mix
+
+        band, values, scales = self.band, iterate.space.values, (1 / iterate.rule.damping, lag)
+        anchor, length, self.history.state[KNOWN] = values[1].copy(), self.length, 0
+        while True:
+            right = np.zeros((2, band.below + len(band.entries) + band.above + LANES))
+            ripple = _ripple(iterate, self.pace) if self.pace else 0.0
+            span = launch(correct, self.grid, self.places, self.sizes, band, right, values, anchor, scales, enough)
+            if not span > enough:
+                return
+            iterate.latest[:, on_stages(iterate.model.scenario) :] += ripple
+            launch(mix, self.history, values[0], span)
+            iterate.steps += 1
+            yield Burst(SMOOTHING * self.length)
+            if self.length != length:
+                length, self.history.state[KNOWN] = self.length, 0
+
+
+def _improvements(iterate: Iterate, coarse: _Coarse) -> Iterator[Burst]:
+    """A policy with a trap can throw the values far out. That step is undone, and the next looks less far ahead."""
+    caution = 1.0
+    while True:
+        policy, before, span = iterate.policy(), iterate.latest.copy(), iterate.span
+        discount = max(min(iterate.rule.discount, 1 - (1 - newton.step_discount(iterate, 1.0)) * caution), 0.9)
+        if not coarse.follow(policy, discount):
+            return
+        enough = max(REDUCTION * iterate.span, iterate.goal)
+        for burst in islice(coarse.cycles(iterate, iterate.rule.discount - discount, enough), MOST_CYCLES):
+            iterate.run(burst.backups, iterate.rule, iterate.model.matrices, policy)
+            iterate.measure(iterate.space.values, iterate.rule, iterate.bounds)  # for its shift of each row to 0
+        iterate.back_up(Burst(IMPROVING * coarse.length))
+        if iterate.span <= SETBACK * span:
+            caution = max(1.0, caution / RELAX)
+            yield Burst(0)
+        else:
+            iterate.latest[:], caution = before, caution * CAUTION
+            yield Burst(IMPROVING * coarse.length)
 
 
 def corrections(iterate: Iterate) -> Iterator[Burst]:
-    """An early policy would mislead if followed for ever, so the coarse model looks only as far ahead as has paid."""
-    equation, model, scenario = iterate.equation, iterate.model, iterate.model.scenario
-    if _most_nodes(iterate) < FEWEST_NODES:
+    """Where the span stalls, the error is too rough for the grid, and the bursts are made longer."""
+    if (size := _size(iterate.model)) is None:
         return
-    step = max(
-        model.taken(model.cost, iterate.policy()).max() + scenario.leakage * scenario.capacity, *abs(model.gain), 1
-    )
-    grid = _Grid(model, min(_most_nodes(iterate), max(math.ceil(2 * scenario.capacity / step), FEWEST_NODES)))
-    horizon, mark, stalled = float(FIRST_HORIZON), math.inf, 0
+    policy, grids = iterate.equation.policy, iterate.equation.grids
+    coarse = grids[0] if grids else _Coarse(iterate.model, *size)
+    if policy is not None and not grids:
+        if not coarse.follow(policy, min(iterate.rule.discount, NEAR_ONE)):
+            return
+        grids.append(coarse)
+    mark, stalled, patience, coarse.length = math.inf, 0, PATIENCE if policy is None else 2 * PATIENCE, 1
     iterate.save()
-    while stalled < PATIENCE:
-        earlier, discount = iterate.span, min(equation.discount, 1 - 1 / horizon)
-        iterate.latest += (
-            grid.correction(iterate.policy(), iterate.latest - iterate.previous, discount) / iterate.rule.damping
-        )
-        iterate.steps += 1
-        yield Burst(SMOOTHING)
-        horizon = min(horizon * GROWTH, 1e9) if iterate.span < earlier else max(horizon / SHRINK, SMOOTHING)
+    for burst in _improvements(iterate, coarse) if policy is None else coarse.cycles(iterate):
+        yield burst
         mark, stalled = (iterate.span, 0) if iterate.span < mark / 2 else (mark, stalled + 1)
+        if stalled == patience:
+            coarse.length, stalled = 2 * coarse.length, 0
+        if coarse.length > LONGEST:
+            return

@@ -1,8 +1,8 @@
 """A Bellman equation over post-decision values W[x, stage, b], and its solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,8 @@ class Equation:
     rewards: Array | None = None
     empty_reward: float = 0.0
     earned: Array | None = None
-    is_slow: bool = False  # whether an earlier solve of this model has shown that it needs the coarse grid
+    is_slow: bool = False  # whether to start with the coarse grid, as a given policy's solve does where it suits
+    grids: list[Any] = field(default_factory=list)  # that of the given policy, once it is factored
 
     def state_rewards(self, policy: Array) -> Array:
         if self.earned is not None:

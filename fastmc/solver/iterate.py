@@ -84,10 +84,11 @@ class Iterate:
         self.saved: tuple[Array, float] | None = None
         self.is_slow = equation.is_slow
 
-    def run(self, count: int, rule: Rule, matrices: Matrices) -> None:
+    def run(self, count: int, rule: Rule, matrices: Matrices, policy: Array | None = None) -> None:
+        """Backups of the equation or, where that maximises, of a `policy`."""
         from fastmc_kernels import bellman
 
-        policy = MAXIMISE if self.equation.policy is None else self.equation.policy
+        policy = next(each for each in (self.equation.policy, policy, MAXIMISE) if each is not None)
         problem = self.equation.tables, matrices, rule, policy, self.space, count
         if self.threads > 1:
             launch(bellman.iterate_together, *problem, aligned((self.threads, TURN_CELLS), np.int32))

@@ -57,13 +57,13 @@ def row_seconds(model: Model, below: int, above: int) -> float:
     return ELIMINATION_SECONDS * below * (blocks(above) + 1) / 2 + ENTRY_SECONDS * model.scenario.chain_states
 
 
-def _pull(iterate: Iterate) -> float:
+def step_discount(iterate: Iterate, most: float) -> float:
     """The discount at which a step is solved. It is lowered until no value can move by more than `REACH` spans.
 
     Far from a long battery's ends, actions all but tie. A policy that breaks those ties at random has stretches of
     levels that it hardly ever leaves, and its exact values are far from the best ones.
     """
-    pull = min(iterate.equation.discount, NEAR_ONE)
+    pull = min(most, NEAR_ONE)
     if iterate.equation.policy is not None or not iterate.span > 0:
         return pull
     return min(pull, 1 - iterate.span / (REACH * (float(np.ptp(iterate.latest)) + iterate.span)))
@@ -76,7 +76,11 @@ def _steps(iterate: Iterate, solve: Callable[[Array, float, Array], Array]) -> I
     for _ in range(MAX_STEPS if equation.policy is None else REFINEMENTS):
         # The last backup took `previous` part of the way to its image, but for a constant a row.
         change = (iterate.latest - iterate.previous) / iterate.rule.damping
-        correction = solve(iterate.policy(), _pull(iterate), change - change.mean(axis=(1, 2), keepdims=True))
+        correction = solve(
+            iterate.policy(),
+            step_discount(iterate, equation.discount),
+            change - change.mean(axis=(1, 2), keepdims=True),
+        )
         if not np.isfinite(correction).all():
             return
         iterate.latest[:] = iterate.previous + (correction - correction[:, :1, :1])
@@ -100,14 +104,15 @@ def new_band(unknowns: int, below: int, above: int) -> Any:
     return Band(aligned((unknowns, LANES * blocks(below + above + LANES)), np.float64, zero=False), below, above)
 
 
-def solved(steps: Any, policy: Array, band: Any, rewards: Array) -> Array:
-    """(I - P)**-1 rewards, whose first axis is the rows."""
-    from fastmc_kernels.band import solve
+def steps_of(model: Model) -> Any:
+    """Undiscounted."""
+    from fastmc_kernels.band import Steps
 
-    right = np.zeros(rewards.size + band.above + LANES)
-    (ordered := right[: rewards.size].reshape(rewards.shape[::-1]).T)[:] = rewards
-    launch(solve, steps, policy, band, right)
-    return ordered
+    scenario, moves = model.scenario, model.moves
+    slot = model.matrices.homes, model.gain, moves.cost, moves.success, moves.stage, moves.failure_stage
+    switch = model.gain_off, on_stages(scenario), scenario.restart or 0, scenario.boot
+    battery: tuple[Any, ...] = 1 - scenario.leakage, scenario.timing == "arrived", scenario.capacity, *switch
+    return Steps(chances_of(model), *slot, *battery)
 
 
 def on_band(iterate: Iterate) -> Iterator[Burst]:
@@ -115,14 +120,17 @@ def on_band(iterate: Iterate) -> Iterator[Burst]:
         return iter(())
     if _sparse_step(iterate.model) < _band_step(iterate):
         return _sparse_steps(iterate)
-    from fastmc_kernels.band import Steps
+    from fastmc_kernels import band as kernels
 
-    model, scenario, moves = iterate.model, iterate.model.scenario, iterate.model.moves
-    chances, band = chances_of(model), new_band(iterate.latest.size, *_diagonals(model))
-    slot = model.matrices.homes, model.gain, moves.cost, moves.success, moves.stage, moves.failure_stage
-    switch = model.gain_off, on_stages(scenario), scenario.restart or 0, scenario.boot
-    battery: tuple[Any, ...] = 1 - scenario.leakage, scenario.timing == "arrived", scenario.capacity, *switch
-    return _steps(iterate, lambda policy, pull, r: solved(Steps(pull * chances, *slot, *battery), policy, band, r))
+    steps, band = steps_of(iterate.model), new_band(iterate.latest.size, *_diagonals(iterate.model))
+
+    def solve(policy: Array, pull: float, change: Array) -> Array:
+        right = np.zeros(change.size + band.above + LANES)
+        (ordered := right[: change.size].reshape(change.shape[::-1]).T)[:] = change
+        launch(kernels.solve, steps._replace(chances=pull * steps.chances), policy, band, right)
+        return ordered
+
+    return _steps(iterate, solve)
 
 
 def by_sparse_factors(iterate: Iterate) -> Iterator[Burst]:

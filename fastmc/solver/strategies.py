@@ -46,7 +46,7 @@ def policy_iteration(iterate: Iterate) -> Iterator[Burst]:
     policy = equation.best_policy(iterate.space.values[0], 0.0)
     yield Burst(2)
     for _ in range(exact.MAX_STEPS):
-        inner = Iterate(replace(equation, policy=policy, is_slow=iterate.is_slow), valued)
+        inner = Iterate(replace(equation, policy=policy, is_slow=iterate.is_slow, grids=[]), valued)
         inner.goal = iterate.goal / 4
         converge(inner, ACCELERATED, inner.is_within_goal)
         iterate.latest[:] = valued = inner.latest

@@ -60,6 +60,28 @@ def _charged(steps: Steps, x: int, left: int, stage: int, up: int) -> tuple[int,
     return whole, stage, part if up else 1 - part
 
 
+@inline
+def outcomes(steps: Steps, x: int) -> int:
+    """A move succeeds or fails, and a level that is not whole rounds down or up."""
+    whole = (
+        steps.keep == 1 and as_int(steps.gain[x]) == steps.gain[x] and as_int(steps.gain_off[x]) == steps.gain_off[x]
+    )
+    return 2 if whole else 4
+
+
+@inline
+def slot_end(steps: Steps, policy: Array, x: int, stage: int, level: int, outcome: int) -> tuple[int, int, float]:
+    """The level and the stage that one of the `outcomes` leads to, and its chance."""
+    up, failed = outcome >> 1, outcome & 1
+    seen, now, chance = _charged(steps, x, level, stage, up) if steps.arrived else (level, stage, 1.0)
+    if not chance:
+        return level, stage, 0.0
+    move = x, now, as_int(at(policy, (x * steps.cost.shape[1] + now) * (steps.capacity + 1) + seen))
+    left, after = seen - at(steps.cost, move), at(steps.lost, move) if failed else at(steps.won, move)
+    end = (left, after, chance) if steps.arrived else _charged(steps, x, left, after, up)
+    return end[0], end[1], end[2] * (1 - at(steps.success, move) if failed else at(steps.success, move))
+
+
 @inner
 def _build(steps: Steps, policy: Array, band: Band, level: int) -> None:
     (states, rows), stages = steps.chances.shape, steps.cost.shape[1]
@@ -70,18 +92,13 @@ def _build(steps: Steps, policy: Array, band: Band, level: int) -> None:
                 store(band.entries, (unknown, cell), spread(0.0, np.float64))
             band.entries[unknown, band.below] = 1.0
         for x in range(states):
-            for up in range(2):
-                seen, now, chance = _charged(steps, x, level, stage, up) if steps.arrived else (level, stage, 1.0)
-                if chance:
-                    move = x, now, as_int(at(policy, (x * stages + now) * (steps.capacity + 1) + seen))
-                    left, success = seen - at(steps.cost, move), at(steps.success, move)
-                    for after, odds in ((at(steps.won, move), success), (at(steps.lost, move), 1 - success)):
-                        end = (left, after, chance) if steps.arrived else _charged(steps, x, left, after, up)
-                        _add(steps, band, x, first, end[0], end[1], end[2] * odds)
+            for outcome in range(outcomes(steps, x)):
+                end = slot_end(steps, policy, x, stage, level, outcome)
+                _add(steps, band, x, first, end[0], end[1], end[2])
 
 
 @inline
-def _eliminate(band: Band, right: Array, pivot: int, end: int) -> None:
+def eliminate(band: Band, right: Array, pivot: int, end: int) -> None:
     entries, below = band.entries, band.below
     inverse, known = 1 / at(entries, (pivot, below)), at(right, pivot)
     entries[pivot, below] = inverse
@@ -97,6 +114,15 @@ def _eliminate(band: Band, right: Array, pivot: int, end: int) -> None:
         row, place = row + 1, place - 1
 
 
+@inline
+def substitute_back(band: Band, right: Array) -> None:
+    for pivot in range(len(band.entries) - 1, -1, -1):
+        sums = spread(0.0, np.float64)
+        for cell in range(1, band.above + 1, LANES):
+            sums += load(band.entries, (pivot, band.below + cell)) * load(right, pivot + cell)
+        right[pivot] = (right[pivot] - total(sums)) * band.entries[pivot, band.below]
+
+
 @serial
 def solve(steps: Steps, policy: Array, band: Band, right: Array, signals: Array) -> None:
     """Replace `right` by the solution. Past the unknowns it has zeros, for `above` cells and a vector more."""
@@ -109,9 +135,5 @@ def solve(steps: Steps, policy: Array, band: Band, right: Array, signals: Array)
                 return
             _build(steps, policy, band, built)
             built += 1
-        _eliminate(band, right, pivot, end)
-    for pivot in range(count - 1, -1, -1):
-        sums = spread(0.0, np.float64)
-        for cell in range(1, band.above + 1, LANES):
-            sums += load(band.entries, (pivot, band.below + cell)) * load(right, pivot + cell)
-        right[pivot] = (right[pivot] - total(sums)) * band.entries[pivot, band.below]
+        eliminate(band, right, pivot, end)
+    substitute_back(band, right)

@@ -29,9 +29,16 @@ def give_up(iterate):
     pytest.fail("the corrections were given up")
 
 
-@pytest.mark.slow_unless(changes=[{}])
+@pytest.mark.slow_unless(changes=[{}, {"restart": 150, "boot": 40, "idle": 1}])
 @pytest.mark.parametrize(
-    "changes", [{}, {"discount": 0.9999, "timing": "arrived"}, {"leakage": 1e-4, "efficiency": 0.9, "idle": 0.1}]
+    "changes",
+    [
+        {},
+        {"discount": 0.9999, "timing": "arrived"},
+        {"leakage": 1e-4, "efficiency": 0.9, "idle": 0.1},
+        {"restart": 150, "boot": 40, "idle": 1},
+        {"restart": 30, "idle": 0.5, "timing": "arrived"},
+    ],
 )
 @pytest.mark.parametrize("kind", NODES)
 def test_corrections_reach_the_band_s_answer_in_few_backups(kind, changes):
@@ -47,7 +54,7 @@ def test_corrections_reach_the_band_s_answer_in_few_backups(kind, changes):
 
 
 def test_only_a_slow_solve_turns_to_the_coarse_grid(monkeypatch):
-    monkeypatch.setattr(newton, "MAX_BYTES", 0)
+    monkeypatch.setattr(newton, "step_in_backups", lambda iterate: np.inf)
     monkeypatch.setattr(coarse, "SPENT_WORK", 1e5)
     monkeypatch.setattr(coarse, "SLOW_WORK", 1e6)
     quick, slow = (iteration.solve(Equation(Model(long_battery("modes", capacity=size)), 1.0)) for size in (100, 3000))
@@ -57,7 +64,14 @@ def test_only_a_slow_solve_turns_to_the_coarse_grid(monkeypatch):
 def test_corrections_that_mislead_are_given_up(monkeypatch):
     equation = Equation(Model(long_battery("modes")), 1.0, is_slow=True)
     expected, rng = iteration.solve(equation), np.random.default_rng(0)
-    monkeypatch.setattr(coarse._Grid, "correction", lambda grid, policy, residual, _: rng.normal(size=residual.shape))
+    follow = coarse._Coarse.follow
+
+    def misled(grid, policy, discount):
+        follow(grid, policy, discount)
+        grid.band.entries[:] *= rng.normal(size=grid.band.entries.shape)
+        return True
+
+    monkeypatch.setattr(coarse._Coarse, "follow", misled)
     assert iteration.solve(equation).later == pytest.approx(expected.later, rel=2e-9)
 
 
