@@ -20,7 +20,7 @@ from fastmc.model.scenario import on_stages, price
 from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
-from . import iteration
+from . import coarse, iteration
 from .equation import Equation, FixedPoint, state_values
 from .iterate import Accelerator
 from .simplex import best_mixture, dot
@@ -30,6 +30,7 @@ MAX_ROUNDS = 400
 EASE = 1e-7  # Where the value has a corner, this picks the price of easing a cap, and not that of tightening it.
 LEAST_SLACK = 1e-12  # Rounding leaves this much in a figure, whatever the tolerance.
 STALLED = 1e-8  # of the value: a gap that is worth no more rounds
+PRICE_DIGITS = 11  # The rest is rounding, and would differ between limits that have the same two policies to mix.
 LEVELS = ("empty", "down")
 
 
@@ -90,7 +91,8 @@ class Judge:
     def __init__(self, model: Model, caps: Sequence[Cap], tolerance: float) -> None:
         self.model, self.caps, self.tolerance = model.wide(), caps, tolerance
         self.scales, self.limits = np.array([cap.scale for cap in caps]), np.array([cap.most for cap in caps])
-        self.starts, self.iterations, self.is_slow = dict[object, Array](), 0, False
+        self.starts, self.iterations, self.is_slow = dict[object, Array](), 0, coarse.suits(model, 1.0)
+        self.is_large = self.is_slow  # Its solves are then made to recur under other limits: see `memory`.
 
     def solve(
         self,
@@ -108,13 +110,14 @@ class Judge:
         self.iterations += point.iterations
         return state_values(equation, point), point
 
-    def figure(self, model: Model, policy: Array, number: int) -> tuple[float, float]:
-        """The mean of one cap's figure, and its error."""
+    def figure(self, model: Model, policy: Array, number: int, loosely: float = 1.0) -> tuple[float, float]:
+        """The mean of one cap's figure, and its error, which may be `loosely` times the usual."""
         cap = self.caps[number]
         earned = coins.expected(model.coins, policy, lambda actions: cap.amounts(model, actions))
         if not earned.any():
             return 0.0, 0.0
-        values, point = self.solve(number, model, policy, earned, self.scales[number])
+        scale = math.ldexp(0.5, math.frexp(self.scales[number])[1]) if self.is_large else self.scales[number]
+        values, point = self.solve(number, model, policy, earned, scale * loosely)
         return model.at_start(values), point.error_bound
 
     def figures(self, model: Model, policy: Array) -> tuple[Array, Array]:
@@ -182,6 +185,7 @@ def optimum(
         if is_feasible and (any_will_do or len(columns) == 1):
             break
         prices = np.array((best_mixture(*program, eases[0][1]) if is_feasible else mixture).prices) / judge.scales
+        prices = np.array([float(f"{each:.{PRICE_DIGITS}g}") for each in prices]) if judge.is_large else prices
     else:
         raise RunError(
             f"The solver did not converge on the limits' prices in {MAX_ROUNDS} rounds. Use fewer limits, or loosen "

@@ -46,8 +46,8 @@ def shown_values(equation: Equation, point: FixedPoint) -> Array:
     return values if kind_of(equation.model.scenario).sign > 0 else 0.0 - values
 
 
-def policy_values(model: Model, policy: Array, tolerance: float, is_slow: bool = False) -> tuple[Array, float]:
+def policy_values(model: Model, policy: Array, tolerance: float) -> tuple[Array, float]:
     """Each state's value over the infinite horizon, and a bound on the error."""
-    equation = Equation(model, model.scenario.discount, policy, is_slow=is_slow)
+    equation = Equation(model, model.scenario.discount, policy)
     point = iteration.solve(equation, tolerance)
     return shown_values(equation, point), point.error_bound

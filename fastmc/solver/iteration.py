@@ -16,7 +16,7 @@ from fastmc.model.errors import RunError
 from fastmc_kernels.launch import control
 from fastmc_kernels.layout import Array
 
-from . import classes, exact
+from . import classes, coarse, exact, memory
 from .equation import Equation, FixedPoint
 from .iterate import Accelerator, Iterate, average_ahead, converge
 from .strategies import ACCELERATED, AUTOMATIC, LAST_RESORT, policy_iteration
@@ -41,9 +41,16 @@ def solve(
 
     `start` is the `relative` of a fixed point of the same shape, whatever its rewards were.
     """
+    return memory.recalled(_solve, equation, tolerance, least_scale, strategy, start)
+
+
+def _solve(
+    equation: Equation, tolerance: float, least_scale: float, strategy: Sequence[Accelerator], start: Array | None
+) -> FixedPoint:
     least, most = equation.extremes
     # A price can cancel every reward. A start would then only decay towards 0, and never be near it in proportion.
     iterate = Iterate(equation, start if least or most else None)
+    iterate.is_slow |= equation.policy is not None and coarse.suits(equation.model, equation.discount)
     if least < 0 < most:  # Gains and costs may cancel.
         least_scale = max(least_scale, CANCELLING * min(-least, most))
     goal, split = _Goal(iterate, tolerance, least_scale), classes.Split(tolerance, least_scale)

@@ -33,7 +33,7 @@ class Limited(NamedTuple):
     error_bound: float
     prices: dict[str, float]
     iterations: int
-    is_slow: bool
+    solved: list[Array]  # the policy's relative values, under the reward and under each limit's figure
 
 
 def _of_moves(model: Model, name: str) -> Array:
@@ -131,7 +131,8 @@ def _solution(model: Model, limits: Mapping[str, float], tolerance: float, strat
     if prices.get("delay"):
         prices["delay"] *= _delivered(model, best)
     values = kind_of(model.scenario).sign * found.values + 0.0
-    return Limited(found.model, found.policy, values, found.gap, prices, best.judge.iterations, best.judge.is_slow)
+    solved = [start for kind in ("reward", *range(len(limits))) if (start := best.judge.starts.get(kind)) is not None]
+    return Limited(found.model, found.policy, values, found.gap, prices, best.judge.iterations, solved)
 
 
 def solve(model: Model, tolerance: float = TOLERANCE, strategy: Sequence[Accelerator] = AUTOMATIC) -> Limited:

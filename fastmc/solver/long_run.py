@@ -1,6 +1,6 @@
 """A node's habits under a policy. Each is the long-run mean of a reward made for the purpose."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,8 +16,10 @@ from fastmc.model.tables import Model, tables_type
 from fastmc_kernels.layout import Array, Tables
 
 from . import iteration
-from .equation import Equation, state_values
+from .coarse import LARGE_STATES
+from .equation import Equation, FixedPoint, state_values
 from .iterate import average_ahead
+from .starts import Starts
 
 TOLERANCE, DIGITS = 1e-7, 7
 Earning = Callable[[Model, Array], Array]  # one amount a state, under a table of actions
@@ -64,23 +66,28 @@ def _earning(name: str, model: Model, policy: Array) -> Array:
 
 
 def _mean(
-    model: Model, policy: Array, scale: float, tolerance: float, earning: Earning | None = None, **paid: Any
-) -> tuple[float, bool]:
-    """The long-run mean of what is paid, and whether the solve was slow."""
-    total, is_slow = 0.0, paid.pop("is_slow", False)
+    model: Model,
+    policy: Array,
+    scale: float,
+    tolerance: float,
+    earning: Earning | None = None,
+    solve: Callable[[Equation, float, float], FixedPoint] = iteration.solve,
+    **paid: Any,
+) -> float:
+    """The long-run mean of what is paid."""
+    total = 0.0
     for chance, node, actions in model.outcomes(policy):
         earned = earning and coins.expected(node.coins, actions, partial(earning, node))
-        equation = Equation(node, 1.0, actions, earned=earned, **paid, is_slow=is_slow)
+        equation = Equation(node, 1.0, actions, earned=earned, **paid)
         if any(equation.extremes):
-            is_slow = (point := iteration.solve(equation, tolerance, scale)).is_slow
-            total += chance * model.at_start(state_values(equation, point))
-    return total, is_slow
+            total += chance * model.at_start(state_values(equation, solve(equation, tolerance, scale)))
+    return total
 
 
 def figure_mean(model: Model, policy: Array, name: str, tolerance: float = TOLERANCE) -> float:
     """Of a figure that may have a price, unrounded. A policy's gain falls by this for each unit of that price."""
     scale = (chain_mean(model, model.harvest) or 1.0) if name == "power" else 1.0
-    return _mean(model.wide(), policy, scale, tolerance, partial(_earning, name))[0]
+    return _mean(model.wide(), policy, scale, tolerance, partial(_earning, name))
 
 
 def _overflow(model: Model, policy: Array) -> Array:
@@ -92,13 +99,14 @@ def _overflow(model: Model, policy: Array) -> Array:
     return np.concatenate([table[harvest, part] for part, table in zip(parts, lost, strict=False)], axis=3)
 
 
-def long_run(model: Model, policy: Array, is_slow: bool = False) -> LongRun:
+def long_run(model: Model, policy: Array, solved: Sequence[Array] = ()) -> LongRun:
+    """`solved` are the policy's relative values under any other rewards. Only a large model repays their use."""
     scenario = model.scenario
+    is_one_policy = not (model.coins and model.coins.once)
+    solve = Starts(model, solved).solve if scenario.states >= LARGE_STATES and is_one_policy else iteration.solve
 
     def mean(scale: float, **paid: Any) -> float:
-        nonlocal is_slow
-        found, is_slow = _mean(model, policy, scale, TOLERANCE, **paid, is_slow=is_slow)
-        return found
+        return _mean(model, policy, scale, TOLERANCE, solve=solve, **paid)
 
     def share(whole: float, **paid: Any) -> float:
         return min(round(mean(whole, **paid) / whole, DIGITS), 1.0)

@@ -24,6 +24,7 @@ from .iteration import WORST_ACCEPTED
 
 FEW_STATES = 6  # Up to here a solve for each state's frequency is quicker than the whole distribution.
 NEGLIGIBLE = 1e-12  # of the slots
+SIGN_SHARE = 0.2  # of the nearer end's excess: the error with which a large model's blend is first valued
 LEEWAY = 100  # tolerances, by which the policy may miss the mixture
 
 
@@ -40,10 +41,19 @@ def _differing(policies: Array) -> Array:
 
 def _narrowed(best: Optimum, policies: Array) -> tuple[Array, Array]:
     """Two policies that differ in one state. At the optimal prices, any blend of the given two is as good as they."""
-    judge, model, ends = best.judge, best.judge.model, best.excesses
+    judge, model, ends, loose = best.judge, best.judge.model, best.excesses, list[Array]()
 
     def excess(policy: Array, number: int) -> float:
         return judge.excess(number, *judge.figure(model, policy, number))
+
+    def blend_excess(policy: Array, number: int, spread: float) -> float:
+        """Only its sign matters, unless it is one of the last two."""
+        if judge.is_large and (loosely := SIGN_SHARE * spread / judge.tolerance) > 1:
+            mean, error = judge.figure(model, policy, number, loosely)
+            if abs(mean - judge.limits[number]) > 2 * error:
+                loose.append(policy)
+                return judge.excess(number, mean, error)
+        return excess(policy, number)
 
     states, slopes = _differing(policies), best.prices * judge.scales
     if policies is not best.policies:
@@ -62,13 +72,17 @@ def _narrowed(best: Optimum, policies: Array) -> tuple[Array, Array]:
     while len(states) > 1:
         (first, second), blend = np.array_split(states, 2), safe.copy()
         blend[first] = bold[first]
-        found = excess(blend, number)
+        found = blend_excess(blend, number, min(over, -under))
         if found <= 0 and -found * slopes[number] <= judge.tolerance * abs(best.value) / 2:  # A coin would add nothing.
             return blend[None], np.ones(1)
         if found < 0:
             safe, under, states = blend, found, second
         else:
             bold, over, states = blend, found, first
+    under, over = (
+        excess(each, number) if any(each is it for it in loose) else known
+        for each, known in ((safe, under), (bold, over))
+    )
     return np.array([safe, bold]), np.array([over, -under]) / (over - under)
 
 

@@ -9,7 +9,7 @@ from fastmc.methods.method import Stationary
 from fastmc.methods.setups import Setup
 from fastmc.model.errors import Infeasible, InputError, RunError
 from fastmc.model.policies import Policy
-from fastmc.solver import evaluation, limited
+from fastmc.solver import evaluation, limited, memory
 from fastmc.solver.long_run import LongRun
 
 from . import age_limit, breaches
@@ -59,6 +59,11 @@ def _point_remarks(
 
 
 def exact_curves(study: "Study", solving: Mapping[str, Any], place: Place) -> Result:
+    with memory.remembering(any(key.startswith("limits.") for key in study.grid.point(0))):
+        return _curves(study, solving, place)
+
+
+def _curves(study: "Study", solving: Mapping[str, Any], place: Place) -> Result:
     rows, ages, found, reasons, solved = [], {}, [], {}, dict[str, Policy]()
 
     def figures_at(index: int) -> list[Any] | str:

@@ -1,6 +1,6 @@
 """The exact solution of a scenario over the infinite horizon."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ from fastmc.model.policies import Policy
 from fastmc.model.scenario import Scenario, kind_of, on_stages
 from fastmc.model.sizes import require_memory
 from fastmc.model.tables import Model
-from fastmc.solver import evaluation, iteration, limited, structure
+from fastmc.solver import coarse, evaluation, iteration, limited, structure
 from fastmc.solver.equation import Equation, FixedPoint
 from fastmc.solver.long_run import LongRun
 from fastmc.solver.long_run import long_run as long_run_of
@@ -242,11 +242,11 @@ def require_solvable(scenario: Scenario) -> None:
     require_memory(needed, f"Solving {scenario.states:,} states", "Lower battery.capacity, or use smaller chains.")
 
 
-def shares_of(model: Model, policy: Policy, wanted: bool | None, is_slow: bool = False) -> LongRun | None:
+def shares_of(model: Model, policy: Policy, wanted: bool | None, solved: Sequence[Array] = ()) -> LongRun | None:
     if not (model.scenario.states <= LONG_RUN_STATES if wanted is None else wanted):
         return None
     try:
-        return long_run_of(*policy.on(model.wide() if model.scenario.limits else model), is_slow)
+        return long_run_of(*policy.on(model.wide() if model.scenario.limits else model), solved)
     except RunError as error:
         warn([f"The long-run shares are left out. {error}"])
         return None
@@ -258,16 +258,19 @@ def solve_model(model: Model, tolerance: float, long_run: bool | None, solver: s
     if scenario.limits:
         point = limited.solve(model, tolerance, strategy)
         values, coins, prices, improvements = point.values, point.model.coins, frozen(point.prices), None
+        solved = point.solved
     else:
-        point = iteration.solve(equation := Equation(model, scenario.discount), tolerance, strategy=strategy)
-        values, coins, prices = evaluation.shown_values(equation, point), None, None
+        equation = Equation(model, scenario.discount, is_slow=coarse.suits(model, scenario.discount))
+        point = iteration.solve(equation, tolerance, strategy=strategy)
+        values, coins, prices, solved = evaluation.shown_values(equation, point), None, None, [point.relative]
         improvements = point.improvements if solver == "pi" else None
-    shares = shares_of(model, Policy(point.policy, coins), long_run, point.is_slow)
+    shares = shares_of(model, Policy(point.policy, coins), long_run, solved)
     if np.array_equal(point.policy, greedy.table) and not coins:
         greedy_values, greedy_error, greedy_shares = values, 0.0, shares
     else:
-        greedy_values, greedy_error = evaluation.policy_values(model, greedy.table, tolerance, point.is_slow)
-        greedy_shares = shares_of(model, greedy, long_run, point.is_slow)
+        valued = iteration.solve(equation := Equation(model, scenario.discount, greedy.table), tolerance)
+        greedy_values, greedy_error = evaluation.shown_values(equation, valued), valued.error_bound
+        greedy_shares = shares_of(model, greedy, long_run, [valued.relative])
     return Solution(
         model.at_start(values),
         model.at_start(greedy_values),
