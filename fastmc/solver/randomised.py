@@ -5,8 +5,9 @@ figures if its chain holds together, so it is valued, and kept only if it has. W
 levels of their own, no stationary policy may do, and the node picks one of them at the start.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -117,7 +118,7 @@ def _by_frequencies(judge: Judge, policies: Array, weights: Array) -> tuple[Arra
     return policy, Coins(states[tossed], actions, (frequencies / frequencies.sum(axis=1, keepdims=True))[:, others])
 
 
-def _mixtures(best: Optimum) -> Iterator[tuple[Array, Array]]:
+def _mixtures(best: Optimum) -> Iterator[Callable[[], tuple[Array, Array]]]:
     """A policy that was found at other prices may act badly in states that only the other policies reach."""
     equation, later = Equation(best.model, 1.0), best.point.relative[best.model.matrices.homes]
     tie = LEEWAY * (best.point.error_bound + best.gap)
@@ -126,12 +127,12 @@ def _mixtures(best: Optimum) -> Iterator[tuple[Array, Array]]:
         return np.array([exact.improved(equation, later, policy, tie) for policy in best.policies])
 
     if len(best.policies) == 2:
-        yield _narrowed(best, best.policies)
+        yield partial(_narrowed, best, best.policies)
     else:
-        yield mended(), best.weights
+        yield lambda: (mended(), best.weights)
     for pair in combinations(mended(), 2):  # Where policies tie, two of them may do.
-        yield _narrowed(best, np.array(pair))
-    yield best.policies, best.weights
+        yield partial(_narrowed, best, np.array(pair))
+    yield lambda: (best.policies, best.weights)
 
 
 def _checked(best: Optimum, policy: Array, coins: Coins | None) -> Randomised | None:
@@ -151,7 +152,7 @@ def randomised(best: Optimum) -> Randomised:
     judge, (policy, *others) = best.judge, best.policies
     for mixture in _mixtures(best) if others else ():
         with suppress(RunError):  # Its chain all but falls apart.
-            if found := _checked(best, *_by_frequencies(judge, *mixture)):
+            if found := _checked(best, *_by_frequencies(judge, *mixture())):
                 return found
     states, gains = _differing(best.policies), (judge.solve("reward", judge.model, each)[0] for each in best.policies)
     coins = Coins(states, best.policies[1:, states].T, np.tile(best.weights[1:], (len(states), 1)), once=True)
