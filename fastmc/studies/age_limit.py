@@ -36,9 +36,10 @@ if TYPE_CHECKING:
     from .sampling.study import Study
 
 SHAPED, SETTLED = 0.02, 1e-4  # shares of a figure: what is worth a warning, and what the limit that it names may hide
-TOLERANCE = 1e-6
+TOLERANCE, LOOSE, ROUGH = 1e-6, 1e-4, 3e-3  # for a small model; a large one's four digits; and a vast one's slope
 LONGEST_WAIT = 1_000  # slots that an age may go on past the limit, as far as a small model is cleared by its slope
 SMALL = 10_000  # vectors of battery levels
+VAST = 50_000  # of them, past which a solve at twice the limit would take many seconds for the sake of a remark
 SEARCH_WORK = 2e7  # vectors times the limit, up to which a larger limit is solved
 QUICK_WORK = 8e5  # vectors backed up to value one limit, after which none larger is tried: 0.2 s in all
 SCREEN_WORK = 2e6  # vectors times slots, after which a sampled study looks at no more points
@@ -74,7 +75,9 @@ def _valued(equation: Equation, horizon: int | None, scale: float = 0.0) -> tupl
     if horizon is not None:
         scores = evaluation.expected_scores(equation.model, equation.policy[None], horizon, equation.tables)
         return abs(float(scores[0])), horizon
-    point = iteration.solve(equation, TOLERANCE, scale * (1 - equation.discount or 1))
+    vectors = _vectors(equation.model.scenario)
+    tolerance = TOLERANCE if vectors <= SMALL else ROUGH if vectors > VAST and scale else LOOSE
+    point = iteration.solve(equation, tolerance, scale * (1 - equation.discount or 1) * TOLERANCE / tolerance)
     return abs(equation.model.at_start(state_values(equation, point))), point.iterations
 
 
@@ -90,7 +93,7 @@ def _figure(name: str, model: Model, policy: Policy, value: float | None = None,
     def valued(rewards: Array | None = None, scale: float = 0.0) -> float:
         total = 0.0
         for chance, node, actions in Model.outcomes(*policy.on(model)):
-            part, count = _valued(Equation(node, scenario.discount, actions, rewards, is_slow=large), horizon, scale)
+            part, count = _valued(Equation(node, scenario.discount, actions, rewards), horizon, scale)
             total += chance * part
             backups.append(count)
         return total
@@ -133,7 +136,8 @@ def _search(first: Figure) -> list[Figure]:
     found = [first]
     with suppress(InputError, RunError):  # The larger model is past a limit, or past the solver.
         while not _is_clear(first, last := found[-1]) and not (len(found) > 1 and _is_settled(last)):
-            if 4 * _vectors(last.scenario) * (last.horizon or on_stages(last.scenario)) > SEARCH_WORK:
+            vectors = _vectors(last.scenario)
+            if vectors > VAST or 4 * vectors * (last.horizon or on_stages(last.scenario)) > SEARCH_WORK:
                 break
             found.append(_doubled(last))
             is_flat = on_stages(last.scenario) >= PATIENCE and found[-1].slope > 0.999 * last.slope
