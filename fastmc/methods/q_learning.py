@@ -16,6 +16,8 @@ from .method import Drive, Footprint, Trainee
 from .setups import Setup
 
 TABULATED_VISITS = 2**18  # Past this a decayed alpha is a call of pow, several times the cost of a step.
+SHARED_STATES = 4096  # of points that are trained together
+FEW_ACTIONS = 4
 MAX_CELLS = 2**31 // LANES  # A block's table is indexed with 32 bits.
 
 
@@ -50,10 +52,15 @@ def _started(setup: Setup, size: int, slots: int) -> Any:
         streams=np.empty((count, 4, LANES), np.uint32),
         here=aligned((count, model.scenario.actions + 1, LANES), np.float64),
     )
-    return kernels.Controller(rates, learners, model.scenario.discount)
+    return kernels.Controller(
+        rates,
+        learners,
+        model.scenario.discount,
+        (0,) * (model.scenario.actions if model.scenario.actions <= FEW_ACTIONS else 0),
+    )
 
 
-def _two_actions(model: Model, started: Any, policies: Array, earning: bool) -> Drive:
+def _two_actions(points: Sequence[Setup], started: Any, policies: Array, earning: bool) -> Drive:
     """The shortcut along training paths. Each stretch also freezes the learners into `policies`."""
     from fastmc_kernels import drop_or_send as kernels
 

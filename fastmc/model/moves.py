@@ -100,6 +100,7 @@ def packed(scenario: Scenario, table: MoveTable, harvest: Array) -> Moves:
     halves = [threshold, np.minimum(table.cost, scenario.capacity + 1), table.stage, table.failure_stage]
     low, high = (np.stack(halves[first::2], axis=-1).astype(np.uint64).reshape(-1, 2) for first in (0, 1))
     short_price, gain = price(scenario, "down") if scenario.idle else 0.0, padded(gains(scenario, harvest), np.float64)
+    outcomes = np.stack([table.reward, table.failure_reward], axis=-1).reshape(-1, 2)
     concave = not prices_the_level(scenario) and _is_concave(table, rewards)
     return Moves(
         chain_states=scenario.chain_states,
@@ -111,8 +112,7 @@ def packed(scenario: Scenario, table: MoveTable, harvest: Array) -> Moves:
         whole=is_whole(scenario),
         gain=gain,
         trace=NOTHING,
-        steps=low | high << np.uint64(32),
-        rewards=np.stack([table.reward, table.failure_reward], axis=-1).reshape(-1, 2),
+        steps=np.hstack([low | high << np.uint64(32), outcomes.view(np.uint64)]),
         odds=np.stack([np.where(chance == 0, 1, chance), rewards], axis=-1).reshape(-1, 2),
         order=preference(scenario, table).ravel(),
         curves=curves_of(rewards[:, 0]) if concave else np.zeros((0, 2, 0)),

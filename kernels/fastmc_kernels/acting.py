@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .actions import Outcome, Own, level_of, state_of
+from .actions import Own, level_of, state_of
 from .engine import Turn
 from .jit import by_type
 from .lanes import Vector, lane_of, load, store
@@ -31,9 +31,9 @@ class Agents(NamedTuple):
             seen[np.uint64(block), ACTION, lane] = _decide(self.agent, seen, turn, lane)
         return load(seen, (block, ACTION)), carried
 
-    def update(self, node: Any, turn: Turn, carried: Any, outcome: Outcome, x: Vector, own: Own, signals: Array) -> Any:
+    def update(self, node: Any, turn: Turn, carried: Any, reward: Vector, x: Vector, own: Own, signals: Array) -> Any:
         store(self.seen, (turn.block, NEXT_X), x)
         store(self.seen, (turn.block, NEXT_STATE), state_of(node, x, own))
         for lane in range(LANES):
-            _learn(self.agent, self.seen, turn, lane, lane_of(outcome.reward, lane), signals)
+            _learn(self.agent, self.seen, turn, lane, lane_of(reward, lane), signals)
         return carried

@@ -10,7 +10,7 @@ import numpy as np
 
 from .battery import drawn_battery, next_battery, short_chance, switched, uncut_level
 from .jit import as_int, by_type, inline, specialised
-from .lanes import Vector, at, convert, gather, gather_pairs, load, spread, take, where
+from .lanes import Vector, at, convert, gather_records, load, spread, take, where
 from .layout import LANES, SLACK, Array, Moves, Node, Paths, Tables, Training
 from .streams import load_stream, next_word, open_streams, save_stream
 
@@ -36,11 +36,9 @@ def attempt(moves: Moves, entry: Vector, noise: Any) -> tuple[Vector, Vector, Ve
     """A move's reward, whether it failed, its cost and the next stage; the stream, and its word for rounding."""
     noise, word = next_word(noise)
     noise, rounding = next_word(noise)
-    first, stages = gather_pairs(moves.steps, 0, entry << 1)
-    failed = (word >> 1) >= convert(first, np.uint32)
-    stage = where(failed, convert(stages >> 32, np.int32), convert(stages, np.int32))
-    reward = gather(moves.rewards, 0, (entry << 1) + convert(failed, np.int32))
-    return reward, failed, convert(first >> 32, np.int32), stage, noise, rounding
+    threshold, cost, won, lost, reward, failure_reward = gather_records(moves.steps, entry << 2)
+    failed = (word >> 1) >= convert(threshold, np.uint32)
+    return where(failed, failure_reward, reward), failed, cost, where(failed, lost, won), noise, rounding
 
 
 @inline

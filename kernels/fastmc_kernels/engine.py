@@ -5,6 +5,7 @@ Each of the four is a named tuple, whose type picks its functions when compiling
 node        `Tables` or `Moves` in energy units (`actions`), or a store of joules (`stores`)
 path        `Paths` that were drawn beforehand, or `Walks` that are drawn on the way. Either may replay a trace.
 controller  has `act` and, if it learns, `update`. `wake` makes what it carries between slots, and `rest` keeps it.
+            With `in_flight`, a thread drives several blocks at once.
 log         has `note` (`logs`)
 """
 
@@ -16,7 +17,7 @@ from numba import prange
 from .actions import Own, first_stage, kept_noise, leave, open_noise, starting, state_of, take_action
 from .chains import Walk, observe, resume_training, save_walk, step_walk
 from .jit import as_int, by_type, inner, parallel, serial
-from .lanes import Vector, align_stack, convert, gather, lane_numbers, load, minimum, store
+from .lanes import Vector, align_stack, convert, gather, lane_numbers, load, minimum, stacked, store
 from .layout import LANES, NOISE, THREADS, TRAINING_NOISE, Array, Chains, Paths, Training
 from .sharing import claimed, stopped
 
@@ -82,8 +83,9 @@ _onward = by_type({None: lambda path, place, slot: place}, "onward")
 _end = by_type({None: lambda path, node, block, place, own: leave(node, block, own)}, "end")
 
 _wake = by_type({None: lambda controller, node, stretch, block, x, own: block}, "wake")
+_in_flight = by_type({None: lambda controller: 1}, "in_flight")
 _act = by_type({}, "act")
-_update = by_type({None: lambda controller, node, turn, carried, outcome, x, own, signals: carried}, "update")
+_update = by_type({None: lambda controller, node, turn, carried, reward, x, own, signals: carried}, "update")
 _rest = by_type({None: lambda controller, block, carried: None}, "rest")
 _note = by_type({}, "note")
 
@@ -101,26 +103,37 @@ class Table(NamedTuple):
 
 
 @inner
-def run_block(
-    node: Any, path: Any, controller: Any, log: Any, stretch: Training, block: int, worker: int, signals: Array
+def run_blocks(
+    node: Any, path: Any, controller: Any, log: Any, stretch: Training, blocks: range, worker: int, signals: Array
 ) -> None:
+    """As many as the controller has `in_flight`. Each takes a part of a slot in turn, and hides the others' waits."""
     align_stack()
-    place, origin, own = _begin(path, node, stretch, block)
-    x, harvest = _look(path, place, stretch.done - origin)
-    carried = _wake(controller, node, stretch, block, x, own)
+    count, origin = max(1, min(blocks.stop - blocks.start, _in_flight(controller))), as_int(0)
+    for side in range(count):
+        place, origin, own = _begin(path, node, stretch, blocks.start + side)
+        x, harvest = _look(path, place, stretch.done - origin)
+        kept = stacked(_wake(controller, node, stretch, blocks.start + side, x, own), side)
+        places, owns, seen = stacked(place, side), stacked(own, side), stacked((x, harvest), side)
     for clock in range(stretch.done, stretch.until):
         if stopped(signals):
             return
-        turn = Turn(block, clock - origin, clock, worker)
-        place = _onward(path, place, turn.slot + 1)
-        next_x, next_harvest = _look(path, place, turn.slot + 1)
-        action, carried = _act(controller, node, turn, carried, x, own)
-        outcome, after = take_action(node, (x, harvest, next_x, turn.slot), own, action)
-        carried = _update(controller, node, turn, carried, outcome, next_x, after, signals)
-        _note(log, turn, own, outcome)
-        x, harvest, own = next_x, next_harvest, after
-    _rest(controller, block, carried)
-    _end(path, node, block, place, own)
+        for side in range(count):
+            turn = Turn(blocks.start + side, clock - origin, clock, worker)
+            action, kept[side] = _act(controller, node, turn, kept[side], seen[side][0], owns[side])
+            actions = stacked(action, side)
+        for side in range(count):
+            turn, (x, harvest), own = Turn(blocks.start + side, clock - origin, clock, worker), seen[side], owns[side]
+            places[side] = _onward(path, places[side], turn.slot + 1)
+            seen[side] = _look(path, places[side], turn.slot + 1)
+            outcome, owns[side] = take_action(node, (x, harvest, seen[side][0], turn.slot), own, actions[side])
+            _note(log, turn, own, outcome)
+            rewards = stacked(outcome.reward, side)
+        for side in range(count):
+            turn = Turn(blocks.start + side, clock - origin, clock, worker)
+            kept[side] = _update(controller, node, turn, kept[side], rewards[side], seen[side][0], owns[side], signals)
+    for side in range(count):
+        _rest(controller, blocks.start + side, kept[side])
+        _end(path, node, blocks.start + side, places[side], owns[side])
 
 
 @parallel
@@ -133,7 +146,7 @@ def run(node: Any, path: Any, controller: Any, log: Any, stretch: Training, bloc
         for claim in claimed(signals, parts * length):
             block = claim % parts * length + claim // parts
             if block < blocks:
-                run_block(node, path, controller, log, stretch, block, as_int(worker), signals)
+                run_blocks(node, path, controller, log, stretch, range(block, block + 1), as_int(worker), signals)
 
 
 @serial
@@ -141,5 +154,8 @@ def run_share(
     node: Any, path: Any, controller: Any, log: Any, stretch: Training, blocks: int, worker: int, signals: Array
 ) -> None:
     """One thread's blocks, for `launch_apart`."""
-    for block in claimed(signals, blocks):
-        run_block(node, path, controller, log, stretch, block, worker, signals)
+    each = max(1, min(_in_flight(controller), blocks // signals[THREADS]))
+    for claim in claimed(signals, (blocks + each - 1) // each):
+        run_blocks(
+            node, path, controller, log, stretch, range(claim * each, min((claim + 1) * each, blocks)), worker, signals
+        )

@@ -58,10 +58,9 @@ class Moves(NamedTuple):
     whole: bool  # whether no level is ever rounded
     gain: Array  # float64 [x], padded: efficiency * harvest - idle, from -(capacity + 1) to the capacity
     trace: Array  # float64 [slot]: if it has entries, they replace `gain` along paths
-    # uint64 [entry, 2], each of two halves, the low one first: the chance of success times 2**31, and the
-    # cost, at most capacity + 1; then the next stage on success, and on failure.
+    # uint64 [entry, 4]. Two have two halves, the low one first: the chance of success times 2**31, and the cost, at
+    # most capacity + 1; then the next stage on success, and on failure. The others hold those outcomes' rewards.
     steps: Array
-    rewards: Array  # float64 [entry, (on success, on failure)]
     odds: Array  # float64 [entry, (the chance of success, the expected reward)]
     order: Array  # int16 [entry]: the actions of each chain state and stage, from the one that wins ties down
     # float64 [x, (forwards, backwards), MARGIN + action], between margins of -inf. It has rows only if there
@@ -73,7 +72,7 @@ class Moves(NamedTuple):
     boot: int
     gain_off: Array  # as `gain` and `trace`, without the idle
     trace_off: Array
-    # The prices that depend on the battery. `rewards` and `odds` hold the others, and that of being off.
+    # The prices that depend on the battery. `steps` and `odds` hold the others, and that of being off.
     empty_price: float
     short_price: float  # of a slot whose level falls below 0
     short: Array  # float64 [x, the level that an action leaves]: the chance of that, if it has a price

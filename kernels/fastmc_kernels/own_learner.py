@@ -8,8 +8,8 @@ from numba.core import cgutils
 from numba.extending import overload_method
 
 from .acting import ACTION, NEXT_STATE, STATE, Agents
-from .engine import Turn, run_block
-from .jit import COMMON, as_int, inline, inner
+from .engine import Turn, run_blocks
+from .jit import as_int, inline, inner, serial
 from .lanes import at
 from .lanes.arithmetic import primitive
 from .layout import EXPLORATION, FREEZING, LANES, Array, Training
@@ -161,7 +161,7 @@ def learn_share(
         first = training.first + block * LANES
         if not training.done:
             save_stream(agent.streams[0], block, open_streams(training.seed, as_int(EXPLORATION), first))
-        run_block(node, path, agents, log, training, block, worker, signals)
+        run_blocks(node, path, agents, log, training, range(block, block + 1), worker, signals)
         save_stream(agent.streams[1], block, open_streams(training.seed, as_int(FREEZING), first))
         for lane in range(LANES if len(policies) and not stopped(signals) else 0):
             _freeze(agent, policies[block * LANES + lane], Turn(block, training.until, training.until, worker), lane)

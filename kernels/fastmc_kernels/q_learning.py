@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from .actions import Outcome, Own, cost_of, in_units, state_of
+from .actions import Own, cost_of, in_units, state_of
 from .engine import Turn
 from .jit import as_int, inline, inner, parallel
 from .lanes import (
@@ -23,6 +23,7 @@ from .lanes import (
     convert,
     gather,
     gather_pairs,
+    gather_runs,
     lane_numbers,
     lane_of,
     load,
@@ -37,6 +38,8 @@ from .layout import EXPLORATION, FREEZING, LANES, THREADS, Array, Node, Training
 from .sharing import claimed
 from .streams import Stream, below, load_stream, next_word, open_streams, save_stream
 
+IN_FLIGHT = 2  # blocks
+Few = tuple[int, ...]  # an entry for each action, if they are few: their number is then known when compiling
 ANY_AFFORDABLE = -1e308  # Where a learner has Q at hand, an unaffordable action has -inf.
 
 
@@ -83,17 +86,22 @@ def decayed_alpha(rates: Rates, visits: Array, block: int, cells: Vector, slot: 
 
 
 @inline
-def _pick(here: Array, block: int, least: Vector, word: Vector) -> tuple[Vector, Vector]:
+def _count(here: Array, few: Few) -> int:
+    return len(few) or here.shape[1] - 1
+
+
+@inline
+def _pick(here: Array, few: Few, block: int, least: Vector, word: Vector) -> tuple[Vector, Vector]:
     """A uniform pick among the actions whose Q is at least `least`, and its Q."""
-    count = picked = spread(0, np.int32)
-    for action in range(here.shape[1] - 1):
+    count = before = picked = spread(0, np.int32)
+    for action in range(_count(here, few)):
         count += convert(load(here, (block, action)) >= least, np.int32)
-    skip, taken = convert(below(word, convert(count, np.uint32)), np.int32), least
-    for action in range(here.shape[1] - 1):
-        value = load(here, (block, action))
-        chosen = (value >= least) & (skip == 0)
-        picked, taken = where(chosen, action, picked), where(chosen, value, taken)
-        skip -= convert(value >= least, np.int32)
+    # Q that has turned to NaN leaves none, and then the learner waits.
+    skip, taken = minimum(convert(below(word, convert(count, np.uint32)), np.int32), count - 1), load(here, block)
+    for action in range(1, _count(here, few)):
+        before += convert(load(here, (block, action - 1)) >= least, np.int32)
+        picked += convert(before <= skip, np.int32)
+        taken = where(before <= skip, load(here, (block, action)), taken)
     return picked, taken
 
 
@@ -114,7 +122,7 @@ def freeze_block(node: Node, training: Training, learners: Learners, policies: A
             store(learners.here, (block, action), value)
             best = maximum(best, value)
         coins, word = next_word(coins)
-        picked = convert(_pick(learners.here, block, best, word)[0], np.int16)
+        picked = convert(_pick(learners.here, (), block, best, word)[0], np.int16)
         scatter(policies, (block * LANES, state), lane_numbers() * policies.shape[1], picked)
 
 
@@ -136,9 +144,15 @@ def bar_unaffordable(node: Node, q: Array, block: int) -> None:
 
 
 @inline
-def _fetch(learners: Learners, block: int, cell: Vector) -> Vector:
+def _fetch(learners: Learners, few: Few, block: int, cell: Vector) -> Vector:
     """Put Q at each learner's state in `here`, and return the largest."""
-    best, actions = spread(-np.inf, np.float64), learners.here.shape[1] - 1
+    best, actions = spread(-np.inf, np.float64), _count(learners.here, few)
+    if len(few):
+        values = gather_runs(learners.q, block, cell, few)
+        for action in range(len(few)):
+            store(learners.here, (block, action), values[action])
+            best = maximum(best, values[action])
+        return best
     for action in range(0, actions, 2):
         one, two = gather_pairs(learners.q, (block, action), cell)
         store(learners.here, (block, action), one)
@@ -164,12 +178,16 @@ class Controller(NamedTuple):
     rates: Rates
     learners: Learners
     discount: float
+    few: Few
+
+    def in_flight(self) -> int:
+        return IN_FLIGHT
 
     def wake(self, node: Any, training: Training, block: int, x: Vector, own: Own) -> Carried:
         if not training.done:
             bar_unaffordable(in_units(node), self.learners.q, block)
         cell = _cell(node, x, own)
-        best = _fetch(self.learners, block, cell)
+        best = _fetch(self.learners, self.few, block, cell)
         return exploring(training, self.learners, block), load(self.learners.rho, block), cell, best, cell, best
 
     def act(self, node: Any, turn: Turn, carried: Carried, x: Vector, own: Own) -> tuple[Vector, Carried]:
@@ -177,11 +195,11 @@ class Controller(NamedTuple):
         stream, chance = next_word(stream)
         stream, word = next_word(stream)
         least = where((chance >> 1) < self.rates.explore_below, ANY_AFFORDABLE, best)
-        action, taken = _pick(self.learners.here, turn.block, least, word)
+        action, taken = _pick(self.learners.here, self.few, turn.block, least, word)
         return action, (stream, rho, cell, best, action, taken)
 
     def update(
-        self, node: Any, turn: Turn, carried: Carried, outcome: Outcome, x: Vector, own: Own, signals: Array
+        self, node: Any, turn: Turn, carried: Carried, reward: Vector, x: Vector, own: Own, signals: Array
     ) -> Carried:
         (stream, rho, cell, best, action, taken), rates, learners, block = (
             carried,
@@ -190,16 +208,16 @@ class Controller(NamedTuple):
             turn.block,
         )
         next_cell, alpha = _cell(node, x, own), spread(rates.alpha, np.float64)
-        best_next = _fetch(learners, block, next_cell)
+        best_next = _fetch(learners, self.few, block, next_cell)
         if learners.visits.ndim == 2:
             alpha = decayed_alpha(rates, learners.visits, block, cell + action, turn.clock + 1)
-        learnt = updated_q(taken, outcome.reward, rho, best_next, alpha, self.discount)
+        learnt = updated_q(taken, reward, rho, best_next, alpha, self.discount)
         scatter(learners.q, block, cell + action, learnt)
         if rates.beta:
-            rho = updated_rho(rho, taken, outcome.reward, best, best_next, rates.beta)
+            rho = updated_rho(rho, taken, reward, best, best_next, rates.beta)
         # A learner that stays in its state has just changed what was fetched.
         changed, best = where(next_cell == cell, action, -1), spread(-np.inf, np.float64)
-        for other in range(learners.here.shape[1] - 1):
+        for other in range(_count(learners.here, self.few)):
             value = where(changed == other, learnt, load(learners.here, (block, other)))
             store(learners.here, (block, other), value)
             best = maximum(best, value)

@@ -22,4 +22,18 @@ from .arithmetic import (
     total,
     where,
 )
-from .memory import align_stack, at, gather, gather_pairs, load, prefetch, scatter, store, take, take_few
+from .memory import (
+    align_stack,
+    at,
+    gather,
+    gather_pairs,
+    gather_records,
+    gather_runs,
+    load,
+    prefetch,
+    scatter,
+    stacked,
+    store,
+    take,
+    take_few,
+)

@@ -19,6 +19,7 @@ from ..layout import CACHE_LINE, LANES
 from .arithmetic import INT32, Lanes, primitive, shuffle
 
 INT64 = ir.IntType(64)
+MOST_STACKED = 2
 
 
 class WholeStore(ir.StoreInstr):
@@ -94,6 +95,17 @@ def _join(builder: Any, parts: list[Any]) -> Any:
     return parts[0]
 
 
+def _transposed(builder: Any, runs: list[Any]) -> list[Any]:
+    """From a short run a lane, a vector for each place in the runs. No shuffle leaves its run's part of a register."""
+    size = runs[0].type.count
+    rows = [_join(builder, runs[first::size]) for first in range(size)]
+    picks = [lane // size * size + lane % size // 2 + lane % 2 * LANES for lane in range(LANES)]
+    for _ in range(size.bit_length() - 1):
+        pairs = zip(rows[: size // 2], rows[size // 2 :], strict=True)
+        rows = [shuffle(builder, *pair, [pick + half for pick in picks]) for pair in pairs for half in (0, size // 2)]
+    return rows
+
+
 @primitive
 def align_stack(typing: Any) -> Any:
     """Start the calling function's frame on a cache line.
@@ -107,6 +119,18 @@ def align_stack(typing: Any) -> Any:
         _keep_whole(builder.store(INT32(0), anchor))  # Being volatile, it is not optimised away.
 
     return types.none(), emit
+
+
+@primitive
+def stacked(typing: Any, value: Any, index: Any) -> Any:
+    """Put a value of any type in an array of MOST_STACKED on the stack, which this line has to itself. Returns that."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = cgutils.alloca_once(builder, ir.ArrayType(values[0].type, MOST_STACKED))
+        builder.store(values[0], builder.gep(array, [INT64(0), values[1]]))
+        return builder.gep(array, [INT64(0), INT64(0)])
+
+    return types.CPointer(value)(value, types.int64), emit
 
 
 @primitive
@@ -150,12 +174,44 @@ def gather_pairs(typing: Any, array: Any, place: Any, offsets: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         memory = Memory(context, builder, signature, values)
         pairs = [memory.read(offset, 2) for offset in memory.offsets(values[2])]
-        even, odd = _join(builder, pairs[::2]), _join(builder, pairs[1::2])
-        picks = [lane // 2 * 2 + lane % 2 * LANES for lane in range(LANES)]
-        sides = [shuffle(builder, even, odd, [pick + side for pick in picks]) for side in (0, 1)]
-        return context.make_tuple(builder, signature.return_type, sides)
+        return context.make_tuple(builder, signature.return_type, _transposed(builder, pairs))
 
     return types.UniTuple(Lanes(array.dtype), 2)(array, place, offsets), emit
+
+
+@primitive
+def gather_runs(typing: Any, array: Any, place: Any, offsets: Any, like: Any) -> Any:
+    """As `gather_pairs`, with a neighbour for each entry of the tuple `like`, rounded up to whole pairs."""
+    pairs = max((len(like) + 1) // 2, 1)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        memory = Memory(context, builder, signature, values)
+        runs = [
+            [memory.read(builder.add(offset, INT64(2 * pair)), 2) for pair in range(pairs)]
+            for offset in memory.offsets(values[2])
+        ]
+        parts = [part for each in zip(*runs, strict=True) for part in _transposed(builder, list(each))]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(Lanes(array.dtype), 2 * pairs)(array, place, offsets, like), emit
+
+
+@primitive
+def gather_records(typing: Any, array: Any, offsets: Any) -> Any:
+    """From an array of 64-bit cells, four 32-bit integers and then two floats a lane: each as a vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        memory = Memory(context, builder, types.none(array, types.int64), [values[0], INT64(0)])
+        integers, floats = [], []
+        for offset in memory.offsets(values[1]):
+            integers.append(builder.bitcast(memory.read(offset, 2), ir.VectorType(INT32, 4)))
+            floats.append(
+                builder.bitcast(memory.read(builder.add(offset, INT64(2)), 2), ir.VectorType(ir.DoubleType(), 2))
+            )
+        parts = _transposed(builder, integers) + _transposed(builder, floats)
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.Tuple([Lanes(types.int32)] * 4 + [Lanes(types.float64)] * 2)(array, offsets), emit
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
