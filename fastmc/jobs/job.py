@@ -1,5 +1,6 @@
 """What a job is: points of many realizations each, computed in chunks whose summaries merge."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 Summary = Any  # Only the job looks inside.
@@ -30,6 +31,9 @@ class Job(Protocol):
     def points(self) -> int: ...
 
     def realizations(self, point: int) -> int: ...
+
+    def group(self, point: int) -> Sequence[int]:
+        """The points, this one among them, whose chunks are best computed in turns."""
 
     def seconds(self, point: int, first: int) -> float:
         """A rough cost on one core of a point's realization number `first`."""

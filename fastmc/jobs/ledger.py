@@ -4,7 +4,9 @@ Two halves merge as soon as both are in. The tree fixes the order of every merge
 not depend on the chunks' sizes or order of arrival, and a point in progress holds few summaries.
 """
 
+import heapq
 from collections.abc import Iterator
+from operator import attrgetter
 
 from fastmc_kernels.layout import LANES
 
@@ -48,21 +50,24 @@ class Ledger:
 
     def cut(self, threads: int, seconds: float) -> Iterator[Chunk]:
         """The missing work, in order, in chunks that keep `threads` threads busy for about `seconds`."""
-        job = self.job
-        for point in range(job.points):
-            pending = [Chunk(point, 0, self._whole[point])]
-            while pending:
-                chunk = pending.pop()
-                if chunk.first >= job.realizations(point):
-                    continue
-                overlaps = self._overlaps(chunk)
-                if overlaps and overlaps[0].size >= chunk.size:
-                    continue
-                fits = power_of_two(threads * max(LANES, seconds / job.seconds(point, chunk.first)))
-                if overlaps or chunk.size > fits:
-                    pending += reversed(chunk.halves())
-                else:
-                    yield chunk
+        for point in range(self.job.points):
+            if (group := self.job.group(point))[0] == point:
+                yield from heapq.merge(*(self._cut(each, threads, seconds) for each in group), key=attrgetter("first"))
+
+    def _cut(self, point: int, threads: int, seconds: float) -> Iterator[Chunk]:
+        job, pending = self.job, [Chunk(point, 0, self._whole[point])]
+        while pending:
+            chunk = pending.pop()
+            if chunk.first >= job.realizations(point):
+                continue
+            overlaps = self._overlaps(chunk)
+            if overlaps and overlaps[0].size >= chunk.size:
+                continue
+            fits = power_of_two(threads * max(LANES, seconds / job.seconds(point, chunk.first)))
+            if overlaps or chunk.size > fits:
+                pending += reversed(chunk.halves())
+            else:
+                yield chunk
 
     def summaries(self) -> list[Summary]:
         return [done[Chunk(point, 0, self._whole[point])] for point, done in enumerate(self._done)]

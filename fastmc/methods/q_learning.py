@@ -1,15 +1,17 @@
 """Q-learning, and R-learning at discount 1: the paper's learners, which know nothing of the model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from fastmc.model.learning import Learning
+from fastmc.model.moves import padded
 from fastmc.model.scenario import Scenario
-from fastmc.model.tables import Model, tables_type
+from fastmc.model.tables import tables_type
 from fastmc_kernels.launch import launch, workers
-from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Tables, aligned, blocks
+from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Tables, Training, aligned, blocks
 
 from . import live, paths
 from .method import Drive, Footprint, Trainee
@@ -31,19 +33,17 @@ def _drops_or_sends(scenario: Scenario) -> bool:
     return tables_type(scenario) is Tables and scenario.actions == 2
 
 
+def _rates(setup: Setup) -> tuple[int, float, float]:
+    learning = setup.learning
+    return round(learning.epsilon * 2**31), learning.alpha, learning.beta if setup.scenario.discount == 1 else 0.0
+
+
 def _started(setup: Setup, size: int, slots: int) -> Any:
     """New learners, as the engine's controller."""
     from fastmc_kernels import q_learning as kernels
 
-    model, learning, count = setup.model, setup.learning, blocks(size)
-    decay = learning.alpha_decay or 0.0
-    rates = kernels.Rates(
-        round(learning.epsilon * 2**31),
-        learning.alpha,
-        learning.beta if model.scenario.discount == 1 else 0.0,
-        decay,
-        _decayed(decay, min(slots, TABULATED_VISITS) if decay else 0),
-    )
+    model, decay, count = setup.model, setup.learning.alpha_decay or 0.0, blocks(size)
+    rates = kernels.Rates(*_rates(setup), decay, _decayed(decay, min(slots, TABULATED_VISITS) if decay else 0))
     cells = LANES * model.scenario.states * model.tables.actions
     learners = kernels.Learners(
         q=aligned((count, cells + LANES), np.float64),
@@ -64,32 +64,58 @@ def _two_actions(points: Sequence[Setup], started: Any, policies: Array, earning
     """The shortcut along training paths. Each stretch also freezes the learners into `policies`."""
     from fastmc_kernels import drop_or_send as kernels
 
-    offers = np.stack(np.broadcast_arrays(kernels.MARGINS, model.reward[:, 0, 1:]), axis=2)
-    costs = np.resize(model.cost[:, 0, 1], max(len(offers), LANES)).astype(np.int32)
-    rows = workers(len(started.learners.q)), kernels.SIDES
-    scratch = aligned((*rows, kernels.INTEGERS * LANES), np.int32), aligned((*rows, kernels.FLOATS * LANES), np.float64)
-    shortcut = kernels.Shortcut(offers.ravel(), costs, *scratch, aligned((*rows, WALK_ROWS, LANES), np.uint32), earning)
-    return lambda node, path, log, stretch: launch(
-        kernels.learn, node, *path, stretch, *started[:2], shortcut, log, policies
+    model, rates = points[0].model, np.array([_rates(each) for each in points])
+    others = model.scenario.chain_states // len(model.scenario.harvest)
+    rows = workers(len(started.learners.q) // len(points)), kernels.SIDES
+    shortcut = kernels.Shortcut(
+        bits=padded(model.reward[:others, 0, 1], np.float64),
+        costs=padded(model.cost[:others, 0, 1], np.int32),
+        aliases=np.array([each.training.harvest_alias for each in points]),
+        rates=rates,
+        ints=aligned((rows[0], rows[1] * kernels.INTEGERS * LANES), np.int32),
+        floats=aligned((rows[0], rows[1] * kernels.FLOATS * LANES), np.float64),
+        walks=aligned((*rows, WALK_ROWS, LANES), np.uint32),
+        earning=earning,
     )
+
+    def drive(node: Any, path: Any, log: Any, stretch: Training) -> None:
+        shortcut.aliases[0] = path.chains.harvest_alias  # A live study may change them.
+        launch(kernels.learn, node, *path, stretch, *started[:2], shortcut, log, policies)
+
+    return drive
+
+
+def draws_key(scenario: Scenario, learning: Learning, marks: Sequence[int]) -> Hashable:
+    """Points that have the same can be trained together. None if that would not repay keeping their policies."""
+    if not _drops_or_sends(scenario) or scenario.states > min(SHARED_STATES, marks[-1] / (5 * len(marks))):
+        return None
+    harvest, node = scenario.harvest, (scenario.radio, scenario.capacity, scenario.battery_start, scenario.discount)
+    return harvest.amounts, harvest.start, scenario.packet, scenario.channel, node, learning.alpha_decay, tuple(marks)
 
 
 def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator[Array]:
     from fastmc_kernels.q_learning import freeze
 
-    started, policies = _started(setup, size, marks[-1]), setup.model.blank_policies(blocks(size) * LANES)
-    short = _drops_or_sends(setup.scenario)
-    drive = _two_actions(setup.model, started, policies, False) if short else paths.driving(started)
-    for training, _ in live.walk(setup, (drive, drive), first, size, marks):
+    if trained := setup.trained.pop((first, size), None):
+        yield from trained
+        return
+    points, short = [setup, *setup.alike], _drops_or_sends(setup.scenario)
+    learners = len(points) * blocks(size) * LANES
+    started, policies = _started(setup, learners, marks[-1]), setup.model.blank_policies(learners)
+    drive = _two_actions(points, started, policies, False) if short else paths.driving(started)
+    own, *others = np.split(policies, len(points))
+    for training, _ in live.walk(setup, (drive, drive), first, learners, marks):
         if not short:
             launch(freeze, setup.training_node, training, started.learners, policies)
-        yield policies
+        for point, theirs in zip(setup.alike, others, strict=True):
+            point.trained.setdefault((first, size), []).append(theirs.copy())
+        yield own
 
 
 def deploy(setup: Setup, size: int) -> Drive:
     started = _started(setup, size, TABULATED_VISITS)
     if _drops_or_sends(setup.scenario) and setup.recorded is None:
-        return _two_actions(setup.model, started, setup.model.blank_policies(blocks(size) * LANES), True)
+        return _two_actions([setup], started, setup.model.blank_policies(blocks(size) * LANES), True)
     return paths.driving(started)
 
 

@@ -52,6 +52,9 @@ class Setup(BaseSetup):
     learning: Learning = field(default_factory=Learning)
     recorded: tuple[Array, Array] | None = None
     change: "tuple[int, Setup] | None" = None  # the slot from which the chains are another point's, when live
+    # Later points whose Q-learners share these draws; and the policies that an earlier one left here, by batch.
+    alike: Sequence["Setup"] = ()
+    trained: dict[tuple[int, int], list[Array]] = field(default_factory=dict)
 
     @property
     def scenario(self) -> Scenario:

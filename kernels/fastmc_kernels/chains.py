@@ -59,23 +59,34 @@ def held(chains: Chains) -> Chains:
 
 
 @inline
-def moved(chains: Chains, walk: Walk, words: tuple[Vector, Vector, Vector], slot: int) -> Walk:
-    """The chains at `slot`, from those one slot before. A trace that runs out starts again."""
-    stream, harvest, packet, channel = walk
+def next_harvest(chains: Chains, aliases: Array, state: Vector, word: Vector, slot: int) -> Vector:
+    """Its state at `slot`, from that one slot before. A trace that runs out starts again."""
     if len(chains.trace):
-        harvest = spread(chains.trace[slot % len(chains.trace), 0], np.uint32)
-    else:
-        harvest = alias_draw(chains.harvest_alias, chains.shifts[0], harvest, words[0])
-    packet = alias_draw(chains.packet_alias, chains.shifts[1], packet, words[1])
-    return stream, harvest, packet, alias_draw(chains.channel_alias, chains.shifts[2], channel, words[2])
+        return spread(chains.trace[slot % len(chains.trace), 0], np.uint32)
+    return alias_draw(aliases, chains.shifts[0], state, word)
+
+
+@inline
+def harvested(chains: Chains, state: Vector, slot: int) -> Vector:
+    if len(chains.trace):
+        return spread(chains.trace[slot % len(chains.trace), 1], np.int32)
+    return take_few(chains.energy, chains.sizes[0], state)
+
+
+@inline
+def step_others(chains: Chains, stream: Stream, packet: Vector, channel: Vector) -> tuple[Stream, Vector, Vector]:
+    """The packet's and the channel's next states, whose words follow the harvest's."""
+    stream, first = next_word(stream)
+    stream, second = next_word(stream)
+    packet = alias_draw(chains.packet_alias, chains.shifts[1], packet, first)
+    return stream, packet, alias_draw(chains.channel_alias, chains.shifts[2], channel, second)
 
 
 @inline
 def step_walk(chains: Chains, walk: Walk, slot: int) -> Walk:
-    stream, first = next_word(walk[0])
-    stream, second = next_word(stream)
-    stream, third = next_word(stream)
-    return moved(chains, (stream, walk[1], walk[2], walk[3]), (first, second, third), slot)
+    stream, word = next_word(walk[0])
+    stream, packet, channel = step_others(chains, stream, walk[2], walk[3])
+    return stream, next_harvest(chains, chains.harvest_alias, walk[1], word, slot), packet, channel
 
 
 @inline
@@ -83,9 +94,7 @@ def observe(chains: Chains, walk: Walk, slot: int) -> tuple[Vector, Vector]:
     """The chain state at `slot`, and the energy harvested in it."""
     _, harvest, packet, channel = walk
     state = convert((harvest * chains.sizes[1] + packet) * chains.sizes[2] + channel, np.int32)
-    if len(chains.trace):
-        return state, spread(chains.trace[slot % len(chains.trace), 1], np.int32)
-    return state, take_few(chains.energy, chains.sizes[0], harvest)
+    return state, harvested(chains, harvest, slot)
 
 
 @inner

@@ -1,12 +1,12 @@
 """A Markov decision process on the scenario's own chains."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from fastmc.jobs.run import Place
-from fastmc.methods import live, online, paths, registry
+from fastmc.methods import live, online, paths, q_learning, registry
 from fastmc.methods.method import Footprint, Method, Rule, Stationary, Trainee
 from fastmc.methods.setups import Batch, Setup
 from fastmc.model import sizes
@@ -165,6 +165,12 @@ class Chains(Problem):
         vectors = self.scenario.chain_states * self.scenario.stages * blocks(self.scenario.capacity + 1)
         seconds = VALUING_SECONDS * vectors * (self.settings.horizon + 1)
         return seconds if seconds <= MOST_VALUING_SECONDS else math.inf
+
+    @property
+    def draws_key(self) -> Hashable:
+        if self.settings.live or self.recording or self.learner not in self.methods:
+            return None
+        return q_learning.draws_key(*self.grid.at(self.index), self.marks)
 
     def set_up(self, shared: dict[Any, Any]) -> Setup:
         """Points that differ only in learning have their tables in common, and what methods have worked out."""

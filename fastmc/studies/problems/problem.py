@@ -1,7 +1,7 @@
 """What every problem does."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -234,6 +234,11 @@ class Problem:
     def degrees(self) -> float:
         """What a sum of squared deviations is divided by, to give the variance behind the intervals."""
         return self.settings.realizations - 1
+
+    @property
+    def draws_key(self) -> Hashable:
+        """Points that have the same, unless it is None, can share what they draw. Their setups are `Setup`s."""
+        return None
 
     def set_up(self, shared: dict[Any, Any]) -> Any:
         """What its methods work on. `shared` may keep what other points of the grid can use."""

@@ -54,6 +54,9 @@ class _Round:
     def realizations(self, point: int) -> int:
         return self.study.realizations(self.starts[point][0]) - self.starts[point][1]
 
+    def group(self, point: int) -> list[int]:
+        return [point]
+
     def seconds(self, point: int, first: int) -> float:
         return self.study.seconds(*self._real(Chunk(point, first, 1))[:2])
 

@@ -75,7 +75,7 @@ def _run(study: Study, place: Place, part: str) -> Result:
         if settings.precision:
             summaries, rows = to_precision(study, lambda job, name: run(job, f"{part}.{name}", place, pool, ahead))
         else:
-            summaries = run(study, part, place, pool, ahead)
+            summaries = run(study if place.client else study.grouped(), part, place, pool, ahead)
             rows = [list(point_rows(*each)) for each in zip(study.problems, summaries, strict=True)]
         notes, warned = study.kind.remarks(study, summaries, rows)
         if checks:

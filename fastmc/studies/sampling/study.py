@@ -1,9 +1,12 @@
 """A study as a job: how a chunk of realizations becomes a summary."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fastmc.cbc.agreement import MilpReport
 from fastmc.cbc.pool import Pool
@@ -13,7 +16,7 @@ from fastmc.methods.setups import Batch, Setup
 from fastmc.model.errors import RunError, warn
 from fastmc.model.sizes import ALWAYS_FITS, machine_memory
 from fastmc_kernels.launch import control
-from fastmc_kernels.layout import LANES
+from fastmc_kernels.layout import LANES, TOGETHER
 
 from ..grid import Grid
 from ..problems.problem import Problem, Remarks
@@ -57,11 +60,12 @@ class Study:
     description: Mapping[str, Any]  # all that fixes the results, as the job's file has it
     cautions: tuple[str, ...]
     ends: Mapping[int, int] = field(default_factory=dict)  # where a point's realizations end, if not as set
+    groups: Mapping[int, Sequence[int]] = field(default_factory=dict)  # by point, those that share its draws
     _latest: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
     _shared: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_latest": {}, "_shared": {}, "description": {}}
+        return {**vars(self), "groups": {}, "_latest": {}, "_shared": {}, "description": {}}
 
     @property
     def kind(self) -> type[Problem]:
@@ -78,10 +82,26 @@ class Study:
         with_cbc = first < self.settings.solved_by_cbc
         return self.problems[point].seconds + with_cbc * CBC_SECONDS_A_SLOT * (self.settings.horizon + 20)
 
+    def grouped(self) -> "Study":
+        """For a run in this process, of all realizations at every point."""
+        alike: dict[Any, list[int]] = {}
+        for point, problem in enumerate(self.problems):
+            if (key := problem.draws_key) is not None:
+                alike.setdefault(key, []).append(point)
+        parts = (np.array_split(points, math.ceil(len(points) / TOGETHER)) for points in alike.values())
+        return replace(
+            self, groups={point: part.tolist() for each in parts for part in each for point in part.tolist()}
+        )
+
+    def group(self, point: int) -> Sequence[int]:
+        return self.groups.get(point, [point])
+
     def setup(self, point: int) -> Any:
         if point not in self._latest:
             self._latest.clear()
-            self._latest[point] = self.problems[point].set_up(self._shared)
+            for member in reversed(self.group(point)):
+                setup, later = self.problems[member].set_up(self._shared), list(self._latest.values())
+                self._latest[member] = replace(setup, alike=later) if later else setup
         return self._latest[point]
 
     def result(
