@@ -11,7 +11,9 @@ import numpy as np
 
 from fastmc.model import checks
 from fastmc.model.errors import InputError
+from fastmc.model.fingerprint import compiled_stamp
 from fastmc.model.learner import codes_in, is_own_module, is_users, outside_names, plain
+from fastmc_kernels.source import digest
 
 ARGUMENTS = {
     "act": "memory, task, state",
@@ -44,38 +46,40 @@ def memory_of(owner: str, start: Any, told: Any, parameters: Mapping[str, Any]) 
     return memory
 
 
-def _ready(thing: Any, names: set[str], counting: bool, done: dict[Any, Any]) -> Any:
+def _ready(thing: Any, names: set[str], counting: bool, done: dict[Any, Any], stamp: str) -> Any:
     """What Numba gets in place of a global: a function jitted, or a module with its functions among `names` so.
 
     A function that the user jitted is compiled anew, since it holds the globals of its first call.
     """
     if is_users(plain(thing)):
-        return _jitted(plain(thing), counting, done)
+        return _jitted(plain(thing), counting, done, stamp)
     if not (isinstance(thing, ModuleType) and is_own_module(thing.__name__)):
         return thing
     copy = ModuleType(thing.__name__)
     vars(copy).update(vars(thing))
     for name in names & vars(thing).keys():
-        setattr(copy, name, _ready(vars(thing)[name], names - {name}, counting, done))
+        setattr(copy, name, _ready(vars(thing)[name], names - {name}, counting, done, stamp))
     return copy
 
 
-def _jitted(function: FunctionType, counting: bool, done: dict[Any, Any]) -> Any:
+def _jitted(function: FunctionType, counting: bool, done: dict[Any, Any], stamp: str) -> Any:
     """The function with Numba, and so each plain function that it calls. `counting` lets them allocate."""
     from numba import njit
 
     if function not in done:
         code, cells = function.__code__, tuple(CellType(cell.cell_contents) for cell in function.__closure__ or ())
         copy = FunctionType(code, dict(function.__globals__), function.__name__, function.__defaults__, cells)
-        copy.__kwdefaults__ = function.__kwdefaults__
+        # Loading it must import no module of the user's, nor meet another version of it under the same symbol.
+        copy.__module__, copy.__qualname__ = __name__, f"{stamp}.{function.__name__}"
+        copy.__globals__["__name__"], copy.__kwdefaults__ = __name__, function.__kwdefaults__
         options: Any = {"boundscheck": True, "forceinline": True, "error_model": "numpy", "_nrt": counting}
         done[function] = njit(**options | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True})(copy)
         names = {name for each in codes_in(code) for name in each.co_names}
         for name, thing in outside_names(function).items():
             if name in code.co_freevars:
-                cells[code.co_freevars.index(name)].cell_contents = _ready(thing, names, counting, done)
+                cells[code.co_freevars.index(name)].cell_contents = _ready(thing, names, counting, done, stamp)
             else:
-                copy.__globals__[name] = _ready(thing, names, counting, done)
+                copy.__globals__[name] = _ready(thing, names, counting, done, stamp)
     return done[function]
 
 
@@ -113,7 +117,7 @@ def _complaint(function: Any, error: Exception) -> str:
 
 
 @lru_cache(maxsize=64)
-def compiled(role: str, function: Any, kinds: tuple[Any, ...], stamp: str) -> Any:
+def _compiled(role: str, function: Any, kinds: tuple[Any, ...], stamp: str) -> Any:
     """`stamp` is there so that a changed global is compiled in again."""
     from numba import types
 
@@ -124,7 +128,7 @@ def compiled(role: str, function: Any, kinds: tuple[Any, ...], stamp: str) -> An
         )
     for counting in (False, True):
         done: dict[Any, Any] = {}
-        dispatcher = _jitted(plain(function), counting, done)
+        dispatcher = _jitted(plain(function), counting, done, stamp)
         try:
             dispatcher.compile(kinds)
             break
@@ -145,3 +149,39 @@ def compiled(role: str, function: Any, kinds: tuple[Any, ...], stamp: str) -> An
             f"{place(function)} returns {returned}. Return the action's number, an integer, in every case."
         )
     return dispatcher
+
+
+def unnamed(memory: Any) -> Any:
+    return tuple(memory) if isinstance(memory, tuple) else memory
+
+
+def _is_extended() -> bool:
+    """Whether Numba has been taught by other code than its own and ours. No digest sees what that does."""
+    from numba.core.typing.templates import builtin_registry
+
+    teachers = (
+        getattr(each, "_overload_func", None) for each in (*builtin_registry.functions, *builtin_registry.attributes)
+    )
+    return any(
+        (each.__module__ or "numba").partition(".")[0] not in ("numba", "fastmc_kernels") for each in teachers if each
+    )
+
+
+def code_of(owner: str, role: str, function: Any, memory: Any, kinds: tuple[Any, ...]) -> Any:
+    """The function as a kernel takes it, beside its `unnamed` memory. It is compiled only if the kernel is."""
+    from fastmc_kernels.jit import SHORTCUTS
+    from fastmc_kernels.own_code import Code
+
+    named = type(memory) if hasattr(memory, "_fields") else None
+    stamp, lasts = compiled_stamp(
+        function, digest(Path(__file__).parent), np.__version__, role, repr(kinds), getattr(named, "_fields", None)
+    )
+    stamp = stamp[:32] if lasts and SHORTCUTS and not _is_extended() else f"once{stamp[:32]}"
+
+    def make() -> tuple[Any, Any]:
+        try:
+            return _compiled(role, function, kinds, stamp), named
+        except InputError as error:
+            raise InputError(f"{owner}: {error}") from error.__cause__
+
+    return Code(stamp, make)

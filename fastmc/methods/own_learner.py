@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fastmc.model.errors import FastmcWarning, InputError
-from fastmc.model.fingerprint import stamp
 from fastmc.model.learner import Learner
 from fastmc.model.learning import Learning
 from fastmc.model.policy_file import state_name
@@ -18,7 +17,7 @@ from fastmc_kernels.launch import launch_apart, workers
 from fastmc_kernels.layout import LANES, Array, Training, aligned, blocks
 
 from . import live
-from .compiling import ARGUMENTS, arrays_in, compiled, memory_of, place
+from .compiling import ARGUMENTS, arrays_in, code_of, memory_of, place, unnamed
 from .method import Drive, Footprint, Trainee
 from .setups import Setup
 
@@ -84,10 +83,8 @@ class OwnLearner:
 
         kinds, more = (one_learners(typeof(memory)), typeof(task), int64), {"update": (int64, float64, int64)}
         functions = {role: getattr(self.learner, role) for role in ARGUMENTS}
-        try:
-            return [compiled(role, each, kinds + more.get(role, ()), stamp(each)) for role, each in functions.items()]
-        except InputError as error:
-            raise InputError(f"Learner {self.name!r}: {error}") from error.__cause__
+        owner = f"Learner {self.name!r}"
+        return [code_of(owner, role, each, memory, kinds + more.get(role, ())) for role, each in functions.items()]
 
     def _fault(self, scenario: Scenario, notes: Array, error: BaseException | None) -> InputError:
         from fastmc_kernels.own_learner import CHOSEN, RUNNING, WHERE, WHO
@@ -110,8 +107,8 @@ class OwnLearner:
         streams, notes = aligned((2, count, 4, LANES), np.uint32), aligned((threads, kernels.NOTES), np.int64)
         few = (0,) * (task.actions if task.actions <= UNROLLED_ACTIONS else 0)
         notes[:, kernels.RUNNING] = -1
-        agent = kernels.Agent(*self._functions(memory, task), memory, task, streams, few, self.lenient, notes)  # type: ignore[call-arg]
-
+        act, update, freeze = self._functions(memory, task)
+        agent = kernels.Agent(act, update, freeze, unnamed(memory), task, streams, few, self.lenient, notes)
         controller = live.agents(agent, size)
 
         def drive(node: Any, path: Any, log: Any, training: Training) -> None:

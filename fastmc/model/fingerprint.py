@@ -17,13 +17,14 @@ _BOOKKEEPING = ("__module__", "__doc__", "__dict__", "__weakref__", "__annotatio
 class _Walk:
     """One pass over everything within reach. Of a module it takes the attributes that are among `names`.
 
-    `simple` stays true while it meets nothing but functions, sequences, numbers, text and arrays.
+    `simple` stays true while it meets nothing but functions, sequences, numbers, text and arrays. A `deep`
+    walk goes into installed libraries' functions too, and `lasts` if its digest means the same in another process.
     """
 
-    def __init__(self, roots: Iterable[Any], names: set[str]) -> None:
-        self.names, self.used, self.simple = sorted(names), set(names), True
+    def __init__(self, roots: Iterable[Any], names: set[str], deep: bool) -> None:
+        self.names, self.used, self.simple, self.deep, self.lasts = sorted(names), set(names), True, deep, True
         self.digest, self.seen, pending = hashlib.sha256(), dict[int, tuple[int, Any]](), list(roots)
-        self.homes = {str(plain(root).__module__).partition(".")[0] for root in pending}
+        self.homes = {str(getattr(plain(root), "__module__", "")).partition(".")[0] for root in pending}
         while pending:
             thing = plain(pending.pop())
             if thing is None or isinstance(thing, int | float | str):
@@ -92,10 +93,13 @@ class _Walk:
         except Exception:
             if isinstance(thing, Mapping):
                 return "mapping", list(thing.items())
+            self.lasts = False
             return (_PROCESS, id(thing)), []  # What cannot be looked into is trusted in this process alone.
 
     def _library_name(self, thing: Any) -> str | None:
         """Of a function or class that is not the user's. The learner's own package is, even if it is installed."""
+        if self.deep and is_users(thing):
+            return None
         if isinstance(thing, FunctionType | type):
             is_library = not (is_own_module(thing.__module__) or thing.__module__.partition(".")[0] in self.homes)
         else:
@@ -104,16 +108,18 @@ class _Walk:
         return f"{getattr(thing, '__module__', '')}.{thing.__name__}" if is_library else None
 
 
-def _walked(roots: list[Any]) -> _Walk:
+def _walked(roots: list[Any], deep: bool = False) -> _Walk:
     """A module may be handed to a function that is met later, so walk until no function names anything new."""
-    walk = _Walk(roots, set())
+    walk = _Walk(roots, set(), deep)
     while len(walk.used) > len(walk.names):
-        walk = _Walk(roots, walk.used)
+        walk = _Walk(roots, walk.used, deep)
     return walk
 
 
-def stamp(*functions: Any) -> str:
-    return _walked(list(functions)).digest.hexdigest()
+def compiled_stamp(*things: Any) -> tuple[str, bool]:
+    """Of all that is compiled with a function; and whether another process can trust it."""
+    walk = _walked(list(things), deep=True)
+    return walk.digest.hexdigest(), walk.lasts
 
 
 def _first_digest(pending: list[Any]) -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -12,10 +13,11 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
 from .launch import Stopped, control
-from .source import KERNELS, digest
+from .source import KERNELS, OWN, OWN_MAKERS, digest
 
 KNOWN_VERSIONS = {(0, 68)}  # Shortcuts that could fail without a sign are taken only where they were tested.
 LOCK_SECONDS = 120
+MOST_OWN = 32  # versions of a kernel with a user's code, of which the latest are kept
 
 
 class EntryFiles(IndexDataCacheFile):
@@ -26,7 +28,10 @@ class EntryFiles(IndexDataCacheFile):
         stem = self._index_name.removesuffix(".nbi")
         name = f"{stem}.{digest(KERNELS)}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
         self._save_data(name, data)
-        self._save_index({**self._load_index(), key: name})
+        index = {**self._load_index(), key: name}
+        for old in [each for each in index if OWN in repr(each)][:-MOST_OWN]:
+            Path(self._cache_path, index.pop(old)).unlink(missing_ok=True)
+        self._save_index(index)
         for path in Path(self._cache_path).glob(f"{stem.rsplit('-', 1)[0]}-*.nbc"):
             if digest(KERNELS) not in path.name:
                 path.unlink(missing_ok=True)
@@ -49,7 +54,7 @@ class SourceCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            if numba.version_info.short not in KNOWN_VERSIONS:
+            if numba.version_info.short not in KNOWN_VERSIONS or OWN in repr(sig):
                 return super().load_overload(sig, target_context)
             # Numba would first import all that it could need to compile, SciPy's BLAS included: a third of its
             # start-up. Our kernels need only its runtime.
@@ -59,6 +64,9 @@ class SourceCache(FunctionCache):
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        # A user's function may hold an address, such as that of a large array.
+        if OWN in repr(sig) and (f"{OWN}once" in repr(sig) or data.library.has_dynamic_globals):
+            return
         with suppress(OSError):  # A full disk costs the cache, not the run.
             super().save_overload(sig, data)
 
@@ -75,6 +83,9 @@ def attach(dispatcher: Any) -> None:
         """Cache writes take no lock, so one process compiles a kernel while the others wait for its result."""
         with ExitStack() as stack:
             if cache is None or not cache.holds(signature, context):
+                # Within the kernel's compilation, a user's function would inherit its ban on allocating.
+                for stamp in re.findall(rf"{re.escape(OWN)}(\w+)", repr(signature)):
+                    OWN_MAKERS[stamp]()
                 control().on_compile(cache is not None)
                 if cache is not None:
                     from filelock import FileLock, Timeout

@@ -1,9 +1,9 @@
-"""A user's learner as an agent. Its functions are compiled into the loop, so nothing here is cached."""
+"""A user's learner as an agent. Its functions are compiled into the loop."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import overload_method
 
@@ -13,6 +13,7 @@ from .jit import as_int, inline, inner, serial
 from .lanes import at
 from .lanes.arithmetic import primitive
 from .layout import EXPLORATION, FREEZING, LANES, Array, Training
+from .own_code import Code, call
 from .sharing import claimed, stopped
 from .streams import open_streams, save_stream
 
@@ -38,9 +39,9 @@ class Task(NamedTuple):
 
 
 class Agent(NamedTuple):
-    act: Any
-    update: Any
-    freeze: Any
+    act: Code
+    update: Code
+    freeze: Code
     memory: Any  # the user's array or tuple of arrays, each with a first axis of learners
     task: Task
     streams: Array  # uint32 [(exploring, freezing), block, 4, lane]
@@ -51,14 +52,14 @@ class Agent(NamedTuple):
     def decide(self, seen: Array, turn: Turn, lane: int) -> int:
         self.notes[np.uint64(turn.worker), RUNNING] = ACT
         state, memory = as_int(at(seen, (turn.block, STATE, lane))), _own(self.memory, turn.block * LANES + lane)
-        return _checked(self, as_int(self.act(memory, _told(self, as_int(0), turn, lane), state)), state, turn)
+        return _checked(self, as_int(call(self.act, memory, _told(self, as_int(0), turn, lane), state)), state, turn)
 
     def learn(self, seen: Array, turn: Turn, lane: int, reward: float, signals: Array) -> None:
         self.notes[np.uint64(turn.worker), RUNNING] = UPDATE
         block, task = turn.block, _told(self, as_int(0), turn, lane)
         state, action = as_int(at(seen, (block, STATE, lane))), as_int(at(seen, (block, ACTION, lane)))
         following = as_int(at(seen, (block, NEXT_STATE, lane)))
-        self.update(_own(self.memory, block * LANES + lane), task, state, action, reward, following)
+        call(self.update, _own(self.memory, block * LANES + lane), task, state, action, reward, following)
 
 
 @inline
@@ -148,10 +149,10 @@ def _freeze(agent: Agent, policy: Array, turn: Turn, lane: int) -> None:
     agent.notes[turn.worker, RUNNING] = FREEZE
     memory, task = _own(agent.memory, turn.block * LANES + lane), _told(agent, as_int(1), turn, lane)
     for state in range(task.states):
-        policy[state] = _checked(agent, as_int(agent.freeze(memory, task, state)), state, turn)
+        policy[state] = _checked(agent, as_int(call(agent.freeze, memory, task, state)), state, turn)
 
 
-@njit(nogil=True, _nrt=False, **COMMON)  # type: ignore[call-overload]
+@serial
 def learn_share(
     node: Any, path: Any, agents: Agents, log: Any, training: Training, policies: Array, worker: int, signals: Array
 ) -> None:

@@ -1,15 +1,15 @@
-"""A user's manager as a controller. Its function is compiled into the loop, so nothing here is cached."""
+"""A user's manager as a controller. Its function is compiled into the loop."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from .actions import Own
-from .engine import Turn, run_block
-from .jit import COMMON, as_int
+from .engine import Turn, run_blocks
+from .jit import serial
 from .lanes import Vector, at, lane_of, spread, where
 from .layout import Array, Training
+from .own_code import Code, call
 from .rates import Rate, woken
 
 LATEST, FAULTY = range(2)  # places in `Asking.notes`
@@ -18,7 +18,7 @@ LATEST, FAULTY = range(2)  # places in `Asking.notes`
 class Asking(NamedTuple):
     """A rate's node has no chance, so all lanes are alike and the function is called once for them."""
 
-    ask: Any
+    ask: Code
     memory: Any
     constants: Any
     seconds: Array  # float64 [slot]
@@ -30,11 +30,11 @@ class Asking(NamedTuple):
         if lane_of(where(booted, 0, own[1]), 0) == 0 and not self.notes[FAULTY]:  # A node that is off runs nothing.
             self.notes[LATEST] = turn.slot
             seconds, harvested = at(self.seconds, turn.slot), at(self.harvested, turn.slot)
-            asked = float(self.ask(self.memory, self.constants, seconds, lane_of(stored, 0), harvested))
+            asked = float(call(self.ask, self.memory, self.constants, seconds, lane_of(stored, 0), harvested))
             self.notes[FAULTY] = np.isnan(asked)
         return spread(asked, np.float64), carried
 
 
-@njit(nogil=True, _nrt=False, **COMMON)  # type: ignore[call-overload]
+@serial
 def manage(node: Rate, path: Any, asking: Asking, log: Any, stretch: Training, worker: int, signals: Array) -> None:
-    run_block(node, path, asking, log, stretch, as_int(0), worker, signals)
+    run_blocks(node, path, asking, log, stretch, range(1), worker, signals)

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from fastmc.model.errors import InputError
-from fastmc.model.fingerprint import stamp
 from fastmc.model.learner import Constants, Manager
 from fastmc_kernels.launch import launch_apart
 from fastmc_kernels.layout import LANES, Training
 
-from ..compiling import compiled, memory_of, place
+from ..compiling import code_of, memory_of, place, unnamed
 from ..method import Drive, Rule
 from ..stores import RateSetup
 from . import rules
@@ -39,12 +38,9 @@ class OwnManager:
         from fastmc_kernels import own_manager as kernels
 
         harvests, constants, function = setup.harvests, _constants(setup), self.manager.ask
-        try:
-            ask = compiled("ask", function, (typeof(memory), typeof(constants), *[float64] * 3), stamp(function))
-        except InputError as error:
-            raise InputError(f"Manager {self.name!r}: {error}") from error.__cause__
-        notes = np.array([-1, 0])
-        asking = kernels.Asking(ask, memory, constants, *setup.seen(), notes)
+        kinds, notes = (typeof(memory), typeof(constants), *[float64] * 3), np.array([-1, 0])
+        ask = code_of(f"Manager {self.name!r}", "ask", function, memory, kinds)
+        asking = kernels.Asking(ask, unnamed(memory), constants, *setup.seen(), notes)
 
         def drive(node: Any, path: Any, log: Any, stretch: Training) -> None:
             assert len(log.totals) == LANES
