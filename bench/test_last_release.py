@@ -23,6 +23,8 @@ n = {size}; began = time.perf_counter(); found = {call}
 print(time.perf_counter() - began, found)
 """
 SWEEP = "sum(row.mean for row in fastmc.sweep({}, realizations=n, milp=0).rows)"
+ON_ONE_CORE = "sum(row.mean for row in fastmc.{}, realizations=n, threads=1).rows)"
+LEARNING = "trained(point({!r}, **{{'objective.discount': {}}}), 'q-learning', n, 10_000).sum()"
 EXAMPLES = ROOT / "fastmc" / "model" / "examples"
 
 
@@ -30,7 +32,17 @@ def sweep_of(path, more):
     return SWEEP.format(f"{str(path)!r}, {more}")
 
 
+MUSTS = {  # on one core, and of 2,000 realizations: the call, and the least ratio
+    "The headline sweep, call against call": (ON_ONE_CORE.format("sweep(horizon=100"), 1.25),
+    "`learn` over nine values of epsilon": (ON_ONE_CORE.format("learn(vary={'epsilon': '0.1:0.9:0.1'}"), 1.4),
+    **{
+        f"{method} on {node}": (LEARNING.format(str(SCENARIOS.parent / "nodes" / f"{name}.toml"), discount), 1.4)
+        for method, discount in (("Q-learning", 0.9), ("R-learning", 1))
+        for name, node in (("queue", "a queue"), ("age", "an age"))
+    },
+}
 WORK = {  # the call, and its size
+    **{work: (call, 2000) for work, (call, _) in MUSTS.items()},
     "Q-learning, 2,000 learners, on one core": ("trained(point(), 'q-learning', n, 10_000).sum()", 2000),
     "The sweep of 10,000 realizations": (SWEEP.format("horizon=100"), 10_000),
     "Greedy and online on `scarce.toml`": (
@@ -67,6 +79,9 @@ def test_against_the_last_release(track, release, work):
         answers.add(answer)
         return Seconds(seconds)
 
-    rival = Rival(RELEASE, partial(timed_in, release), must=NOISE)
-    track.race("release", work, partial(timed_in, ROOT), rival, rounds=3, pinned=size == 2000)
+    rival = Rival(RELEASE, partial(timed_in, release), must=MUSTS[work][1] if work in MUSTS else NOISE)
+    timed_in(ROOT)  # The two processes of a round then follow each other closely, with no compiling between.
+    track.race(
+        "release", work, partial(timed_in, ROOT), rival, rounds=3 if "`learn`" in work else 7, pinned=size == 2000
+    )
     assert len(answers) == 1

@@ -5,10 +5,12 @@ from functools import partial
 import numpy as np
 import pytest
 
+from fastmc.methods import q_learning
 from fastmc.methods.own_learner import OwnLearner
+from fastmc_kernels.launch import launch
 from own_q import Q
 
-from .peers import numba_loop, scalar_c, two_passes
+from .peers import numba_loop, scalar_c, two_passes, undrawn
 from .peers.plain import frozen, plain
 from .race import Rival, timed
 from .work import assert_same_mean, point, policy_scores, trained
@@ -36,6 +38,19 @@ def test_numba_loop(track, size):
 
 def test_numba_in_two_passes(track, size):
     race(track, size, "plain Numba in two passes", partial(two_passes.learn, plain(point().model), *size), 1, 2)
+
+
+def test_the_floor(track, size, monkeypatch):
+    """The kernel with its drawing taken out: it learns from the same few slots again and again."""
+    setup, steps, calls = point(), size[0] * size[1], []
+    ours = partial(trained, setup, "q-learning", *size)
+    with monkeypatch.context() as patch:
+        patch.setattr(q_learning, "launch", lambda kernel, *given: calls.append(given) or launch(kernel, *given))
+        ours()
+    floor = partial(undrawn.learn, *calls[0])
+    floor()
+    rival = Rival("the same loop with no drawing", floor, steps, ceiling=True)
+    track.race("peers", WORK, ours, rival, units=steps, unit="a step", rounds=9, pinned=True)
 
 
 def test_a_users_learner(track, size):

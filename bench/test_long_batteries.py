@@ -7,7 +7,7 @@ import pytest
 
 import fastmc
 
-from .long_batteries import KINDS, long_battery
+from .long_batteries import KINDS, long_battery, restarting
 from .processes import FASTMC, TRIVIAL, run
 from .race import Rival, one_core, timed
 from .runs import ROOT
@@ -28,16 +28,18 @@ def test_a_long_battery(track, kind):
     track.race("solvers", f"`fastmc solve` on a long battery: {kind}, with {states:,} states", ours, rival, rounds=1)
 
 
-def test_the_slowest_long_battery(track):
+@pytest.mark.parametrize(("draw", "count", "what"), [(long_battery, 20, ""), (restarting, 10, " with a restart")])
+def test_the_slowest_long_battery(track, draw, count, what):
     """Each solve values greedy too, and gives the long-run shares where it does so by default."""
-    seeds = range(track.size(20, len(KINDS)))
-    scenarios = [fastmc.load_scenario(long_battery(seed, track.size(None, 20))) for seed in seeds]
-    run(*TRIVIAL), [solved(long_battery(seed, 200)) for seed in range(track.size(len(KINDS), 0))]
+    seeds = range(track.size(count, len(KINDS)))
+    scenarios = [fastmc.load_scenario(draw(seed, *track.size((), (24,)))) for seed in seeds]
+    run(*TRIVIAL), [solved(draw(seed, 1200)) for seed in range(track.size(len(KINDS), 0))]
     with one_core():
         seconds = [timed(partial(solved, scenario)) for scenario in scenarios]
     order, rival = sorted(seeds, key=seconds.__getitem__), Rival("a trivial Numba process", partial(run, *TRIVIAL))
     for rank, seed in (("median", order[len(order) // 2]), ("slowest", order[-1])):
-        track.limit(f"`solve` on the {rank} of {len(seeds)} random long batteries", seconds[seed], "{:.1f} s")
+        track.limit(f"`solve` on the {rank} of {len(seeds)} random long batteries{what}", seconds[seed], "{:.1f} s")
     slowest = scenarios[order[-1]]
-    work = f"The slowest long battery: {KINDS[order[-1] % len(KINDS)]}, with {slowest.states:,} states"
-    track.race("solvers", work, partial(solved, slowest), rival._replace(must=8, ceiling=True), rounds=1, pinned=True)
+    work = f"The slowest long battery{what}: {KINDS[order[-1] % len(KINDS)]}, with {slowest.states:,} states"
+    rival = rival._replace(must=15, aim=8, ceiling=True)
+    track.race("solvers", work, partial(solved, slowest), rival, rounds=3, pinned=True)

@@ -8,7 +8,7 @@ import pytest
 import fastmc
 from fastmc.model.files import example
 from fastmc.model.tables import Model
-from fastmc.solver import iteration
+from fastmc.solver import coarse, iteration
 from fastmc.solver.equation import Equation, state_values
 
 from .peers import solvers, storm
@@ -39,7 +39,7 @@ def solver(scenario):
 def optimal_values(scenario, solver="auto"):
     """What the peers compute, and no more."""
     model = Model(scenario)
-    equation = Equation(model, scenario.discount)
+    equation = Equation(model, scenario.discount, is_slow=coarse.suits(model, scenario.discount))
     return state_values(equation, iteration.solve(equation, TOLERANCE, strategy=iteration.SOLVERS[solver]))
 
 
@@ -119,7 +119,7 @@ def test_other_nodes(track, kind, discount, tmp_path):
     if kind != "power":  # Its 54 million transitions do not fit through Storm's Python lists.
         rivals.append(storm_rival(scenario, tmp_path, 20, 100))
     work = f"The {kind} node, with {scenario.states:,} states at discount {discount:g}"
-    track.race("solvers", work, ours, *rivals, rounds=1, pinned=True)
+    track.race("solvers", work, ours, *rivals, rounds=1 if discount == 1 else 5, pinned=True)
 
 
 @pytest.mark.parametrize(
