@@ -95,7 +95,7 @@ def from_dict(document: Mapping[str, Any]) -> Scenario:
             continue
         if not isinstance(table, Mapping):
             raise InputError(f"{section} is {checks.shown(table)}. Make it a table: [{section}].")
-        for key in () if section in CHAINS and "distribution" in table else table:
+        for key in () if section in SECTIONS or (section in CHAINS and "distribution" in table) else table:
             if key not in KEYS[section]:
                 raise _unknown(section, str(key))
     chains = [name for name in CHAINS if document.get(name, {}).keys() & set(CHAIN_KEYS[:3])]
@@ -127,7 +127,7 @@ def from_result(document: Mapping[str, Any]) -> Scenario:
 
 
 def _data(value: Any) -> Any:
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {key: _data(entry) for key, entry in value.items() if entry is not None}
     return [_data(entry) for entry in value] if isinstance(value, tuple | list) else value
 
@@ -152,6 +152,8 @@ def toml_value(value: Any) -> str:
     """Finite numbers, lists and text read the same in JSON and TOML, once TOML's own escapes are used."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{toml_value(key)} = {toml_value(entry)}" for key, entry in value.items()) + " }"
+    if isinstance(value, list) and any(isinstance(entry, dict) for entry in value):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
     text = json.dumps(value, ensure_ascii=False)
     return "".join(c if c.isprintable() else f"\\U{0xFFFD if 0xD800 <= ord(c) < 0xE000 else ord(c):08x}" for c in text)
 

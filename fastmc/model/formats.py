@@ -37,6 +37,8 @@ def _of_value(key: str, value: Any) -> int:
     is_load = q.dimension_of(value) in (q.POWER, q.CURRENT)
     if key in (*FOURTH_KEYS, "rate.reserve", "harvest.fitted_with") or (key == "battery.leakage" and is_load):
         return 4
+    if key.startswith("sees."):
+        return 4
     if key == "battery.idle" and isinstance(value, str) and not is_load:
         return 4
     if key in THIRD_KEYS or key.startswith(THIRD_SECTIONS):
@@ -52,7 +54,7 @@ def of_scenario(scenario: Scenario) -> int:
     has_sections = any(getattr(scenario, name) for name in SECTIONS)
     is_third = scenario.restart or has_sections or (scenario.node and scenario.node.better == "lower")
     is_first = is_paper(scenario) and all(c.scale is None and not c.stated for c in chains_of(scenario))
-    if (is_steady(scenario)) or (scenario.modes and has_backup(scenario)):
+    if is_steady(scenario) or scenario.sees or (scenario.modes and has_backup(scenario)):
         return 4
     stated = scenario.physical.stated if scenario.physical else ()
     return max([3 if is_third else 1 if is_first else 2, *(_of_value(*entry) for entry in stated)])

@@ -16,7 +16,7 @@ from .learning import Learning
 from .physical import changes as physical
 from .physical.stated import RATE_KEYS
 from .scenario import CHAINS, Scenario
-from .sections import SECTIONS
+from .sections import SECTIONS, keys_of
 from .sizes import MAX_POINTS
 
 Value = int | float | str
@@ -132,7 +132,7 @@ def canonical(key: str, scenario: Scenario) -> str:
     section, _, last = name.partition(".")
     if name in SECTION_KEYS and getattr(scenario, section) is None:
         raise InputError(f"{key} cannot be set: the scenario has no [{section}]. Add that section to its file.")
-    if name in KNOWN or physical.is_key(name, scenario):
+    if name in KNOWN or physical.is_key(name, scenario) or (section in SECTIONS and last in keys_of(section, scenario)):
         return name
     if PARAMETER.fullmatch(name) or name == SCENARIO or last in _parameters(scenario, section):
         return name
@@ -187,7 +187,7 @@ def apply(scenario: Scenario, learning: Learning, changes: Mapping[str, Any]) ->
         elif NODE_PARAMETER.fullmatch(name):
             node: Any = parts.get("node", scenario.node)
             parts["node"] = replace(node, parameters={**node.parameters, rest: value})
-        elif name in TABLE_KEYS:
+        elif section in SECTIONS:
             parts[section] = {**(parts.get(section, getattr(scenario, section)) or {}), rest: value}
         elif name in FIELDS:
             parts[FIELDS[name]] = value

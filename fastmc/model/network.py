@@ -5,6 +5,7 @@ from typing import Any
 from . import checks
 from .errors import InputError
 
+KEYS = ("nodes", "channels")
 MAX_NODES = 100_000
 
 

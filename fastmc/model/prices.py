@@ -8,6 +8,11 @@ from .errors import InputError
 NEEDS = {"backlog": "queue", "dropped": "queue", "delay": "queue", "age": "age"}
 
 
+def own_figures(scenario: Any) -> tuple[str, ...]:
+    """The names of those that a `Node`'s moves have."""
+    return ()
+
+
 def require_figures(section: str, figures: Iterable[str], scenario: Any) -> None:
     for figure in figures:
         if figure in NEEDS and getattr(scenario, NEEDS[figure]) is None:

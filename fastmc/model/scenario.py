@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from . import chain, checks, sections
 from .chain import Chain
@@ -39,7 +40,7 @@ class Scenario(Displayed):
     and may have a `rate` in place of modes.
 
     With `restart`, a node whose battery is empty turns off until it has that much again, and then pays `boot`.
-    `prices`, `limits` and `network` are the file's sections, as mappings.
+    `prices`, `limits`, `network` and `sees` are the file's sections, as mappings.
     """
 
     harvest: Chain
@@ -65,7 +66,8 @@ class Scenario(Displayed):
     boot: int = 0
     prices: Mapping[str, float] | None = None
     limits: Mapping[str, float] | None = None
-    network: Mapping[str, int] | None = None
+    network: Mapping[str, Any] | None = None
+    sees: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         def put(name: str, value: object) -> None:

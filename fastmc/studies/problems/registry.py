@@ -5,11 +5,13 @@ from functools import cache
 from importlib import import_module
 
 from fastmc.model.scenario import Scenario, is_steady
+from fastmc.model.sees import hides
 
 from .problem import ON_A_TRACE, Problem
 
 # The first that suits a scenario, with or without a trace. They load when first used, since a replay brings a reader.
 PROBLEMS: dict[str, Callable[[Scenario, bool], object]] = {
+    "hidden.Hidden": lambda scenario, traced: hides(scenario),
     "network.Network": lambda scenario, traced: scenario.network,
     "steady.SteadyReplay": lambda scenario, traced: is_steady(scenario),
     "rates.RateReplay": lambda scenario, traced: scenario.rate,
