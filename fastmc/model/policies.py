@@ -15,6 +15,8 @@ from . import checks, policy_file, steady
 from .coins import Coins, sides
 from .errors import InputError
 from .kinds.kind import NOT_ALLOWED
+from .kinds.own import counters
+from .kinds.stages import every_stage
 from .scenario import Scenario, chains_of, on_stages
 from .tables import Model
 from .text import PathLike
@@ -36,11 +38,12 @@ class State(_Seen):
     """What a policy sees in a slot: harvest, packet, channel, battery, cost, capacity, and each chain's state.
 
     The `*_state` fields are indices from 0. `cost` is that of the whole packet or, without a radio, of action 1.
-    Beside these nine, `stage` is the backlog, the age less 1 or an own node's stage, and `costs` has the cost
-    of each action. A node that is off is not asked, and one that boots is asked after it has paid for that.
+    Beside these nine, `stage` is the backlog, the age less 1 or an own node's stage, which is a named tuple if it has
+    named counters. `costs` has the cost of each action. A node that is off is not asked, and one that boots is asked
+    after it has paid for that.
     """
 
-    stage: int = 0
+    stage: Any = 0
     costs: Sequence[int] = ()
 
 
@@ -77,6 +80,7 @@ def answers(who: str, model: Model, function: Callable[[State], Any], off: Any, 
     harvests, packets, gains = (chain.amounts for chain in chains_of(scenario))
     lines = list(product(*map(range, (*scenario.shape[:3], scenario.stages))))
     costs = list(map(tuple, model.cost.reshape(-1, scenario.actions).tolist()))
+    stages = every_stage(counters(scenario), on)
 
     def ask(number: int) -> Any:
         line, battery = divmod(number, levels)
@@ -85,7 +89,7 @@ def answers(who: str, model: Model, function: Callable[[State], Any], off: Any, 
             return off
         cost = costs[line][-1 if scenario.radio else 1]
         state = State(harvests[h], packets[p], gains[c], battery, cost, scenario.capacity, h, p, c)
-        state.stage, state.costs = stage, costs[line]
+        state.stage, state.costs = stages[stage], costs[line]
         return function(state)
 
     return steady.answers(function, ask, scenario.states, who, remedy)

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 
 from .. import checks, steady
 from ..errors import InputError, suggestion
+from ..physical.stated import Table
 from ..sizes import MAX_ACTIONS, MAX_BITS, MAX_OWN_MOVES, MAX_UNITS
 from .kind import NOT_ALLOWED, Kind, MoveTable, Words
 from .modes import action_names
+from .stages import Counters, checked_counters, every_stage, stage_name, stage_number
 
 CHANCES = (
     "Give a move's chance as in Move(success=0.8, failure_reward=0, failure_stage=1), other chance as a chain, and "
@@ -34,14 +36,17 @@ class Move(NamedTuple):
     """An action costs `cost` units. With the chance `success` it earns `reward` and leads to `stage`.
 
     Otherwise it earns `failure_reward` and leads to `failure_stage`, which is `stage` unless it is given.
+
+    With named counters, a stage is a tuple of them all, or a mapping of those that change. The default, 0, sets all
+    to 0.
     """
 
     cost: int = 0
     reward: float = 0.0
-    stage: int = 0
+    stage: int | Sequence[int] | Mapping[str, int] = 0
     success: float = 1.0
     failure_reward: float = 0.0
-    failure_stage: int | None = None
+    failure_stage: int | Sequence[int] | Mapping[str, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -51,28 +56,31 @@ class Node:
     `actions` are their names. Action 0 waits: it is always allowed, and costs nothing. The node starts in stage 0.
     A `Scenario` calls the function for each case, and again when a chain's values change. Files keep only the table.
 
+    `stages` is their number, or named counters with the number of values of each: {"age": 40, "tries": 4}. Counters
+    run from 0, and the function then gets its stage as a named tuple.
+
     With `better` "lower", each reward is a cost. `parameters` go to the function by name, and `set` and `vary` reach
     each as node.NAME.
     """
 
     moves: Callable[..., Move | None] | Sequence[Any] = field(repr=False)
     actions: Sequence[str]
-    stages: int = 1
+    stages: int | Mapping[str, int] = 1
     _: KW_ONLY
     better: str = "higher"
     parameters: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
 
-def _checked_move(where: str, given: Any, action: int, stages: int) -> tuple[Any, ...]:
+def _checked_move(where: str, given: Any, action: int, number: Callable[[str, Any], int]) -> tuple[Any, ...]:
+    """`number` checks a next stage, given its key, and gives its index."""
     if given is None or (isinstance(given, Sequence) and not isinstance(given, str) and not given):
         if action == 0:
             raise InputError(f"{where} is not allowed. Action 0 waits, so give it a move in every stage.")
         return ()
     if not isinstance(given, tuple | list) or len(given) != len(Move._fields):
         raise InputError(f"{where} is {checks.shown(given)}. Use a fastmc.Move, or None if it is not allowed.")
-    move, hint = Move(*given), f": node.stages is {stages}"
-    stage = checks.whole(f"{where}: stage", move.stage, 0, stages - 1, hint)
-    lost = stage if move.failure_stage is None else move.failure_stage
+    move = Move(*given)
+    stage = number(f"{where}: stage", move.stage)
     if action == 0 and move.cost != 0:
         raise InputError(f"{where} costs {checks.shown(move.cost)}. Action 0 waits, so make its cost 0.")
     return (
@@ -81,7 +89,7 @@ def _checked_move(where: str, given: Any, action: int, stages: int) -> tuple[Any
         stage,
         checks.number(f"{where}: success", move.success, 0, 1),
         checks.number(f"{where}: failure_reward", move.failure_reward, -MAX_BITS, MAX_BITS),
-        checks.whole(f"{where}: failure_stage", lost, 0, stages - 1, hint),
+        stage if move.failure_stage is None else number(f"{where}: failure_stage", move.failure_stage),
     )
 
 
@@ -91,7 +99,7 @@ class _Case(NamedTuple):
     harvest: tuple[float, ...]
     packet: tuple[float, ...]
     channel: tuple[float, ...]
-    stages: int
+    stages: int | tuple[tuple[str, int], ...]
     actions: int
     parameters: tuple[tuple[str, Any], ...]
 
@@ -107,7 +115,9 @@ class _Checked(tuple[Any, ...]):
 
 
 def _tabulated(moves: Any, case: _Case) -> _Checked:
-    shape = (*map(len, case[:3]), case.stages, case.actions)
+    named_sizes = dict(case.stages) if isinstance(case.stages, tuple) else {}
+    stages = case.stages if isinstance(case.stages, int) else math.prod(named_sizes.values())
+    shape = (*map(len, case[:3]), stages, case.actions)
     each = math.prod(shape[1:])
     rows = None if callable(moves) else checks.sequence("node.moves", moves, "moves")
     count = math.prod(shape) if rows is None else len(rows)
@@ -121,16 +131,22 @@ def _tabulated(moves: Any, case: _Case) -> _Checked:
             f"node.moves has {count:,} moves, and these chains, stages and actions need {each * shape[0]:,}, or "
             f"{each:,} if the harvest does not matter. Build the scenario again from the node's function."
         )
-    distinct, named = dict[Any, Any](), dict(case.parameters)
+    distinct, named, seen = dict[Any, Any](), dict(case.parameters), every_stage(named_sizes, stages)
 
     def move_at(index: int) -> tuple[Any, ...]:
         line, action = divmod(index, case.actions)
-        x, stage = divmod(line, case.stages)
+        x, stage = line // stages, seen[line % stages]
         h, p, c = x // (shape[1] * shape[2]), x // shape[2] % shape[1], x % shape[2]
-        where = f"Action {action} in stage {stage}, at harvest_state {h}, packet_state {p}, channel_state {c}"
+        where = f"Action {action} in {stage_name(stage)}, at harvest_state {h}, packet_state {p}, channel_state {c}"
         chains = ChainState(case.harvest[h], case.packet[p], case.channel[c], h, p, c)
         given = moves(chains, stage, action, **named) if rows is None else rows[index]
-        move = _checked_move(where, given, action, case.stages)
+
+        def number(key: str, following: Any) -> int:
+            if named_sizes and (rows is None or not isinstance(following, int)):  # A table has the indices.
+                return stage_number(key, following, stage, named_sizes)
+            return checks.whole(key, following, 0, stages - 1, f": node.stages is {stages}")
+
+        move = _checked_move(where, given, action, number)
         return distinct.setdefault(move, move)  # A grid keeps a table for each point, so equal moves are shared.
 
     if rows is None:
@@ -171,7 +187,8 @@ class _Source:
         )
 
 
-def _case(scenario: Any, stages: int, actions: int) -> _Case:
+def _case(scenario: Any, stages: Any, actions: int) -> _Case:
+    stages = stages if isinstance(stages, int) else tuple(stages.items())
     amounts = scenario.harvest.amounts, scenario.packet.amounts, scenario.channel.amounts
     return _Case(*amounts, stages, actions, tuple(sorted(scenario.node.parameters.items())))
 
@@ -201,6 +218,17 @@ def require_fresh(scenario: Any) -> None:
     source = scenario.node.moves.source
     if _case(scenario, scenario.node.stages, scenario.actions) not in source.tables:
         raise source.stale("harvest values")
+
+
+def counters(scenario: Any) -> dict[str, int]:
+    """Each named counter's size, or nothing if the node has none. A stage is the row-major index over them."""
+    stages: int | Counters = scenario.node.stages if scenario.node else 1
+    return {} if isinstance(stages, int) else dict(stages)
+
+
+def is_fourth_format(scenario: Any) -> bool:
+    """Whether the node has anything that format 3 cannot hold."""
+    return bool(counters(scenario))
 
 
 def is_reworked(scenario: Any) -> bool:
@@ -233,7 +261,11 @@ class OwnKind(Kind):
             raise InputError(
                 f'node.actions has {len(names):,} names. Give from 2 to {MAX_ACTIONS:,}, as in ["wait", "send"].'
             )
-        stages = checks.whole("node.stages", node.stages, 1, MAX_OWN_MOVES)
+        stages: int | Counters
+        if isinstance(node.stages, Mapping):
+            stages = Table(checked_counters(node.stages))
+        else:
+            stages = checks.whole("node.stages", node.stages, 1, MAX_OWN_MOVES, ", or counters such as {'age': 40}")
         checks.choice("node.better", node.better, ("higher", "lower"))
         node = replace(node, actions=names, stages=stages, parameters=_checked_parameters(node))
         case = _case(scenario, stages, len(names))
@@ -249,7 +281,7 @@ class OwnKind(Kind):
 
     @property
     def stages(self) -> int:
-        return self.scenario.node.stages
+        return self.scenario.node.moves.shape[3]
 
     @property
     def actions(self) -> int:
