@@ -1,6 +1,6 @@
 """Any result as a table, as CSV, or as a figure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -18,6 +18,7 @@ from .files import data, policy_files
 from .presentations import presentation_of
 from .tables import paper_report, terminal
 from .tables.cells import Points
+from .tables.choosing import chosen
 from .tables.scenario_sheet import scenario_sheet
 from .tables.sheet import Block
 from .tables.solution_sheet import evaluation_sheet, solution_sheet
@@ -44,7 +45,8 @@ def _unmet(result: Result) -> Iterator[Block]:
         points = Points(rows, result.scenario, "steps")
         table = points.matrix("Limits that cannot be met", rows, ["infeasible"] * len(rows))
         reasons = {label({key: row.point[key] for key in result.settings["vary"]}): row.infeasible for row in rows}
-        yield table._replace(notes=[f"At {point}: {reason}" for point, reason in reasons.items()][:MOST_REASONS])
+        notes = [f"At {point}: {reason}" for point, reason in reasons.items()]
+        yield table._replace(notes=notes[:MOST_REASONS], name="infeasible")
 
 
 def sheet(thing: object) -> Iterator[Block]:
@@ -79,8 +81,8 @@ def _blocks(thing: object) -> Iterator[Block]:
     raise _not_a_result(thing)
 
 
-def table(thing: object, form: str) -> str:
-    blocks = sheet(thing)
+def table(thing: object, form: str, only: str | Iterable[str] | None = None) -> str:
+    blocks = sheet(thing) if only is None else chosen(sheet(thing), only)
     if form != "table":
         from .tables import html, latex, markdown
 

@@ -26,7 +26,7 @@ class Unbroken(str):
 
 
 class Table(NamedTuple):
-    """The first `keys` columns say what a row is of. The fields after `notes` concern only a terminal."""
+    """The first `keys` columns say what a row is of. From `left` to `on_terminal`, fields concern a terminal."""
 
     title: str
     header: Sequence[str]
@@ -36,6 +36,7 @@ class Table(NamedTuple):
     left: Sequence[int] | None = None  # the columns that are flush left, by default those of words
     across: int | None = None  # the columns beside the keys before it goes on below; 0 is as many as fit
     on_terminal: bool = True
+    name: str = ""  # by which a user chooses it, in place of its title's first words
 
     def wordy(self) -> list[bool]:
         return [not all(NUMERIC.fullmatch(row[column]) for row in self.body) for column in range(len(self.header))]
@@ -58,6 +59,7 @@ class Listing(NamedTuple):
 
     title: str
     lines: Sequence[str]
+    name: str = ""
 
 
 Block = Table | Prose | Listing
