@@ -18,6 +18,7 @@ import numpy as np
 
 from fastmc.model import figures
 from fastmc.model.chain import Chain
+from fastmc.model.forecast import Windows
 from fastmc.model.kinds.kind import MoveTable
 from fastmc.model.moves import expected, gains
 from fastmc.model.scenario import CHAINS, Scenario, chains_of, is_whole, kind_of, on_stages, price
@@ -99,7 +100,9 @@ def _chain_module(name: str, chain: Chain) -> list[str]:
         f"module {name}_chain",
         f"  {name} : [0..{len(chain) - 1}] init {chain.start or 0};",
     ]
-    if chain.start is None:
+    if isinstance(chain, Windows):
+        lines.append(f"  [start] true -> {_draw(name, chain.start_shares.tolist())};")
+    elif chain.start is None:
         uniform = " + ".join(f"1/{len(chain)}:({name}'={state})" for state in range(len(chain)))
         lines.append(f"  [start] true -> {uniform};")
     for row, alike in states.items():
@@ -216,7 +219,7 @@ def prism_text(scenario: Scenario) -> str:
     kind, labels = kind_of(scenario), _labels(scenario)
     table = MoveTable(*(np.array(field, ndmin=5, copy=None) for field in kind.moves()))
     gain, gain_off = (
-        expression(gains(scenario, scenario.harvest.amounts, on).reshape(-1, 1, 1, 1)) for on in (True, False)
+        expression(gains(scenario, chains_of(scenario)[0].amounts, on).reshape(-1, 1, 1, 1)) for on in (True, False)
     )
     gain = f"off ? {gain_off} : {gain}" if scenario.restart else gain
     paid = sum(each * (lost + table.success * (won - lost)) for each, won, lost in figures.priced_moves(scenario))

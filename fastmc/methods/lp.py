@@ -54,7 +54,7 @@ def _fill_water(setup: Setup, batch: Batch, totals: Array) -> None:
     scenario = setup.scenario
     assert scenario.power is not None
     packets, gains = np.meshgrid(scenario.packet.amounts, scenario.channel.amounts, indexing="ij")
-    worth, gain = (np.tile(part.ravel(), len(scenario.harvest)).astype(float) for part in (packets, gains))
+    worth, gain = (np.tile(part.ravel(), scenario.shape[0]).astype(float) for part in (packets, gains))
     channels = water_filling.Channels(scenario.power.scale * worth, gain, float(scenario.actions - 1))
     weights, scratch = setup.weights, np.zeros((workers(batch.size), 4, 2 * setup.horizon + 4))
     launch(water_filling.bound, setup.node, channels, batch.paths, weights, scratch, totals[: batch.size])

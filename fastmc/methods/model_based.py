@@ -94,7 +94,7 @@ def _prior_values(model: Model) -> Array:
         name: Chain(chain.amounts, None, [1 / len(chain)] * len(chain))
         for name, chain in zip(CHAINS, chains_of(scenario), strict=True)
     }
-    iterate = Iterate(Equation(Model(replace(scenario, physical=None, **even)), scenario.discount))  # type: ignore[arg-type]
+    iterate = Iterate(Equation(Model(replace(scenario, physical=None, sees=None, **even)), scenario.discount))  # type: ignore[arg-type]
     iterate.back_up(Burst(FIRST_BACKUPS))
     return iterate.space.values[0]
 

@@ -65,7 +65,7 @@ def _two_actions(points: Sequence[Setup], started: Any, policies: Array, earning
     from fastmc_kernels import drop_or_send as kernels
 
     model, rates = points[0].model, np.array([_rates(each) for each in points])
-    others = model.scenario.chain_states // len(model.scenario.harvest)
+    others = model.scenario.chain_states // model.scenario.shape[0]
     rows = workers(len(started.learners.q) // len(points)), kernels.SIDES
     shortcut = kernels.Shortcut(
         bits=padded(model.reward[:others, 0, 1], np.float64),
@@ -87,7 +87,11 @@ def _two_actions(points: Sequence[Setup], started: Any, policies: Array, earning
 
 def draws_key(scenario: Scenario, learning: Learning, marks: Sequence[int]) -> Hashable:
     """Points that have the same can be trained together. None if that would not repay keeping their policies."""
-    if not _drops_or_sends(scenario) or scenario.states > min(SHARED_STATES, marks[-1] / (5 * len(marks))):
+    if (
+        scenario.sees
+        or not _drops_or_sends(scenario)
+        or scenario.states > min(SHARED_STATES, marks[-1] / (5 * len(marks)))
+    ):
         return None
     harvest, node = scenario.harvest, (scenario.radio, scenario.capacity, scenario.battery_start, scenario.discount)
     return harvest.amounts, harvest.start, scenario.packet, scenario.channel, node, learning.alpha_decay, tuple(marks)

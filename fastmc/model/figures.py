@@ -10,7 +10,7 @@ import numpy as np
 from fastmc_kernels.layout import Array
 
 from .kinds.kind import NOT_ALLOWED
-from .scenario import Scenario, has_backup, kind_of, net_gain, price
+from .scenario import Scenario, chains_of, has_backup, kind_of, net_gain, price, windows_of
 
 
 def of_moves(scenario: Scenario, figure: str) -> tuple[Any, Any]:
@@ -38,7 +38,7 @@ def uncut_levels(scenario: Scenario, on: bool = True) -> Array:
     """[harvest state, the level that an action leaves]: the next level, before it is cut."""
     from fastmc_kernels.battery import uncut_level
 
-    gains = np.array([[net_gain(scenario, harvest, on)] for harvest in scenario.harvest.amounts])
+    gains = np.array([[net_gain(scenario, harvest, on)] for harvest in chains_of(scenario)[0].amounts])
     return uncut_level(np.arange(scenario.capacity + 1), 1 - scenario.leakage, gains)
 
 
@@ -46,6 +46,8 @@ def foreseen(scenario: Scenario, amounts: Array) -> Array:
     """The mean of amounts over `uncut_levels`, by the harvest state in which the node acts."""
     if scenario.timing != "arrived":
         return amounts
+    if windows := windows_of(scenario):
+        return np.asarray(windows.steps @ amounts)
     # BLAS would add these up in an order that depends on the processor.
     return np.array([(row[row > 0, None] * amounts[row > 0]).sum(axis=0) for row in np.array(scenario.harvest.matrix)])
 

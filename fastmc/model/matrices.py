@@ -10,6 +10,9 @@ import numpy as np
 from fastmc_kernels.layout import Array, Matrices
 
 from .chain import Chain
+from .forecast import Windows
+
+DENSE_WINDOWS = 256  # Up to here a forecast's chain is searched for a cycle, as any other is.
 
 
 class Rows(NamedTuple):
@@ -63,6 +66,12 @@ def _phases(rows: Array, homes: Array) -> tuple[int, Array]:
 
 @lru_cache(maxsize=8)
 def _rows(chain: Chain, harvest: bool) -> Rows:
+    if isinstance(chain, Windows) and len(chain) > DENSE_WINDOWS:
+        # Windows that differ only in their first state have one future.
+        _, members, homes = np.unique(chain.first_successors, return_index=True, return_inverse=True)
+        steps = chain.steps[members]
+        sources, columns = np.unique(steps.indices, return_inverse=True)
+        return Rows(homes, np.diff(steps.indptr), columns.astype(np.int64), steps.data, sources)
     rows, homes = _distinct(chain)
     if not harvest:
         return _compressed(rows, homes, np.arange(len(chain)))

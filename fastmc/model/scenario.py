@@ -9,6 +9,7 @@ from . import chain, checks, sections
 from .chain import Chain
 from .display import Displayed
 from .errors import InputError
+from .forecast import Windows, widened
 from .kinds.age import Age
 from .kinds.kind import Kind
 from .kinds.modes import Mode
@@ -40,7 +41,8 @@ class Scenario(Displayed):
     and may have a `rate` in place of modes.
 
     With `restart`, a node whose battery is empty turns off until it has that much again, and then pays `boot`.
-    `prices`, `limits`, `network` and `sees` are the file's sections, as mappings.
+    `prices`, `limits`, `network` and `sees` are the file's sections, as mappings. With a forecast, the first axis of
+    `shape` is the window of the harvest's states that the node sees.
     """
 
     harvest: Chain
@@ -96,6 +98,11 @@ class Scenario(Displayed):
             raise InputError("packet.portions goes with [radio] alone. Remove it, or give each portion a [[mode]].")
         if self.physical:
             self.physical.check(self)
+        slots = (self.sees or {}).get("forecast")
+        if slots and (self.physical or self.network):
+            other = "[network]" if self.network else "a physical scenario, whose firmware has no forecast"
+            raise InputError(f"sees.forecast does not go with {other}. Remove it.")
+        put("_harvest", widened(self.harvest, slots) if slots else self.harvest)
         put("_kind", kind)
         put("_stages", kind(self).stages * (2 if self.restart else 1))
         plain = self.timing == "ahead" and not (self.restart or self.prices)
@@ -119,11 +126,11 @@ class Scenario(Displayed):
     def shape(self) -> tuple[int, ...]:
         """The sizes of the state's axes: harvest, packet, channel, the stage if there are several, and battery."""
         stage = (self.stages,) if self.stages > 1 else ()
-        return len(self.harvest), len(self.packet), len(self.channel), *stage, self.capacity + 1
+        return *map(len, chains_of(self)), *stage, self.capacity + 1
 
     @cached_property
     def chain_states(self) -> int:
-        return len(self.harvest) * len(self.packet) * len(self.channel)
+        return self.shape[0] * len(self.packet) * len(self.channel)
 
     @cached_property
     def states(self) -> int:
@@ -225,12 +232,19 @@ def is_whole(scenario: Scenario) -> bool:
 
 
 def chains_of(scenario: Scenario) -> tuple[Chain, Chain, Chain]:
-    return scenario.harvest, scenario.packet, scenario.channel
+    """As the states number them: a forecast widens the harvest's."""
+    return vars(scenario).get("_harvest", scenario.harvest), scenario.packet, scenario.channel
+
+
+def windows_of(scenario: Scenario) -> Windows | None:
+    """The harvest's chain, if it has a forecast."""
+    harvest = chains_of(scenario)[0]
+    return harvest if isinstance(harvest, Windows) else None
 
 
 def has_chance(scenario: Scenario, replayed: bool = False) -> bool:
     """Whether two realizations can differ. In a replay the harvest is the same in all."""
-    drawn = [chain for chain in chains_of(scenario)[replayed:] if len(chain) > 1]
+    drawn = [chain for chain in (scenario.harvest, scenario.packet, scenario.channel)[replayed:] if len(chain) > 1]
     rounded = not (is_whole(scenario) or (replayed and scenario.physical))
     return (
         (scenario.capacity > 0 and (scenario.battery_start is None or rounded))

@@ -7,6 +7,7 @@ from .errors import InputError
 
 MAX_STATES = 30_000_000
 MAX_CHAIN_STATES = 2_048
+MAX_WINDOWS = 2**18  # the harvest's states with a forecast
 MAX_PORTIONS = 1_000
 MAX_TABLE_ENTRIES = 30_000_000  # chain states times actions
 MAX_MOVES = 10_000_000  # chain states times stages times actions, on any node but the paper's

@@ -14,12 +14,13 @@ from . import figures, moves
 from .alias import alias_row
 from .chain import Chain
 from .coins import Coins, packed, sides
+from .forecast import Windows
 from .kinds.kind import MoveTable
 from .matrices import matrices_of
 from .moves import padded, stretched
-from .scenario import Scenario, chains_of, is_paper, kind_of, on_stages, price
+from .scenario import Scenario, chains_of, is_paper, kind_of, on_stages, price, windows_of
 
-NO_TRACE = np.zeros((0, 2), np.int32)
+NO_TRACE, NO_WINDOWS = np.zeros((0, 2), np.int32), np.zeros((0, 0), np.uint32)
 # The arrays that no price moves.
 UNPRICED = ("harvest", "gain", "gain_off", "chains", "dense", "matrices", "_short_chances")
 
@@ -142,7 +143,7 @@ class Model:
     def harvest(self) -> Array:
         """Energy units harvested in each x, before any loss, and not cut off at the capacity."""
         scenario = self.scenario
-        return np.array(scenario.harvest.amounts).repeat(len(scenario.packet) * len(scenario.channel))
+        return np.array(chains_of(scenario)[0].amounts).repeat(len(scenario.packet) * len(scenario.channel))
 
     @cached_property
     def gain(self) -> Array:
@@ -188,9 +189,10 @@ class Model:
     @cached_property
     def chains(self) -> Chains:
         scenario = self.scenario
-        (harvest, packet, channel), shifts = zip(*map(_alias_table, chains_of(scenario)), strict=True)
+        stated, windows = (scenario.harvest, scenario.packet, scenario.channel), windows_of(scenario)
+        (harvest, packet, channel), shifts = zip(*map(_alias_table, stated), strict=True)
         first, count = zip(*self.starts, strict=True)
-        energy = [round(min(value, scenario.capacity)) for value in scenario.harvest.amounts]
+        energy = [round(min(value, scenario.capacity)) for value in chains_of(scenario)[0].amounts]
         return Chains(
             harvest,
             packet,
@@ -201,12 +203,15 @@ class Model:
             np.array(count, np.uint32),
             padded(energy, np.int32),
             NO_TRACE,
+            windows.table if windows else NO_WINDOWS,
         )
 
     @cached_property
     def dense(self) -> tuple[Array, ...]:
-        """The three transition matrices."""
-        return tuple(np.array(chain.matrix) for chain in chains_of(self.scenario))
+        """The three transition matrices. With a forecast, the harvest's is a sparse one."""
+        return tuple(
+            chain.steps if isinstance(chain, Windows) else np.array(chain.matrix) for chain in chains_of(self.scenario)
+        )
 
     @cached_property
     def matrices(self) -> Matrices:
@@ -219,7 +224,7 @@ class Model:
 
     @cached_property
     def start_states(self) -> tuple[Any, ...]:
-        """The equally likely start states, as an index into an array of the scenario's shape."""
+        """The start states, as an index into an array of the scenario's shape. See `start_shares` for their chances."""
         *chains, battery = (slice(first, first + count) for first, count in self.starts)
         if self.scenario.restart:  # A node that starts empty starts off.
             levels = np.arange(battery.start, battery.stop)
@@ -228,7 +233,17 @@ class Model:
 
     def at_start(self, values: Array) -> float:
         """The mean over the start of one value a state."""
+        if windows_of(self.scenario):
+            return float((values.ravel() * self.start_shares().ravel()).sum())
         return float(values.reshape(self.scenario.shape)[self.start_states].mean())
+
+    def start_shares(self) -> Array:
+        """Each state's chance at slot 0, in the scenario's shape. All that have one are alike, but for a forecast."""
+        shares = np.zeros(self.scenario.shape)
+        shares[self.start_states] = 1 / shares[self.start_states].size
+        if windows := windows_of(self.scenario):
+            shares.T[:] *= len(windows) * windows.start_shares
+        return shares
 
     def per_slot(self, horizon: int) -> int:
         return score_divisor(self.scenario, horizon)

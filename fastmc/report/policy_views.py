@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmc.model.policies import while_on
-from fastmc.model.scenario import CHAINS, Scenario, kind_of, on_stages
+from fastmc.model.scenario import CHAINS, Scenario, chains_of, kind_of, on_stages
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
 
@@ -44,9 +44,9 @@ def cases_of(solution: Solution, in_units: bool = False) -> Cases:
             actions = first
         else:
             chains.append(name)
-    names = {name: state_names(getattr(scenario, name)) for name in chains}
+    names = {name: state_names(chains_of(scenario)[CHAINS.index(name)]) for name in chains}
     if in_units and "harvest" in names:
-        names["harvest"] = state_names(scenario.harvest, units_of(scenario).energy)
+        names["harvest"] = state_names(chains_of(scenario)[0], units_of(scenario).energy)
     labels = list(product(*names.values()))
     return Cases(chains, labels, actions.reshape(-1, *actions.shape[3:]), [n for n in actions.shape[:3] if n > 1])
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fastmc.cbc.agreement import MilpReport, disagrees
 from fastmc.model.chain import Chain
 from fastmc.model.files import toml_value
+from fastmc.model.forecast import Windows
 from fastmc.model.scenario import Scenario, is_steady, kind_of
 from fastmc.studies.results import Result, Row
 
@@ -93,6 +94,8 @@ def share(value: float | None) -> str:
 def state_names(chain: Chain, name_of: Callable[[float], str] = "{:.5g}".format) -> list[str]:
     """Its values, with the states' numbers if two look alike."""
     shown = list(map(name_of, chain.amounts))
+    if isinstance(chain, Windows):
+        shown = ["→".join(map(name_of, window)) for window in chain.labels]
     return shown if len(set(shown)) == len(shown) else [f"{name} [{i}]" for i, name in enumerate(shown)]
 
 

@@ -139,7 +139,10 @@ class Split:
     def _look(self, iterate: Iterate) -> None:
         equation, model, (tolerance, least_scale) = iterate.equation, iterate.model, self.accuracy
         shape, size = (model.scenario.chain_states, -1), model.scenario.states
-        if not may_split(equation) or size * sum(map(len, model.dense)) > MOST_EDGES:
+        if (
+            not may_split(equation)
+            or size * (len(model.scenario.harvest) + sum(model.scenario.shape[1:3])) > MOST_EDGES
+        ):
             return
         labels, closed = (each[:size].reshape(shape) for each in _classes(Slot(equation, iterate.policy()))[1:])
         # States that are never met twice add little to the factors. Nor do levels that leak more than a harvest brings.

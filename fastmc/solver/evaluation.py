@@ -17,8 +17,7 @@ def expected_scores(model: Model, policies: Array, horizon: int, tables: Node | 
     from fastmc_kernels.horizon import expected_totals
 
     scenario, threads = model.scenario, workers(len(policies))
-    starts = np.zeros(scenario.shape)
-    starts[model.start_states] = 1 / starts[model.start_states].size
+    starts = model.start_shares()
     spaces, totals = new_space(scenario, row_count(model), apart=(threads,)), np.empty(len(policies))
     problem = tables or model.tables, model.matrices, Rule(scenario.discount, 1.0, 0.0), horizon, starts.ravel()
     launch(expected_totals, *problem, policies, spaces, np.empty((threads, scenario.states + LANES)), totals)

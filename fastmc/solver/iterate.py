@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmc.model.scenario import windows_of
 from fastmc.model.tables import Model
 from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import TURN_CELLS, Array, Matrices, Rule, aligned, blocks
@@ -48,16 +49,40 @@ def damping(discount: float) -> float:
     return 0.75 if discount > 0.995 else 1.0
 
 
-def average_ahead(model: Model, discount: float, rewards: Array) -> Array:
-    """(1 - discount) times the discounted sum of a reward that depends on the chains alone; at 1, its mean."""
+def mean_ahead(model: Model, values: Array) -> Array:
+    """Their mean after the chains' step. Sparse products add in one order on any processor, and dense ones do not."""
+    from scipy.sparse import csr_array
+
+    values = values.reshape(*model.scenario.shape[:3], -1)
+    for axis, matrix in enumerate(model.dense):
+        lines = values.swapaxes(0, axis)
+        values = (csr_array(matrix) @ lines.reshape(len(lines), -1)).reshape(lines.shape).swapaxes(0, axis)
+    return values.ravel()
+
+
+def _average(matrices: Sequence[Array], discount: float, rewards: Array) -> Array:
     from fastmc_kernels import averages
 
-    matrices = tuple(matrix.copy() for matrix in model.dense)
+    matrices = tuple(matrix.copy() for matrix in matrices)
     rows = np.empty((4, len(rewards)))
     rows[0] = rewards
     spare = np.empty(max(matrix.size for matrix in matrices))
     launch(averages.average_ahead, matrices, tuple(matrix.ravel() for matrix in matrices), discount, rows, spare)
     return rows[0]
+
+
+def average_ahead(model: Model, discount: float, rewards: Array) -> Array:
+    """(1 - discount) times the discounted sum of a reward that depends on the chains alone; at 1, its mean."""
+    if (windows := windows_of(model.scenario)) is None:
+        return _average(model.dense, discount, rewards)
+    # Once a forecast has run out, what is to come depends only on the last state that it knew.
+    near, weight, last = np.zeros(len(rewards)), 1.0, windows.states[:, -1]
+    for _ in range(windows.slots):
+        near, weight, rewards = near + (1 - discount) * weight * rewards, weight * discount, mean_ahead(model, rewards)
+    far = np.zeros((len(windows.base), len(rewards) // len(windows)))
+    far[last] = rewards.reshape(len(windows), -1)
+    later = _average((np.array(windows.base.matrix), *model.dense[1:]), discount, far.ravel())
+    return near + weight * later.reshape(far.shape)[last].ravel()
 
 
 class Iterate:

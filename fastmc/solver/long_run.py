@@ -11,7 +11,7 @@ from fastmc.model import coins
 from fastmc.model.figures import foreseen, uncut_levels
 from fastmc.model.kinds.kind import Means
 from fastmc.model.moves import stretched
-from fastmc.model.scenario import kind_of, on_stages
+from fastmc.model.scenario import kind_of, on_stages, windows_of
 from fastmc.model.tables import Model, tables_type
 from fastmc_kernels.layout import Array, Tables
 
@@ -58,6 +58,8 @@ def chain_mean(model: Model, amounts: Array) -> float:
     """The long-run mean of one amount a chain state."""
     ahead = average_ahead(model, 1.0, amounts).reshape(model.scenario.shape[:3])
     average = float(ahead[model.start_states[:3]].mean())
+    if windows_of(model.scenario):
+        average = model.at_start(ahead.repeat(model.scenario.states // ahead.size))
     return average if average > 1e-12 * amounts.max() else 0.0  # Less is what transient states leave.
 
 

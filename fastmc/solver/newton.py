@@ -95,6 +95,7 @@ def chances_of(model: Model) -> Array:
     """[x, row]: that a row of values leads to chain state x."""
     members = np.unravel_index(np.unique(model.matrices.homes, return_index=True)[1], model.scenario.shape[:3])
     rows = (matrix[states] for matrix, states in zip(model.dense, members, strict=True))
+    rows = (each if isinstance(each, np.ndarray) else each.toarray() for each in rows)
     return np.ascontiguousarray(np.einsum("rh,rp,rc->hpcr", *rows).reshape(model.scenario.chain_states, -1))
 
 

@@ -10,7 +10,7 @@ from fastmc_kernels.layout import Array
 
 from . import exact, iteration
 from .equation import Equation
-from .iterate import Burst, Iterate, average_ahead
+from .iterate import Burst, Iterate, average_ahead, mean_ahead
 from .long_run import chain_mean
 from .space import as_rows
 
@@ -27,8 +27,7 @@ def _stationary(model: Model, policy: Array) -> Array:
     """Each round averages the shares over ten million slots, which suits periodic chains and closed classes too."""
     from scipy.sparse.linalg import LinearOperator, bicgstab
 
-    slot, start = exact.Slot(Equation(model, 1.0), policy), np.zeros(model.scenario.shape)
-    start[model.start_states] = 1 / start[model.start_states].size
+    slot, start = exact.Slot(Equation(model, 1.0), policy), model.start_shares()
     shares, marks = slot.deciding.T @ start.ravel(), np.sqrt(np.arange(model.scenario.chain_states))
     harvest, packet, onwards = (step.T.tocsr() for step in (slot.harvest, slot.packet, slot.channel_and_battery))
 
@@ -50,17 +49,6 @@ def _stationary(model: Model, policy: Array) -> Array:
     raise RunError("The stationary distribution did not converge: the chains or the battery mix too slowly.")
 
 
-def _ahead(model: Model, values: Array) -> Array:
-    """Their mean after the chains' step. Sparse products add in one order on any processor, and dense ones do not."""
-    from scipy.sparse import csr_array
-
-    values = values.reshape(*model.scenario.shape[:3], -1)
-    for axis, matrix in enumerate(model.dense):
-        lines = values.swapaxes(0, axis)
-        values = (csr_array(matrix) @ lines.reshape(len(matrix), -1)).reshape(lines.shape).swapaxes(0, axis)
-    return values.ravel()
-
-
 def relative_values(model: Model, tolerance: float) -> Array:
     """One a state, which solve the average-reward optimality equation."""
     equation, homes = Equation(model, 1.0), model.matrices.homes
@@ -71,7 +59,7 @@ def relative_values(model: Model, tolerance: float) -> Array:
         added = iterate.bounds.mean(axis=0)[homes]
         offsets = np.zeros(len(added))
         for _ in range(2):  # The weights of so long an average are good to 8 digits, and a second round mends the rest.
-            rest = added + (_ahead(model, offsets) - offsets)
+            rest = added + (mean_ahead(model, offsets) - offsets)
             offsets += average_ahead(model, ALL_BUT_ONE, rest - average_ahead(model, 1.0, rest)) / (1 - ALL_BUT_ONE)
         later = iterate.previous[homes] + (offsets - average_ahead(model, 1.0, offsets))[:, None, None]
     return equation.action_values(as_rows(model, later), point.policy)
@@ -82,6 +70,6 @@ def action_values(model: Model, values: Array) -> Array:
     scenario = model.scenario
     later = transitions.charged(model) @ values if scenario.timing == "arrived" else values
     table = np.full((scenario.states, scenario.actions), -np.inf)
-    for action, states, rewards, means in exact.outlooks(model, _ahead(model, later)):
+    for action, states, rewards, means in exact.outlooks(model, mean_ahead(model, later)):
         table[states, action] = rewards + scenario.discount * means
     return table

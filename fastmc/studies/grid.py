@@ -16,6 +16,10 @@ from fastmc.model.scenario import Scenario
 from fastmc.model.sizes import MAX_POINTS
 
 KEPT, SMALL_CHAINS = 10_000, 64  # So many scenarios of so few chain states are built only once.
+AHEAD = (
+    'harvest.timing is "ahead", which is itself a forecast of one slot: the node sees a harvest before it arrives. '
+    'sees.forecast counts the slots after that one. For a node that foresees nothing, set harvest.timing to "arrived".'
+)
 FITTED = (
     "The harvest is a chain fitted to a trace, so these are the chain's figures. A chain has no seasons, and the node "
     "may fare far worse: `fastmc replay` with this scenario and the trace judges it on the trace itself."
@@ -72,7 +76,8 @@ class Grid:
 
     def chain_notes(self) -> tuple[str, ...]:
         """For figures that come from the scenarios' own chains."""
-        return self.unit_notes() + fitted_notes([self.scenario, *self.scenarios.values()])
+        varied = [self.at(0)[0]] if "sees.forecast" in self.vary else []
+        return self.unit_notes() + fitted_notes([self.scenario, *self.scenarios.values(), *varied])
 
     @property
     def _kept(self) -> int:
@@ -107,10 +112,14 @@ class Grid:
         return {**self.parameters, **_of_policies(self.point(index))}
 
 
-def fitted_notes(scenarios: Iterable[Scenario]) -> tuple[str, ...]:
+def fitted_notes(scenarios: Sequence[Scenario]) -> tuple[str, ...]:
     """A physical scenario also shows that it was fitted by the edges of its levels."""
     fitted = (s.harvest.fitted or (s.physical and s.physical.get("harvest.edges") is not None) for s in scenarios)
-    return (FITTED,) if any(fitted) else ()
+    ahead = (
+        s.sees and s.timing == "ahead" and s.sees.get("harvest", "now") == "now" and len(s.harvest) > 1
+        for s in scenarios
+    )
+    return ((FITTED,) if any(fitted) else ()) + ((AHEAD,) if any(ahead) else ())
 
 
 def _of_policies(changes: Mapping[str, Any]) -> dict[str, Any]:

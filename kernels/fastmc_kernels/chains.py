@@ -10,7 +10,7 @@ import numpy as np
 from numba import prange
 
 from .jit import as_int, inline, inner, parallel
-from .lanes import Vector, align_stack, convert, load, spread, store, take_few, where
+from .lanes import Vector, align_stack, convert, gather, load, spread, store, take_few, where
 from .layout import LANES, REALIZATION, THREADS, TRAINING, Array, Chains, Paths, Training
 from .sharing import claimed, stopped
 from .streams import Stream, below, load_stream, next_word, open_streams, save_stream
@@ -37,11 +37,25 @@ def _start(chains: Chains, stream: Stream, axis: int) -> tuple[Stream, Vector]:
     return stream, below(word, spread(chains.start_count[axis], np.uint32)) + chains.start_first[axis]
 
 
+@inline
+def _first_window(windows: Array, word: Vector) -> Vector:
+    """By bisection."""
+    low, count = spread(0, np.uint32), len(windows)
+    while count > 1:
+        half = count // 2
+        low = where(gather(windows, (half - 1, 1), low * windows.shape[1]) <= word >> 1, low + half, low)
+        count -= half
+    return low
+
+
 @inner
 def start_walk(chains: Chains, stream: Stream) -> tuple[Walk, Vector]:
     """A walk at slot 0, and the battery's level there."""
     axis = as_int(0)
+    first_word = next_word(stream)[1]
     stream, harvest = _start(chains, stream, axis)
+    if len(chains.windows):
+        harvest = _first_window(chains.windows, first_word)
     stream, packet = _start(chains, stream, axis + 1)
     stream, channel = _start(chains, stream, axis + 2)
     stream, battery = _start(chains, stream, axis + 3)
@@ -63,7 +77,11 @@ def next_harvest(chains: Chains, aliases: Array, state: Vector, word: Vector, sl
     """Its state at `slot`, from that one slot before. A trace that runs out starts again."""
     if len(chains.trace):
         return spread(chains.trace[slot % len(chains.trace), 0], np.uint32)
-    return alias_draw(aliases, chains.shifts[0], state, word)
+    row = state * chains.windows.shape[1]
+    drawn = alias_draw(
+        aliases, chains.shifts[0], gather(chains.windows, 0, row) if len(chains.windows) else state, word
+    )
+    return gather(chains.windows, (0, 2), row + drawn) if len(chains.windows) else drawn
 
 
 @inline

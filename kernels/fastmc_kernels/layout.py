@@ -95,6 +95,9 @@ class Chains(NamedTuple):
     start_count: Array
     energy: Array  # int32 [harvest state], padded
     trace: Array  # int32 [slot, (harvest state, energy)]: if it has rows, it replaces the harvest chain
+    # uint32 [window, 2 + state]. If it has rows, the harvest's state is a forecast's window, and the alias table is of
+    # its last state. A row has that state; 2**31 times the chance of starting here or before; and the next windows.
+    windows: Array
 
 
 class Matrices(NamedTuple):

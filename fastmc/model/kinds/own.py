@@ -297,4 +297,7 @@ class OwnKind(Kind):
         moves = self.scenario.node.moves
         table = np.array([move or (NOT_ALLOWED, 0, 0, 1, 0, 0) for move in moves], float).T.reshape(-1, *moves.shape)
         table[[1, 4]] = self.sign * table[[1, 4]] + 0.0
+        windows = getattr(vars(self.scenario).get("_harvest"), "states", None)
+        if windows is not None and table.shape[1] > 1:  # The function knows nothing of a forecast.
+            table = table[:, windows[:, 0]]
         return MoveTable(table[0].astype(np.int64), *table[1:])

@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from fastmc.model.physical.quantities import TIME, quantity, written
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.policies import on_shape, while_on
-from fastmc.model.scenario import Scenario, kind_of, on_stages
+from fastmc.model.scenario import Scenario, kind_of, on_stages, windows_of
 from fastmc.model.tables import Model
 from fastmc.report.policy_views import Cases, age_thresholds, cases_of, some, some_of_each
 from fastmc.report.units import BatteryAxis, time_unit, units_of
@@ -185,7 +185,8 @@ def _radio_figure(solution: Solution) -> Figure:
             axes.hlines(np.arange(1, len(rows)) - 0.5, -0.5, levels - 0.5, color="0.75", linewidth=0.4)
         if levels <= MAX_LABELS:
             axes.vlines(np.arange(1, levels) - 0.5, -0.5, len(rows) - 0.5, color="0.75", linewidth=0.4)
-        axes.set_title(f"Harvest {scenario.harvest.amounts[h]} (state {h})")
+        windows = windows_of(scenario)
+        axes.set_title(f"Harvest {state_names(windows)[h] if windows else scenario.harvest.amounts[h]} (state {h})")
         axes.set_yticks(ticks, [labels[row] for row in rows[ticks]], fontsize=7 if len(ticks) > 12 else 9)
         _whole_ticks(axes.xaxis)
     _label_edges(grid, across, "Battery (energy units)", "Packet (bits), gain")

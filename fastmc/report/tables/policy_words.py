@@ -7,7 +7,7 @@ from itertools import groupby, product
 import numpy as np
 
 from fastmc.model.policies import on_shape, while_on
-from fastmc.model.scenario import Scenario, kind_of, on_stages, price
+from fastmc.model.scenario import Scenario, chains_of, kind_of, on_stages, price
 from fastmc.report.policy_views import Cases, age_thresholds, cases_of, some
 from fastmc.report.words import WIDTH, columns, plain, printable, share, state_names
 from fastmc.studies.solution import Solution
@@ -148,7 +148,7 @@ def _radio_lines(solution: Solution, best: Array, greedy: Array) -> list[str]:
     scenario, actions = solution.scenario, best.reshape(solution.scenario.chain_states, -1)
     if scenario.chain_states > RADIO_CHAIN_STATES or (np.diff(actions) != 0).sum(axis=1).max() > RADIO_RUNS:
         return _radio_summary(scenario, actions, greedy)
-    harvests, packets, gains = (state_names(chain) for chain in (scenario.harvest, scenario.packet, scenario.channel))
+    harvests, packets, gains = map(state_names, chains_of(scenario))
     states = product(*map(range, scenario.shape[:3]))
     labels = [[harvests[h], packets[p], gains[c], plain(scenario.cost[p][c])] for h, p, c in states]
     texts = [_sends(row, scenario.portions) for row in actions.tolist()]

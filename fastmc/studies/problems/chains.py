@@ -5,6 +5,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
 from fastmc.jobs.run import Place
 from fastmc.methods import live, online, paths, q_learning, registry
 from fastmc.methods.method import Footprint, Method, Rule, Stationary, Trainee
@@ -15,7 +17,7 @@ from fastmc.model.errors import Infeasible, InputError
 from fastmc.model.figures import largest_reward
 from fastmc.model.physical.intake import unfitted_key
 from fastmc.model.policies import Policy
-from fastmc.model.scenario import CHAINS, Scenario, has_chance
+from fastmc.model.scenario import CHAINS, Scenario, has_chance, windows_of
 from fastmc.model.tables import Model, tables_memory
 from fastmc.solver import limited
 from fastmc_kernels.layout import LANES, blocks
@@ -24,7 +26,7 @@ from .. import age_limit, exact_curves, simulation
 from ..results import Result, Row
 from ..sampling import checking, remarks, scoring
 from ..sampling.summary import Summary
-from .problem import ON_CHAINS, Problem, Remarks
+from .problem import ON_A_TRACE, ON_CHAINS, Problem, Remarks
 
 if TYPE_CHECKING:
     from ..sampling.study import Study
@@ -74,7 +76,12 @@ def with_chains_of(scenario: Scenario, then: Scenario) -> Scenario:
                 f"--then has other {name} values than the scenario, and only chances may change. Give both "
                 "scenarios the same values, with every value that either needs."
             )
-    return replace(scenario, **chains)
+    changed = replace(scenario, **chains)
+    if (windows := windows_of(scenario)) and not np.array_equal(
+        windows.states, getattr(windows_of(changed), "states", 0)
+    ):
+        raise InputError("With sees.forecast, --then must allow the same steps of the harvest. Make no chance 0.")
+    return changed
 
 
 class Chains(Problem):
@@ -89,6 +96,8 @@ class Chains(Problem):
     def refusal(cls, use: str, scenario: Scenario) -> str | None:
         if reason := super().refusal(use, scenario) or missing_table(use, scenario):
             return reason
+        if windows_of(scenario) and use in (*ON_A_TRACE, "fit"):
+            return "has no use for sees.forecast, which is of the scenario's own chain. Remove it."
         if use == "milp" and (objection := checking.objection(scenario)):
             return f"{objection}. Use --milp 0."
         return NO_LIMITS if use == "export" and scenario.limits else None
