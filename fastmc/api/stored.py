@@ -51,15 +51,19 @@ def load_results(path: PathLike) -> Stored:
     return store.load(path, releases.upgraded)
 
 
-def table(result: Any, format: str = "table") -> str:
+def table(result: Any, format: str = "table", *, only: str | Iterable[str] | None = None) -> str:
     """A result, a scenario or an evaluation as text.
 
     `format` is "table", as the command line prints it, or "markdown", "latex", "html", "csv" or "json". The LaTeX
     needs the booktabs package. Names that came from you are escaped.
+
+    `only` names the tables to show, such as ["mean", "ratio", "delay"]. A wrong name lists those that there are.
     """
     form = checks.choice("format", format, TABLES)
     if form not in ("csv", "json"):
-        return rendering.table(result, form)
+        return rendering.table(result, form, only)
+    if only is not None:
+        raise InputError(f"only chooses among tables, and {form.upper()} has none. Leave it out.")
     if not (isinstance(result, Displayed) and hasattr(result, "to_dict")):
         raise InputError(f"{checks.shown(result)} has no {form.upper()} form. Give the result of a command.")
     return rendering.as_csv(result) if form == "csv" else data.json_text(result.to_dict())  # type: ignore[arg-type]

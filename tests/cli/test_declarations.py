@@ -13,7 +13,7 @@ from fastmc.methods.registry import NAMES
 from fastmc.studies.settings import Settings
 
 PYTHON_ONLY = {"learners", "schedulers", "progress"}
-PRINTING = {"form", "quiet", "verbose"}
+PRINTING = {"form", "only", "quiet", "verbose"}
 FUNCTIONS = {"plot": "redraw", "export": "to_prism"}
 RENAMED = {"init": {"path": "file"}, "inspect": {"path": "trace"}}
 REFUSED = {"replay": {"precision"}}

@@ -72,14 +72,14 @@ class Points:
         keys = {key: [cells[row.point[key]] for row in rows] for key, cells in self.keys.items()}
         return {**keys, "method": [Term(row.method, labels.method_label(row.method)) for row in rows]}  # type: ignore[dict-item]
 
-    def matrix(self, title: str, rows: Sequence[Row], cells: Sequence[str]) -> Table:
+    def matrix(self, title: str, rows: Sequence[Row], cells: Sequence[str], name: str = "") -> Table:
         """A line for each point and a column for each method or, with no keys, a line for each method."""
         if not self.keys:
             body = [[method(row.method), cell] for row, cell in zip(rows, cells, strict=True)]
-            return Table(title, [Term("", "Method"), Term("", "Value")], body, left=(0,))
+            return Table(title, [Term("", "Method"), Term("", "Value")], body, left=(0,), name=name)
         lines: dict[tuple[str, ...], dict[str, str]] = {}
         for row, cell in zip(rows, cells, strict=True):
             lines.setdefault(tuple(shown[row.point[key]] for key, shown in self.keys.items()), {})[row.method] = cell
         methods = dict.fromkeys(row.method for row in rows)
         body = [[*point, *(line.get(name, "") for name in methods)] for point, line in lines.items()]
-        return Table(title, [*self.keys, *map(method, methods)], body, len(self.keys), left=(), across=0)
+        return Table(title, [*self.keys, *map(method, methods)], body, len(self.keys), left=(), across=0, name=name)

@@ -203,7 +203,7 @@ def design_sheet(design: Design) -> Iterator[Block]:
         shown = min(len(points), ACROSS)
         panels, stores = zip(*(points[i * (len(points) - 1) // max(shown - 1, 1)] for i in range(shown)), strict=True)
         header, body = [f"panel ({panel_scale(design)[0]})", *panels], [f"store ({store_scale(design)[0]})", *stores]
-        yield Table(f"The least store for {risk(design)}", header, [body], across=0)
+        yield Table(f"The least store for {risk(design)}", header, [body], across=0, name="frontier")
     names, failed = zip(*((case["name"], str(case["failed_years"])) for case in design.stress), strict=True)
-    yield Table(f"Years that fail under stress, of {design.years}", names, [failed], keys=0)
-    yield from (table._replace(on_terminal=False) for table in details(design).values() if table.body)
+    yield Table(f"Years that fail under stress, of {design.years}", names, [failed], keys=0, name="stress")
+    yield from (table._replace(on_terminal=False, name=name) for name, table in details(design).items() if table.body)

@@ -53,7 +53,7 @@ def _means(result: Result, rows: Sequence[Row], title: str, without: str = "") -
         return
     base = "bound" if words.has_section(result, "network") else "online"
     points, against = Points(rows, result.scenario, without), Comparison(result, base)
-    means = points.matrix(title, rows, _cells(result, rows, [estimate_of(row, "mean") for row in rows]))
+    means = points.matrix(title, rows, _cells(result, rows, [estimate_of(row, "mean") for row in rows]), "mean")
 
     def shares(rows: Sequence[Row]) -> list[str]:
         return _cells(result, rows, [in_percent(against.ratio(row)) for row in rows], 2)
@@ -70,15 +70,17 @@ def _means(result: Result, rows: Sequence[Row], title: str, without: str = "") -
             columns[f"% of {base}"] = shares(rows)
         if apart:
             columns[f"minus {base}"] = differences(rows)
-        yield Table(title, *transposed(columns), left=(0,))
+        yield Table(title, *transposed(columns), left=(0,), name="mean")
         return
     yield means
     paired = f", on the same {'path' if 'live' in result.settings else 'realizations'}"
     paired = "" if result.command == "solve" or words.has_section(result, "network") else paired
     if relative:
-        yield points.matrix(Term(f"% of {base}{paired}", f"As % of {base}{paired}"), relative, shares(relative))
+        title = Term(f"% of {base}{paired}", f"As % of {base}{paired}")
+        yield points.matrix(title, relative, shares(relative), "ratio")
     if apart:
-        yield points.matrix(f"Minus {base}{paired}, where a mean is negative or near 0", apart, differences(apart))
+        title = f"Minus {base}{paired}, where a mean is negative or near 0"
+        yield points.matrix(title, apart, differences(apart), "difference")
 
 
 def _spreads(result: Result, learners: Sequence[Row]) -> Iterator[Table]:
@@ -94,7 +96,7 @@ def _spreads(result: Result, learners: Sequence[Row]) -> Iterator[Table]:
     sample = min(row.learners or 0 for row in learners)
     for how, group in groups.items():
         title = f"Single learners {how} online: 5th, 50th and 95th percentiles of {sample:,}"
-        yield Points(learners, result.scenario).matrix(title, *zip(*group, strict=True))
+        yield Points(learners, result.scenario).matrix(title, *zip(*group, strict=True))._replace(name="learners")
 
 
 def scored_dates(result: Result) -> list[str]:
@@ -119,13 +121,13 @@ def further_figures(result: Result, placed: Sequence[str] = ()) -> Iterator[Tabl
         if label.unit == "%":
             places, found = 2, list(map(in_percent, found))
         if rows:
-            yield points.matrix(title, rows, _cells(result, rows, found, places))._replace(on_terminal=shown)
+            yield points.matrix(title, rows, _cells(result, rows, found, places), name)._replace(on_terminal=shown)
 
 
 def _estimators(result: Result) -> Table:
     rows = [row for row in result.rows if row.point.get("steps") == result.rows[0].point.get("steps")]
     cells = [f"{row.realizations:,} {row.estimator}" if row.realizations else "exact" for row in rows]
-    return Points(rows, result.scenario, "steps").matrix("Realizations and estimator", rows, cells)
+    return Points(rows, result.scenario, "steps").matrix("Realizations and estimator", rows, cells, "realizations")
 
 
 def _remarks(result: Result) -> Iterator[str]:

@@ -61,7 +61,7 @@ def scenario_sheet(scenario: Scenario) -> Iterator[Block]:
     title = f"A scenario of {scenario.states:,} states and {scenario.actions:,} actions"
     if scenario.rate:  # It has no table of states.
         title = "A steady load" if is_steady(scenario) else "A node that picks its rate"
-    yield Table(title, ["Setting", "Key", "Value"], settings)
+    yield Table(title, ["Setting", "Key", "Value"], settings, name="settings")
     yield from listed
     for name in CHAINS:
         if name == "harvest" and scenario.physical and scenario.physical.harvest is None:

@@ -51,9 +51,9 @@ def _reserve(result: Result, row: Row) -> str:
     return level_text(store, min(row.reserve, store.capacity))
 
 
-def fitting_table(title: str, keys: Columns, columns: Columns, notes: Sequence[str] = ()) -> Table:
+def fitting_table(title: str, keys: Columns, columns: Columns, notes: Sequence[str] = (), name: str = "") -> Table:
     """On a terminal, it goes on below where it would be too wide."""
-    whole = Table(title, *transposed({**keys, **columns}), len(keys), notes, range(len(keys)))
+    whole = Table(title, *transposed({**keys, **columns}), len(keys), notes, range(len(keys)), name=name)
     wide = len(words.columns(whole.header, whole.body, ())[0]) > words.WIDTH
     return whole._replace(across=0) if wide else whole
 
@@ -69,7 +69,7 @@ def _months(rows: Sequence[Row], keys: Columns) -> Iterator[Table]:
         room = words.WIDTH - len(words.columns(*transposed(keys), ())[0])
         across = None if 6 * len(seen) <= room else 6
         title = "Delivered in each month (%)"
-        yield Table(title, *transposed({**keys, **seen}), len(keys), left=range(len(keys)), across=across)
+        yield Table(title, *transposed({**keys, **seen}), len(keys), (), range(len(keys)), across, name="months")
 
 
 def _years(rows: Sequence[Row], keys: Columns) -> Iterator[Table]:
@@ -79,7 +79,7 @@ def _years(rows: Sequence[Row], keys: Columns) -> Iterator[Table]:
         return
     totals = [f"{row.failed_years} of {row.years}" if row.years else "-" for row in rows]
     if len(shown) > MOST_LISTED:
-        yield fitting_table("Years in which the node is ever down", keys, {"failed years": totals})
+        yield fitting_table("Years in which the node is ever down", keys, {"failed years": totals}, name="years")
         return
 
     def cell(year: Mapping[str, Any]) -> str:
@@ -87,7 +87,8 @@ def _years(rows: Sequence[Row], keys: Columns) -> Iterator[Table]:
 
     columns = {name: [*map(cell, r.by_year or ()), f"{r.failed_years} of {r.years}"] for name, r in shown.items()}
     names = [year["year"] for year in first.by_year or ()]
-    yield fitting_table("Each year's lowest charge, or its time down (%)", {"year": [*names, "failed"]}, columns)
+    title = "Each year's lowest charge, or its time down (%)"
+    yield fitting_table(title, {"year": [*names, "failed"]}, columns, name="years")
 
 
 def _counts_packets(result: Result) -> bool:
@@ -112,7 +113,7 @@ def _advice(rows: Sequence[Row], stated: bool) -> Iterator[Block]:
     lines = [f'interval = "{interval_text(row.interval)}"  # fixed' for row in ladder if row.interval and not stated]
     lines += [f"steps = {words.steps(row)}  # tuned" for row in ladder if row.steps]
     if lines:
-        yield Listing(f"To paste under [rate]{f', at {here}' if here else ''}", lines)
+        yield Listing(f"To paste under [rate]{f', at {here}' if here else ''}", lines, "rules")
 
 
 class _Service:
@@ -158,10 +159,10 @@ def packet_sheet(result: Result) -> Iterator[Block]:
     keys, since = service.keys, service.times("from", [row.longest_silence_start for row in rows])
     yield service.heading
     columns = keys | service.delivered | (service.life or service.down) | service.silence | since
-    yield Table(TITLE, *transposed(columns), len(keys), service.notes, range(len(keys)))
+    yield Table(TITLE, *transposed(columns), len(keys), service.notes, range(len(keys)), name="service")
     if any(row.final is not None for row in rows):
         title = "The store's charge, and what is delivered once it has settled"
-        yield fitting_table(title, keys, service.lowest | service.store)
+        yield fitting_table(title, keys, service.lowest | service.store, name="store")
     yield from _months(rows, keys)
     yield from _years(rows, keys)
     yield from (further_figures if _counts_packets(result) else scores)(result, PLACED)
@@ -172,9 +173,9 @@ def steady_sheet(result: Result) -> Iterator[Block]:
     outage = {"longest outage": [span(row.longest_silence) for row in rows]}
     outage |= service.times("from", [row.longest_silence_start for row in rows])
     yield service.heading
-    yield fitting_table(TITLE, service.keys, service.delivered | service.down | outage)
+    yield fitting_table(TITLE, service.keys, service.delivered | service.down | outage, name="service")
     title, store = "The store's charge, and the time up once it has settled", service.lowest | service.store
-    yield fitting_table(title, service.keys, store | service.life)
+    yield fitting_table(title, service.keys, store | service.life, name="store")
     yield from _months(rows, service.keys)
     yield from _years(rows, service.keys)
 
@@ -186,11 +187,11 @@ def rate_sheet(result: Result) -> Iterator[Block]:
     if rows:
         first = {"reports a day": [count(row.reports_a_day) for row in rows]}
         first |= {"worst day": [count(row.worst_day) for row in rows]} | service.silence | service.lowest | service.down
-        yield fitting_table(TITLE, service.keys, first | service.life, service.notes)
+        yield fitting_table(TITLE, service.keys, first | service.life, service.notes, "service")
         # The longest silence of a node that is never down is only its longest interval.
         since = service.times("silence from", [row.longest_silence_start if row.down else None for row in rows])
         title = "Of the reports asked for, and the store's charge"
-        yield fitting_table(title, service.keys, service.delivered | service.store | since)
+        yield fitting_table(title, service.keys, service.delivered | service.store | since, name="store")
         yield from _years(rows, service.keys)
     yield from scores(result, PLACED)
     stated = "rate.interval" in result.settings["vary"] or not (rate and seeks_interval(rate))

@@ -86,7 +86,7 @@ def size_sheet(sizing: Sizing) -> Iterator[Block]:
         ends = ([shown(sizing, end, "beyond any") for end in (row.found_low, row.found_high)] for row in rows)
         columns[f"{range_label(sizing)} need"] = [" to ".join(dict.fromkeys(pair)) for pair in ends]
     yield Prose([Term(title(sizing), "")])
-    yield fitting_table(Term("", title(sizing)), keys, columns)
+    yield fitting_table(Term("", title(sizing)), keys, columns, name="size")
     if "risk" in settings and len(rows) <= MOST_LISTED:
         needs = {
             " ".join([*map(str, row.point.values()), row.method]): [
@@ -94,4 +94,4 @@ def size_sheet(sizing: Sizing) -> Iterator[Block]:
             ]
             for row in rows
         }
-        yield fitting_table("What each year needed", {"year": settings["years"]}, needs)
+        yield fitting_table("What each year needed", {"year": settings["years"]}, needs, name="years")

@@ -77,7 +77,7 @@ def solution_sheet(solution: Solution) -> Iterator[Block]:
     else:
         without = "" if scenario.idle or scenario.restart else "down"
         body = _long_run([solution.long_run, solution.greedy_long_run], units_of(scenario), without)
-    yield Table(Term("", title), *transposed(columns), notes=notes, left=(0,))
+    yield Table(Term("", title), *transposed(columns), notes=notes, left=(0,), name="value")
     if body:
         yield Table(Term("", "In the long run"), [Term("in the long run", ""), "optimal", "greedy"], body, left=(0,))
     if scenario.limits and solution.prices:
@@ -91,17 +91,17 @@ def solution_sheet(solution: Solution) -> Iterator[Block]:
         lines.append("These are the states in which the node is on, at the level that any boot has left.")
     if solution.coins:
         verdict = f"Apart from its coin, {verdict[0].lower()}{verdict[1:]}"
-    yield Listing(verdict, "\n".join(lines).split("\n"))
+    yield Listing(verdict, "\n".join(lines).split("\n"), "policy")
     if solution.coins:
         title, *lines = coin_lines(solution)
-        yield Listing(title, lines)
+        yield Listing(title, lines, "policy")
 
 
 def evaluation_sheet(evaluation: Evaluation) -> Iterator[Block]:
     spans = "The infinite horizon", f"Slots 0 to {evaluation.horizon:,}"
     values = figures([Estimate(evaluation.value), Estimate(evaluation.horizon_value)])
     title = f"The policy's exact value, with an error of at most {evaluation.error_bound:.1e}"
-    yield Table(title, *transposed({"Over": spans, "Value": values}))
+    yield Table(title, *transposed({"Over": spans, "Value": values}), name="value")
     if evaluation.long_run:
         body = [[formal(label), *cells] for label, *cells in _long_run([evaluation.long_run], Units())]
         yield Table("In the long run", ["", "The policy"], body)

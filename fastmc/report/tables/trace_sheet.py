@@ -54,7 +54,7 @@ def trace_sheet(trace: Trace) -> Iterator[Block]:
     body = [[named(name), "-" if value is None else f"{value:,.13g}"] for name, value in figures.items()]
     title = f"Column {trace.column}" + (f", {trace.name}" if trace.name else "")
     formal = f"{title} ({trace.unit})" if trace.unit and trace.unit not in title else title
-    yield Table(Term(title, formal), [Term("", "Fact"), Term("", "Value")], body, left=(0,))
+    yield Table(Term(title, formal), [Term("", "Fact"), Term("", "Value")], body, left=(0,), name="facts")
 
 
 def fit_sheet(fit: Fit) -> Iterator[Block]:
@@ -73,7 +73,7 @@ def fit_sheet(fit: Fit) -> Iterator[Block]:
     repeated = len(set(fit.levels)) < len(fit.levels)
     notes = ["Levels that round to one value stay apart, as each has its own transitions."] if repeated else []
     yield Prose([Term(title, "")])
-    yield Table(Term("", title), header, body, notes=notes, left=())
+    yield Table(Term("", title), header, body, notes=notes, left=(), name="levels")
     apart = f" ({fit.chain_mean / fit.trace_mean - 1:+.1%})" if fit.trace_mean else ""
     checks = [f"Mean, in {fit.unit or UNITS[fit.chain]}: trace {fit.trace_mean:.4g}, chain {fit.chain_mean:.4g}{apart}"]
     if fit.greedy_on_chain is not None:
