@@ -37,7 +37,7 @@ def _of_value(key: str, value: Any) -> int:
     is_load = q.dimension_of(value) in (q.POWER, q.CURRENT)
     if key in (*FOURTH_KEYS, "rate.reserve", "harvest.fitted_with") or (key == "battery.leakage" and is_load):
         return 4
-    if key.startswith("sees."):
+    if key.startswith("sees.") or (key == "memory" and value == "auto"):
         return 4
     if key == "battery.idle" and isinstance(value, str) and not is_load:
         return 4
@@ -80,6 +80,7 @@ def of_study(scenario: Scenario, settings: Mapping[str, Any]) -> int:
     is_first = is_first and all(map(FIRST_KEYS.fullmatch, settings["vary"]))
     others = [other["format"] for other in (settings.get("then"), *settings.get("scenarios", {}).values()) if other]
     others += [4] if scenario.modes and "battery.backup" in map(str.strip, settings["vary"]) else []
+    others.append(_of_value("memory", settings.get("memory")))
     trace = _of_trace(settings["trace"]) if settings["trace"] else 1
     return max(1 if is_first else 2, trace, of_scenario(scenario), _of_varied(settings["vary"]), *others)
 
