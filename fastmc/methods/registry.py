@@ -40,6 +40,6 @@ RATE_METHODS: dict[str, Method] = {
     "greedy": rules.GREEDY,
 }
 SCHEDULERS = scheduling.METHODS
-NAMES = tuple(METHODS | RATE_METHODS | SCHEDULERS)
+NAMES = (*(METHODS | RATE_METHODS | SCHEDULERS), "informed", "memoryless")  # `hidden.py` has the last two.
 # A user's policy may have the name of any other method that is not in the same run.
 RESERVED = FIRST_METHODS

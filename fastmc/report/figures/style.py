@@ -59,6 +59,8 @@ LOOKS = {
     "offline": Look(METHODS["offline"], "#0072B2", "s", (0, (6, 2))),
     "online-finite": Look(METHODS["online-finite"], "#004C6D", ">", (0, (4, 1))),
     "online": Look(METHODS["online"], "#56B4E9", "o", "-", 2.8, 8, hollow=True),
+    "informed": Look(METHODS["informed"], "#004C6D", ">", (0, (4, 1))),
+    "memoryless": Look(METHODS["memoryless"], "#009E73", "P", (0, (5, 1.5, 1, 1.5)), size=5),
     "q-learning": Look(METHODS["q-learning"], "#D55E00", "^", "-"),
     "r-learning": Look(METHODS["r-learning"], "#D55E00", "D", "-", size=4),
     "post-decision": Look(METHODS["post-decision"], "#009E73", "P", (0, (5, 1.5, 1, 1.5)), size=5),

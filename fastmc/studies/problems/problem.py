@@ -138,7 +138,8 @@ class Problem:
         asked = self.settings.methods
         names = self.default_methods() if asked is None else asked + self.hidden_methods()
         for name in (name for name in names if name not in self.METHODS):
-            section = "[network]" if name in registry.SCHEDULERS else "[rate]"
+            section = "[rate]" if name in registry.RATE_METHODS else "state that [sees] hides"
+            section = "[network]" if name in registry.SCHEDULERS else section
             need = f"is not for a node with {self.SECTION}" if self.SECTION else f"needs a scenario with {section}"
             raise InputError(f"{name} {need}. Use some of: {', '.join(self.METHODS)}.")
         return {name: self.METHODS[name] for name in names} | dict(self.own)

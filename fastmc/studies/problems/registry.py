@@ -7,6 +7,7 @@ from importlib import import_module
 from fastmc.model.scenario import Scenario, is_steady
 from fastmc.model.sees import hides
 
+from ..grid import Grid
 from .problem import ON_A_TRACE, Problem
 
 # The first that suits a scenario, with or without a trace. They load when first used, since a replay brings a reader.
@@ -29,6 +30,13 @@ def _loaded(name: str) -> type[Problem]:
 
 def problem_type(use: str, scenario: Scenario) -> type[Problem]:
     return _loaded(next(name for name, suits in PROBLEMS.items() if suits(scenario, use in ON_A_TRACE)))
+
+
+def grid_type(use: str, grid: Grid) -> type[Problem]:
+    """That of the first point that hides state, or else of the first point. It must not refuse this use."""
+    varies_sight = grid.scenarios or any(key.strip().startswith("sees") for key in grid.vary)
+    scenarios = (grid.at(index)[0] for index in range(len(grid) if varies_sight else 0))
+    return resolve(use, next(filter(hides, scenarios), grid.at(0)[0]))
 
 
 def resolve(use: str, scenario: Scenario) -> type[Problem]:

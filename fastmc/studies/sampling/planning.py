@@ -11,7 +11,7 @@ from fastmc.model.scenario import Scenario
 
 from ..grid import Grid, label
 from ..problems.problem import Problem
-from ..problems.registry import problem_type, resolve
+from ..problems.registry import grid_type, problem_type, resolve
 from ..settings import Settings
 from .entrants import Entrants
 from .study import Study
@@ -70,15 +70,14 @@ def prepare(
 ) -> Study:
     """Of `options`, the user's "policies", "learners", "schedulers" and "assume" are read. A replay has a recording
     for each point."""
-    own, kind = Entrants(options or {}, settings), problem_type(use, grid.at(0)[0])
-    kind.require(use, grid.at(0)[0])
+    own, kind = Entrants(options or {}, settings), grid_type(use, grid)
     _check_settings(kind, settings, own, then)
     recording, problems, warned = None, [], dict[str, list[tuple[int, str]]]()
     for index in range(len(grid)):
         scenario, learning = grid.at(index)
         recording = recordings[index] if recordings else None
         try:
-            if resolve(use, scenario) is not kind:
+            if not issubclass(kind, resolve(use, scenario)):
                 raise InputError("Only some of the scenarios have a [network]. Run the two kinds apart.")
             for added, name in own.uses.items():
                 kind.require(added, scenario, name)
