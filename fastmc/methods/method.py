@@ -44,7 +44,7 @@ class Method:
 class Scorer(Method):
     """It has its own kernel, which fills in each realization's weighted sum of rewards, in whole blocks."""
 
-    score: Callable[[Any, Batch, Array], None]
+    score: Callable[[Any, Batch, Array], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +56,9 @@ class Constant(Scorer):
 
 @dataclass(frozen=True, eq=False)
 class Scheduler(Scorer):
-    """Of a network. Its `score` may be given the kernel's log as well."""
+    """Of a network. Its `score` may be given the kernel's log as well, and returns each class's own totals."""
 
-    score: Callable[..., None]
+    score: Callable[..., Any]
 
 
 @dataclass(frozen=True, eq=False)

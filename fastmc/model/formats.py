@@ -39,6 +39,8 @@ def _of_value(key: str, value: Any) -> int:
         return 4
     if key.startswith("sees.") or (key == "memory" and value == "auto"):
         return 4
+    if key.startswith(("network.class", "network.channel_share")):
+        return 4
     if key == "battery.idle" and isinstance(value, str) and not is_load:
         return 4
     if key in THIRD_KEYS or key.startswith(THIRD_SECTIONS):
@@ -56,7 +58,8 @@ def of_scenario(scenario: Scenario) -> int:
     is_first = is_paper(scenario) and all(c.scale is None and not c.stated for c in chains_of(scenario))
     if is_steady(scenario) or scenario.sees or (scenario.modes and has_backup(scenario)):
         return 4
-    stated = scenario.physical.stated if scenario.physical else ()
+    stated = [*(scenario.physical.stated if scenario.physical else ())]
+    stated += [(f"network.{key}", None) for key in scenario.network or ()]
     return max([3 if is_third else 1 if is_first else 2, *(_of_value(*entry) for entry in stated)])
 
 
@@ -81,6 +84,7 @@ def of_study(scenario: Scenario, settings: Mapping[str, Any]) -> int:
     others = [other["format"] for other in (settings.get("then"), *settings.get("scenarios", {}).values()) if other]
     others += [4] if scenario.modes and "battery.backup" in map(str.strip, settings["vary"]) else []
     others.append(_of_value("memory", settings.get("memory")))
+    others += [4] if "whittle" in (settings["methods"] or ()) else []
     trace = _of_trace(settings["trace"]) if settings["trace"] else 1
     return max(1 if is_first else 2, trace, of_scenario(scenario), _of_varied(settings["vary"]), *others)
 

@@ -45,6 +45,7 @@ class State(_Seen):
 
     stage: Any = 0
     costs: Sequence[int] = ()
+    class_name: str = ""  # of the node's [[network.class]], for a scheduler
 
 
 @dataclass(frozen=True, eq=False)

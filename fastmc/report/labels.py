@@ -36,6 +36,7 @@ METHODS = {
     "greedy": "Greedy",
     "bound": "Bound",
     "index": "Index",
+    "whittle": "Whittle",
     "round-robin": "Round robin",
 }
 KEYS = {

@@ -167,6 +167,8 @@ def make_grid(
             twice = f"{key} is given twice" if named[name] == key else f"{named[name]} and {key} are the same thing"
             raise InputError(f"{twice}. Set it or vary it, once.")
         named[name] = key
+    if {"network.channels", "network.channel_share"} <= named.keys():
+        raise InputError("network.channel_share stands in place of network.channels. Set or vary one of them.")
     axes = {key: values_of(f"--vary {key}", values) for key, values in vary.items()}
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(f"The grid has {size:,} points, and the limit is {MAX_POINTS:,}. Give --vary fewer values.")

@@ -145,6 +145,8 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
     has its `interval` in seconds, and `tuned` its `steps`. `backup_life` is in seconds, or None if nothing draws on it.
     `tuned` and `online` have their `reserve` in joules, if the scenario has one.
 
+    A network with [[network.class]] has `classes`: the mean a node for each name, or None for one that has no node.
+
     At a point whose [limits] no policy meets, `infeasible` says so, with the nearest that can be met. Every figure is
     then None, even `mean`.
     """
@@ -166,6 +168,7 @@ class Row(_Reports, _Store, _Service, _Spread, _Score):
     caveat: str | None = field(default=None, compare=False)
     infeasible: str | None = None
     reserve: float | None = None
+    classes: Mapping[str, float | None] | None = None
 
 
 def exact_row(point: Mapping[str, Value], method: str, value: Any, ratio: float | None = None, **more: Any) -> Row:
@@ -176,7 +179,7 @@ def exact_row(point: Mapping[str, Value], method: str, value: Any, ratio: float 
 ROW_FIELDS, SPREAD_FIELDS, SERVICE_FIELDS, STORE_FIELDS, REPORT_FIELDS = (
     tuple(each.name for each in fields(part)) for part in (_Score, _Spread, _Service, _Store, _Reports)
 )
-OCCASIONAL_FIELDS = ("boots", "infeasible", "years", "failed_years", "reserve")
+OCCASIONAL_FIELDS = ("boots", "infeasible", "years", "failed_years", "reserve", "classes")
 LATER_FIELDS = (*STORE_FIELDS, *REPORT_FIELDS, *OCCASIONAL_FIELDS)
 # Those that rows have if a setting is given.
 SETTING_FIELDS = {
@@ -316,6 +319,7 @@ def _check_rows(rows: list[dict[str, Any]], settings: Mapping[str, Any]) -> None
     for number, row in enumerate(rows, 1):
         point, figures = row["point"], [row[name] for name in ROW_FIELDS[2:]] + [*map(row.get, SPREAD_FIELDS)]
         figures += [*map(row.get, SERVICE_FIELDS[:5] + STORE_FIELDS[:3]), *(row.get("months") or ())]
+        figures += dict(row.get("classes") or {}).values()
         placed = point.keys() == known.keys() and all(value in known[key] for key, value in point.items())
         scored = isinstance(row.get("infeasible"), str) if row["mean"] is None else not row.get("infeasible")
         numeric = scored and all(isinstance(figure, int | float | None) for figure in figures)

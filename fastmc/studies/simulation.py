@@ -1,7 +1,7 @@
 """Realizations and trajectories as arrays. They are the very ones that a sweep scores."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from fastmc.methods.stores import JouleSetup, RateSetup
 from fastmc.model import elementary
 from fastmc.model.errors import InputError
 from fastmc.model.scenario import has_backup, kind_of, on_stages, price, prices_the_level
+from fastmc.model.tables import Model
 from fastmc_kernels.layout import LANES, SLACK, Array, aligned, blocks
 
 from .solution import read_only
@@ -57,6 +58,7 @@ class Simulation:
     reports: NDArray[np.float64] | None = field(default=None, repr=False)
     off: NDArray[np.bool_] | None = field(default=None, repr=False)
     booted: NDArray[np.bool_] | None = field(default=None, repr=False)
+    class_name: NDArray[np.str_] | None = field(default=None, repr=False)  # [node], in a network with classes
 
 
 def _frozen(**arrays: Array | None) -> Simulation:
@@ -129,13 +131,24 @@ def in_units(setup: Setup, drive: Drive, count: int) -> Simulation:
     return _frozen(**_of_moves(setup, _trajectories(log, batch), log.totals))
 
 
-def of_network(setup: Setup, scheduler: Scheduler, nodes: int, count: int) -> Simulation:
+def of_network(setup: Setup, scheduler: Scheduler, classes: Sequence[tuple[str, int, Model]], count: int) -> Simulation:
+    """Each of `classes` is a name, a count of nodes, and their model."""
     from fastmc_kernels.network import LOGGED
 
+    names, counts, models = zip(*classes, strict=True)
+    nodes = sum(counts)
     log = aligned((len(LOGGED), blocks(count), nodes, setup.horizon + 1, LANES), np.int32, zero=False)
     scheduler.score(setup, paths.undrawn(0, count), totals := np.empty(blocks(count) * LANES), log)
     log = np.moveaxis(log, -1, 2).reshape(len(LOGGED), -1, nodes, setup.horizon + 1)[:, :count].copy()
-    return _frozen(**_of_moves(setup, list(log), totals))
+    logs = np.split(log, np.cumsum(counts)[:-1], axis=2)
+    parts = [_of_moves(replace(setup, model=model), list(own), totals) for model, own in zip(models, logs, strict=True)]
+    arrays = {"score": parts[0]["score"], "class_name": np.repeat(names, counts) if any(names) else None}
+    for name in {name for part in parts for name in part if part[name] is not None} - arrays.keys():
+        # A class that has no use for `down`, `off` or `booted` may stand beside one that has.
+        spares = (own[LOGGED.index("down")] > (0 if name == "down" else 1) for own in logs)
+        found = [spare if part.get(name) is None else part[name] for part, spare in zip(parts, spares, strict=True)]
+        arrays[name] = np.concatenate(found, axis=1) if len(found) > 1 else found[0]
+    return _frozen(**arrays)
 
 
 def in_joules(setup: JouleSetup, drive: Drive, count: int, times: Array | None) -> Simulation:

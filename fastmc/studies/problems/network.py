@@ -78,7 +78,7 @@ class Network(Problem):
         return scheduling.size_of(self.scenario)[0]
 
     def simulate(self, setup: Setup, method: Scheduler, realizations: int) -> simulation.Simulation:
-        return simulation.of_network(setup, method, self.nodes, realizations)
+        return simulation.of_network(setup, method, [("", self.nodes, setup.model)], realizations)
 
     @classmethod
     def solve(cls, study: "Study", solving: Mapping[str, Any], place: Place) -> Result:

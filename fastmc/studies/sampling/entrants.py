@@ -80,7 +80,8 @@ class Entrants:
         self._managers = _named("policies", "policy", managers, RATE_METHODS)
         self._policies = {name: each for name, each in given.items() if name not in managers}
         self._learners = _named("learners", "learner", options.get("learners"), (*taken, *given))
-        self._schedulers = _named("schedulers", "scheduler", options.get("schedulers"), (*SCHEDULERS, "online"))
+        built_in = (*SCHEDULERS.keys() - {"whittle"}, "online", *(settings.methods or ()))  # 0.3 left that name free.
+        self._schedulers = _named("schedulers", "scheduler", options.get("schedulers"), built_in)
         listed = [assume] if isinstance(assume, Mapping) else checks.sequence("assume", assume, "mappings")
         self._assume = {f"assuming {label(changes)}": changes for changes in map(_assumption, listed)}
         kinds = {use: getattr(self, f"_{use}") for use in ("policies", "learners", "managers", "schedulers", "assume")}
