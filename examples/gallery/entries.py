@@ -70,6 +70,14 @@ def age(result: fastmc.Result) -> Table:
         yield str(capacity), *(f"{figure:.4f}" for figure in (first, second, extended, limit))
 
 
+def forecast(result: fastmc.Result) -> Table:
+    yield "slots foreseen", "`online`", "`offline`", "of the gap, closed"
+    means = [[result.row(m, {"sees.forecast": k}).mean for m in ("online", "offline")] for k in values_of(result, "sees.forecast")]
+    blind, offline = means[0][0], fmean(each for _, each in means)
+    for slots, (online, _) in zip(values_of(result, "sees.forecast"), means, strict=True):
+        yield str(slots), f"{online:.4f}", f"{offline:.4f}", f"{(online - blind) / (offline - blind):.0%}"
+
+
 def exact_curve(example: str, key: str, checked: float, habit: str, form: str) -> Callable[[fastmc.Result], Table]:
     """Values and one long-run figure along `key`. The independent solver has the point `checked`."""
 
@@ -182,6 +190,14 @@ ENTRIES = (
         limited,
         ("0.1:0.5:0.05",),
         ("0.4,0.45",),
+    ),
+    Entry(
+        "forecast",
+        "fastmc sweep examples/gallery/forecast.toml --vary sees.forecast={} --methods offline,online \\\n"
+        "  --horizon {} --precision {} --milp 0",
+        forecast,
+        ("0:10", 1000, 0.0005),
+        ("0,2", 100, 0.01),
     ),
     Entry(
         "network",
