@@ -20,6 +20,8 @@ NODES = {
     "with `[limits]`": UNITS | {"limits": {"power": 0.3}},
     "with `restart`": UNITS | {"battery": {"capacity": 4, "restart": 2}},
     "`[network]`": UNITS | {"network": {"nodes": 3, "channels": 1}},
+    "with a forecast": UNITS | {"sees": {"forecast": 2}},
+    "with hidden state": UNITS | {"sees": {"battery": [2]}},
     "physical, fitted": MODES | {"harvest": UNITS["harvest"] | {"unit": "J"}},
     "physical": MODES,
     "`[rate]`": STORE | {"rate": {"cost": "0.1 J", "fastest": "2 min", "slowest": "30 min"}},

@@ -72,7 +72,10 @@ def age(result: fastmc.Result) -> Table:
 
 def forecast(result: fastmc.Result) -> Table:
     yield "slots foreseen", "`online`", "`offline`", "of the gap, closed"
-    means = [[result.row(m, {"sees.forecast": k}).mean for m in ("online", "offline")] for k in values_of(result, "sees.forecast")]
+    means = [
+        [result.row(m, {"sees.forecast": k}).mean for m in ("online", "offline")]
+        for k in values_of(result, "sees.forecast")
+    ]
     blind, offline = means[0][0], fmean(each for _, each in means)
     for slots, (online, _) in zip(values_of(result, "sees.forecast"), means, strict=True):
         yield str(slots), f"{online:.4f}", f"{offline:.4f}", f"{(online - blind) / (offline - blind):.0%}"
