@@ -1,4 +1,4 @@
-"""A physical replay at one point: a panel for each measure, and a labelled bar for each method."""
+"""A physical replay at one point: a panel for each measure, and a labelled bar for each method, if several."""
 
 import math
 from collections.abc import Sequence
@@ -34,6 +34,24 @@ def _panel(axes: Axes, measure: Measure, methods: Sequence[Look], confidence: st
     axes.set_xticks([tick for tick in ticks if min(ends) <= tick <= 1.05 * max(ends)])  # No share runs past 100.
     axes.xaxis.set_major_formatter(FuncFormatter(lambda tick, _: count(tick)))
     axes.set_xlabel(wrapped(measure.label + (f", with {confidence} {measure.band}s" if banded else ""), 36))
+
+
+def one_method(result: Result, shown: Sequence[Measure]) -> Figure:
+    """A lone bar says no more than its number. So each measure is a line, and only shares, of 100, have a bar."""
+    row, figure = result.rows[0], new_figure(6.4, 0.9 + 0.35 * len(shown))
+    axes, look = panels_of(figure, 1, 1)[0], looks_of(result)[row.method]
+    for place, measure in enumerate(shown):
+        estimate, is_share = measure.estimates[0], measure.label.endswith("(%)")
+        text, end = count(estimate.value), (estimate.value or 0) if is_share else 0
+        if estimate.low is not None and estimate.high is not None and estimate.low < estimate.high:
+            text += f" ({words.confidence(result)} {measure.band}: {count(estimate.low)} to {count(estimate.high)})"
+        if is_share:
+            axes.barh([place, place], [100, end], 0.65, color=["0.93", look.colour], alpha=0.7, linewidth=0)
+        axes.annotate(text, (100 if is_share else 0, place), (4, 0), textcoords="offset points", va="center")
+    axes.set_yticks(range(len(shown)), [wrapped(measure.label, 36) for measure in shown])
+    axes.set(xticks=[], xlim=(0, 100), ylim=(len(shown) - 0.5, -0.5), frame_on=False)
+    axes.set_title(wrapped("; ".join(filter(None, [look.label, labels.caption(row.point, result.scenario)])), 60))
+    return figure
 
 
 def bars(result: Result, shown: Sequence[Measure]) -> Figure:

@@ -13,7 +13,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from fastmc.model import checks, keys
 from fastmc.model.errors import InputError
@@ -24,7 +24,7 @@ from fastmc.report.presentations import presentation_of
 from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result, Row, feasible, point_axes
 
-from .bars import bars
+from .bars import bars, one_method
 from .measures import Measure, measures, service
 from .style import VARIANT_DASHES, Look, literal, looks_of, new_figure, panels_of, styled, wrapped
 
@@ -123,7 +123,11 @@ def _separate_dots(axes: Axes, x: Sequence[float], dots: Sequence[Dot], look: Lo
     return axes.plot(x, values, linestyle="none", **_marks(look))[0]
 
 
-def _x_axis(axes: Axes, values: Sequence[Any], scale: Scale, learning: bool) -> None:
+def _tick(x: float, _: float) -> str:
+    return f"{x:,.0f}" if 1 <= x < 1e7 else f"{x:g}"
+
+
+def _x_axis(axes: Axes, values: Sequence[Any], scale: Scale, learning: bool, linear: bool) -> None:
     if scale.numbers is None:
         names = [labels.shown(value) for value in values]
         slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 36 else {}
@@ -135,12 +139,15 @@ def _x_axis(axes: Axes, values: Sequence[Any], scale: Scale, learning: bool) -> 
     positive = ordered[ordered > 0]
     evenly = np.allclose(np.diff(ordered), np.diff(ordered)[:1], atol=0)
     wide = len(positive) > 1 and positive[-1] >= 30 * positive[0] and ordered[0] >= 0 and scale.label.unit != "dB"
-    if wide and (learning or not evenly):
+    if linear:
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(_tick)
+    elif wide and (learning or not evenly):
         if len(positive) == len(ordered):
             axes.set_xscale("log")
         else:
             axes.set_xscale("symlog", linthresh=positive[0], linscale=0.5)
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}" if 1 <= x < 1e7 else f"{x:g}"))
+        axes.xaxis.set_major_formatter(_tick)
         axes.xaxis.set_minor_formatter(NullFormatter())
     elif len(ordered) <= 7 and evenly:
         axes.set_xticks(ordered)
@@ -227,7 +234,6 @@ def _panel(axes: Axes, result: Result, plan: Plan, dots: Sequence[Dot], look: di
     if plan.x_key == "steps" and "at" in result.settings:
         legend["The chains change"] = axes.axvline(result.settings["at"], color="0.5", linewidth=0.8, linestyle=":")
     axes.grid(True)
-    _x_axis(axes, plan.values, plan.scale, plan.x_key == "steps")
     return legend
 
 
@@ -253,12 +259,14 @@ def _panels(result: Result, shown: Sequence[Measure], plan: Plan) -> Figure:
     x_label = wrapped(str(label), width) + (f", ${label.symbol}$" if label.symbol else "")
     for index, (axes, (measure, (values, dots))) in enumerate(zip(grid, panels, strict=True)):
         legend |= _panel(axes, result, plan, dots, look)
+        linear = measure.summed and plan.x_key == "steps"
+        _x_axis(axes, plan.values, plan.scale, plan.x_key == "steps", linear)
         if measure is shown[0]:
             point = dict(zip(plan.panel_keys, values, strict=True))
             axes.set_title(wrapped(labels.caption(point, result.scenario), width - 3))
         axes.set_xlabel(x_label if index >= len(panels) - across else "")
         axes.set_ylabel(wrapped(measure.label, 36) if index % across == 0 else "")
-        if _spans_decades(_dots(result, measure) if shared else dots):
+        if not linear and _spans_decades(_dots(result, measure) if shared else dots):
             axes.set_yscale("log")
     if len(picks) < len(groups[0]):
         figure.suptitle(f"{len(picks)} of the grid's {len(groups[0]):,} panels")
@@ -296,8 +304,10 @@ def result_figure(
     if not (name or ratio_to):
         shown += service(result, alone, hosted)
     with styled():
-        if alone:
-            figure = (bars if presentation_of(result).bars and not ratio_to else _one_point)(result, shown)
+        if alone and presentation_of(result).bars and not ratio_to:
+            figure = (one_method if len(result.rows) == 1 < len(shown) and not hosted else bars)(result, shown)
+        elif alone:
+            figure = _one_point(result, shown)
         else:
             figure = _panels(result, shown, _plan_of(result, lines))
         if not hosted and (said := caveats.of_whole(result) + left_out):

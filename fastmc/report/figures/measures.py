@@ -20,6 +20,7 @@ class Measure(NamedTuple):
     estimates: list[Estimate]  # one for each row of the result
     band: str = "interval"
     comparable: bool = True  # whether all panels are in one unit
+    summed: bool = False  # over the slots of learning, so that only on linear axes is a steady rate a straight line
 
 
 def _means(result: Result, with_tail: bool) -> Measure:
@@ -53,7 +54,7 @@ def _comparison(result: Result, base: str) -> Measure:
 def _field(result: Result, name: str) -> Measure:
     label = labels.field_label(name, result.scenario)
     found = [estimate_of(row, name) for row in result.rows]
-    return Measure(str(label), list(map(in_percent, found)) if label.unit == "%" else found)
+    return Measure(str(label), list(map(in_percent, found)) if label.unit == "%" else found, summed=name == "regret")
 
 
 def _in_fitting_unit(result: Result, name: str) -> Measure:
