@@ -24,7 +24,7 @@ SECTIONS = {
     "Learners": "--live --then --at --memory --learn-steps --epsilon --alpha --alpha-decay --beta",
     "If the file is misread": "--time --time-format --stamps --no-times --where --missing --keep-markers "
     "--bad-lines-as-gaps --encoding --delimiter --decimal --header-line --first-line --last-line --sheet",
-    "Running and saving": "--out --tables --force --format --quiet --verbose --threads --scheduler",
+    "Running and saving": "--out --tables --force --format --only --quiet --verbose --threads --scheduler",
 }
 FIRST, REST = "Most used", "Other"
 ENGINEERING = ("The trace's harvest", "Running and saving", "If the file is misread")
@@ -112,6 +112,20 @@ def _milp(context: click.Context, option: click.Parameter, given: str | None) ->
     return "check" if given is None else keys.parse_value(given.lower())
 
 
+def number_or_word(context: click.Context, option: click.Parameter, given: str | None) -> float | str | None:
+    try:
+        return None if given is None else float(given)
+    except ValueError:
+        return given
+
+
+def _only(context: click.Context, option: click.Parameter, given: str | None) -> None:
+    """It is kept in the context, for `output.show`."""
+    if given is not None and context.params["form"] in ("json", "csv"):
+        raise InputError(f"--only chooses among tables, and --format {context.params['form']} has none. Leave one out.")
+    context.meta["only"] = given
+
+
 def _shared_start(names: Sequence[str]) -> str:
     return "".join(marks[0] for marks in takewhile(lambda marks: len(set(marks)) == 1, zip(*names, strict=False)))
 
@@ -171,7 +185,15 @@ output = group(
         default="table",
         show_default=True,
         metavar="FORM",
+        is_eager=True,
         help="table, json, csv, markdown or latex.",
+    ),
+    click.option(
+        "--only",
+        callback=_only,
+        expose_value=False,
+        metavar="A,B",
+        help="Print only these tables, such as mean,ratio,delay. A wrong name lists those that there are.",
     ),
     click.option("--quiet", is_flag=True, help="No progress and no notes; warnings still show."),
 )

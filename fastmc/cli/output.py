@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+import click
+
 from fastmc.model.errors import Aside
 
 MOST_NOTES = 3
@@ -34,7 +36,8 @@ def show(
     from fastmc.api.stored import table
     from fastmc.report.words import agreement_line
 
-    sys.stdout.write(table(result, format=form) + ("" if form in ("json", "csv") else "\n"))
+    only = click.get_current_context().meta.get("only")
+    sys.stdout.write(table(result, format=form, only=only) + ("" if form in ("json", "csv") else "\n"))
     sys.stdout.flush()
     if quiet:
         return
