@@ -124,7 +124,7 @@ def learn(
     live: bool = False,
     then: ScenarioLike = None,
     at: int | None = None,
-    memory: float | None = None,
+    memory: float | Literal["auto"] | None = None,
     **options: Unpack[StudyOptions],
 ) -> Result:
     """Value against slots of learning. Each learner trains once, and is frozen and scored at each mark.
@@ -134,7 +134,8 @@ def learn(
 
     With `live`, a row is the mean reward a slot that a method earned since the mark before, exploration included,
     and `steps` ends at 10,000. The chains then change to those of the scenario `then` at the slot `at`, and
-    `memory` is the slots over which the post-decision and the model-based learner forget.
+    `memory` is the slots over which the post-decision and the model-based learner forget. With "auto" they find
+    how fast to forget.
     """
     refuse_unknown(learn, options, StudyOptions)
     loaded, others = scenarios_of(scenario)

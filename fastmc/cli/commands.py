@@ -26,7 +26,7 @@ def _warn_of_repeats(command: click.Command, context: click.Context, arguments: 
     for option in command.get_params(context):
         single = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
         if single and sum(names[name] for name in option.opts) > 1:
-            several = " For several, write them with commas." * (option.name in ("methods", "steps"))
+            several = " For several, write them with commas." * (option.name in ("methods", "steps", "only"))
             message = f"{option.opts[0]} is given more than once, and only the last counts.{several}"
             warnings.warn(message, FastmcWarning, stacklevel=1)
 
@@ -84,7 +84,10 @@ def sweep(form: str, quiet: bool, **given: Any) -> None:
 @click.option("--then", metavar="SCENARIO", help="With --live: the chains change to this scenario's.")
 @options.count("--at", None, "The slot of that change.")
 @click.option(
-    "--memory", type=float, metavar="N", help="With --live: post-decision and model-based forget over N slots."
+    "--memory",
+    callback=options.number_or_word,
+    metavar="N|auto",
+    help="With --live: post-decision and model-based forget over N slots, or find how fast to.",
 )
 @options.study
 def learn(form: str, quiet: bool, **given: Any) -> None:

@@ -17,12 +17,12 @@ from fastmc.solver.space import new_space, width_of
 from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Matrices, Rule, aligned, blocks
 
-from . import first_release, live, paths
+from . import first_release, forgetting, live, paths
+from .forgetting import PRIOR
 from .method import Drive, Footprint, Trainee
 from .offline import step_work
 from .setups import Setup
 
-PRIOR = 1.0  # Each row starts with this many observations, spread evenly over its states.
 TOLERANCE = 1e-4  # The estimate's own error is far larger.
 MAX_BACKUPS = 1_000_000
 FIRST_BACKUPS = 64  # on the prior, before a live learner is deployed
@@ -107,14 +107,16 @@ def deploy(setup: Setup, size: int) -> Drive:
     values = aligned((count, 2, scenario.chain_states, width_of(scenario)), np.float64)
     values[:, 0] = _prior_values(setup.model)
     rows = aligned((threads, scenario.chain_states + 3, width_of(scenario)), np.float64)
+    memory, memories = forgetting.start(setup, count)
     agent = ModelBased(
         live.as_moves(setup.model),
         Rule(scenario.discount, damping(scenario.discount), 0.0),
-        setup.learning.memory or np.inf,
+        memory,
         MAXIMISE,
         PRIOR,
         dense,
-        np.zeros((count, len(dense.columns))),
+        memories,
+        memories.blend if len(memories.blend) else np.zeros((count, len(dense.columns))),
         values,
         **_scratch(dense, threads),
         rows=rows,

@@ -10,7 +10,7 @@ from fastmc.solver.space import width_of
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Rule, aligned, blocks
 
-from . import live, paths
+from . import forgetting, live, paths
 from .method import Drive, Footprint, Trainee
 from .offline import step_work
 from .setups import Setup
@@ -39,10 +39,10 @@ def deploy(setup: Setup, size: int) -> Drive:
 
     scenario, count = setup.scenario, blocks(size)
     values = aligned((count, LANES * scenario.chain_states + 2, width_of(scenario)), np.float64)
-    visits, memory = np.zeros((count * LANES, scenario.chain_states), np.int64), setup.learning.memory or np.inf
-    agent = PostDecision(
-        live.as_moves(setup.model), Rule(scenario.discount, 1.0, 0.0), memory, MAXIMISE, values, visits
-    )
+    visits = np.zeros((count * LANES, scenario.chain_states), np.int64)
+    memory, memories = forgetting.start(setup, count * LANES)
+    rule = Rule(scenario.discount, 1.0, 0.0)
+    agent = PostDecision(live.as_moves(setup.model), rule, memory, MAXIMISE, values, visits, memories)
     return paths.driving(live.agents(agent, size))
 
 

@@ -2,7 +2,8 @@
 
 Neither needs to explore, as the chains are exogenous. The model-based learner takes one Bellman backup a slot,
 from its last values, on its latest estimate. With a memory N its counts fade by 1/N a slot, and the post-decision
-learner's step falls no lower than after N visits.
+learner's step falls no lower than after N visits. With `memories`, the one plans on their blend, and the other counts
+only the share of its visits that came since a chain last changed.
 """
 
 import math
@@ -17,6 +18,7 @@ from .engine import Turn
 from .jit import as_int, inline, inner
 from .lanes import at
 from .layout import LANES, MARGIN, Array, Matrices, Moves, Rule, Space
+from .memories import Memories, remember
 from .model_based import estimate
 from .post_decision import move_row
 
@@ -70,6 +72,7 @@ class PostDecision(NamedTuple):
     maximise: Array  # an empty policy
     values: Array  # float64 [block, lane * chain_states + x, row width], with two spare rows
     visits: Array  # int64 [learner, x]
+    memories: Memories
 
     def decide(self, seen: Array, turn: Turn, lane: int) -> int:
         values, first = self.values[turn.block], lane * self.moves.chain_states
@@ -79,9 +82,25 @@ class PostDecision(NamedTuple):
         x, following = _step_seen(seen, turn.block, lane)
         first, learner = lane * self.moves.chain_states, turn.block * LANES + lane
         self.visits[learner, x] += 1
-        step, rows = 1 / math.sqrt(min(self.visits[learner, x], self.memory)), (first + x, first + following)
+        visits, spans = min(self.visits[learner, x], self.memory), self.memories.spans
+        if len(spans):
+            remember(self.memories, learner, x, following, turn.clock + 1)
+            visits = 1 + (visits - 1) * min(spans[learner, 0], spans[learner, 1], spans[learner, 2])
+        step, rows = 1 / math.sqrt(visits), (first + x, first + following)
         observed = following, as_int(0), turn.slot
         move_row(self.moves, self.rule, self.maximise, observed, self.values[turn.block], rows, step)
+
+
+@inline
+def _count(counts: Array, sizes: Array, fading: float, x: int, following: int) -> None:
+    for entry in range(len(counts) if fading < 1 else 0):
+        counts[entry] = counts[entry] * fading if counts[entry] > 1e-100 else 0.0  # Subnormal numbers are slow.
+    end = len(counts)
+    for chain in range(2, -1, -1):
+        size = at(sizes, (0, chain))
+        end -= size * size
+        counts[end + x % size * size + following % size] += 1
+        x, following = x // size, following // size
 
 
 class ModelBased(NamedTuple):
@@ -91,7 +110,8 @@ class ModelBased(NamedTuple):
     maximise: Array
     prior: float
     dense: Matrices
-    counts: Array  # float64 [learner, entry of the stacked dense matrices]
+    memories: Memories
+    counts: Array  # float64 [learner, entry of the stacked dense matrices]: the memories' blend, if there are any
     values: Array  # float64 [learner, 2, x, row width]: a slot reads the one of its own parity
     estimates: Array  # The rest is scratch, as in `model_based.Learners`.
     columns: Array
@@ -106,15 +126,10 @@ class ModelBased(NamedTuple):
 
     def learn(self, seen: Array, turn: Turn, lane: int, reward: float, signals: Array) -> None:
         (x, following), learner = _step_seen(seen, turn.block, lane), turn.block * LANES + lane
-        counts, fading = self.counts[learner], 1 - 1 / self.memory
-        for entry in range(len(counts) if fading < 1 else 0):
-            counts[entry] = counts[entry] * fading if counts[entry] > 1e-100 else 0.0  # Subnormal numbers are slow.
-        end = len(counts)
-        for chain in range(2, -1, -1):
-            size = at(self.dense.sizes, (0, chain))
-            end -= size * size
-            counts[end + x % size * size + following % size] += 1
-            x, following = x // size, following // size
+        if len(self.memories.spans):
+            remember(self.memories, learner, x, following, turn.clock + 1)
+        else:
+            _count(self.counts[learner], self.dense.sizes, 1 - 1 / self.memory, x, following)
         model = estimate(self.dense, self.prior, self, learner, turn.worker)
         space = Space(self.values[learner], self.rows[turn.worker], self.tiles[turn.worker])
         back_up_alone(self.moves, model, self.rule, self.maximise, space, turn.clock, turn.clock + 1, signals)

@@ -10,7 +10,7 @@ import pytest
 import fastmc
 import twins
 from cases import HERE, random_scenario, shipped
-from fastmc.methods import live, model_based
+from fastmc.methods import forgetting, live, model_based
 from fastmc.methods.registry import METHODS
 from fastmc.methods.setups import Setup
 from fastmc.model.files import example
@@ -25,11 +25,47 @@ def scarce(transition=POOR):
     return fastmc.load_scenario(shipped("scarce"), {"objective.discount": 1, "harvest.transition": transition})
 
 
+class Memories:
+    """One chain's, as a list of [weight, birth, counts]."""
+
+    def __init__(self, size):
+        self.size, self.slots, self.span, self.blend = size, 0, 1, np.zeros((size, size))
+        self.all = [[float(m == 0), 0, np.zeros((size, size))] for m in range(forgetting.MEMORIES)]
+
+    def see(self, before, after):
+        self.slots += 1
+        chances = [weight * estimated(counts)[before, after] for weight, _, counts in self.all]
+        for memory, chance in zip(self.all, chances, strict=True):
+            memory[0] = chance / sum(chances)
+            memory[2][before, after] += 1
+        self.blend[before, after] += 1
+        if self.size > 1 and self.slots % (forgetting.PERIOD * self.size) == 0:
+            self.renew()
+
+    def renew(self):
+        ages = [self.slots - born for _, born, _ in self.all]
+        self.span = np.average(ages, weights=[weight for weight, _, _ in self.all]) / self.slots
+        mean = sum(weight * estimated(counts) for weight, _, counts in self.all)
+        seen = 1 / sum(weight / (counts.sum(axis=1, keepdims=True) + 1) for weight, _, counts in self.all)
+        self.blend = mean * seen - 1 / self.size  # the counts whose estimate is that mean
+        pairs = [(a, b) for b in range(len(ages)) for a in range(b)]
+        pair = max(pairs, key=lambda pair: min(ages[m] for m in pair) / max(ages[m] for m in pair))
+        kept, dropped = sorted(pair, key=lambda m: -self.all[m][0])
+        self.all[kept][0] += self.all[dropped][0]
+        scale = forgetting.INHERITED / np.maximum(seen - 1, forgetting.INHERITED)
+        self.all[dropped] = [forgetting.ODDS, self.slots, self.blend * scale]
+
+
+def estimated(counts):
+    return (counts + 1 / len(counts)) / (counts.sum(axis=1, keepdims=True) + 1)
+
+
 class Twin:
     """The two learners that know the moves, on the paper's node, in dense arrays."""
 
     def __init__(self, node, name, memory):
-        self.node, self.name, self.memory = node, name, memory or np.inf
+        self.node, self.name, self.memory = node, name, np.inf if memory in (None, "auto") else memory
+        self.memories = [Memories(len(matrix)) for matrix in node.matrices if memory == "auto"]
         self.chains = list(itertools.product(*(range(len(matrix)) for matrix in node.matrices)))
         self.later, self.visits = np.zeros((len(self.chains), node.capacity + 1)), np.zeros(len(self.chains))
         self.counts = [np.zeros(np.shape(matrix)) for matrix in node.matrices]
@@ -45,10 +81,12 @@ class Twin:
         return np.array([max(self.worths(x, battery).values()) for battery in range(self.node.capacity + 1)])
 
     def sweep(self):
-        one, two, three = ((count + 1 / len(count)) / (count.sum(axis=1, keepdims=True) + 1) for count in self.counts)
+        one, two, three = map(estimated, [each.blend for each in self.memories] or self.counts)
         self.later = np.kron(np.kron(one, two), three) @ np.array([self.best(x) for x in self.chains])
 
     def learn(self, x, following):
+        for memories, before, after in zip(self.memories, x, following, strict=False):
+            memories.see(before, after)
         if self.name == "model-based":
             for count, before, after in zip(self.counts, x, following, strict=True):
                 count *= 1 - 1 / self.memory
@@ -56,13 +94,17 @@ class Twin:
             return self.sweep()
         row, target = self.chains.index(x), self.best(following)
         self.visits[row] += 1
-        self.later[row] += (target - target[0] - self.later[row]) / np.sqrt(min(self.visits[row], self.memory))
+        span = min((each.span for each in self.memories), default=1)
+        visits = min(1 + (self.visits[row] - 1) * span, self.memory)
+        self.later[row] += (target - target[0] - self.later[row]) / np.sqrt(visits)
 
 
-@pytest.mark.parametrize("memory", [None, 5])
+@pytest.mark.parametrize("memory", [None, 5, "auto"])
 @pytest.mark.parametrize("name", ["post-decision", "model-based"])
 @pytest.mark.parametrize("seed", [1, 3, 7])
-def test_a_live_learner_against_its_twin(seed, name, memory):
+def test_a_live_learner_against_its_twin(seed, name, memory, monkeypatch):
+    monkeypatch.setattr(forgetting, "PERIOD", 1)  # So few slots then hold many renewals, which matter.
+    monkeypatch.setattr(forgetting, "ODDS", 0.5)
     scenario = random_scenario(seed, 0.9, capacity=9)
     scenario["packet"]["values"] = (
         np.random.default_rng(seed).random(len(scenario["packet"]["values"])) * 100
@@ -123,6 +165,51 @@ def test_fading_follows_a_change():
         )
 
 
+def test_memories_against_their_twin_through_several_changes():
+    from numba import njit
+
+    from fastmc_kernels.memories import remember
+
+    scenario = fastmc.load_scenario(example("power"))  # 3 harvests, 1 packet and 3 channels
+    _, memories = forgetting.start(Setup(Model(scenario), horizon=0, seed=0, learning=Learning(memory="auto")), 2)
+    step, random = njit(lambda *given: remember(*given)), np.random.default_rng(0)
+    chains, x = [Memories(3), Memories(3)], (0, 0)
+    for stretch, stay in enumerate((0.9, 0.1, 0.9, 0.1), 1):
+        for _ in range(600):
+            following = ((x[0] + (random.random() > stay)) % 3, random.integers(3))
+            for chain, before, after in zip(chains, x, following, strict=True):
+                chain.see(before, after)
+            step(memories, 1, 3 * x[0] + x[1], 3 * following[0] + following[1], chains[0].slots)
+            x = following
+        harvest, _, channel = np.split(memories.blend[1], [9, 10])
+        assert np.array([harvest, channel]) == pytest.approx(np.array([c.blend.ravel() for c in chains]), abs=1e-8)
+        assert memories.spans[1] == pytest.approx([chains[0].span, 1, chains[1].span])
+        # Only the chain that changes forgets, and back to its last change.
+        assert memories.spans[1] == pytest.approx([1 / stretch, 1, 1], rel=0.1)
+    assert not memories.blend[0].any()
+
+
+def test_auto_follows_a_change_and_loses_little_before_and_after():
+    marks = [2000, 20_000, 22_000, 40_000]
+    options = {"live": True, "then": scarce(), "at": 20_000, "steps": marks, "realizations": 16}
+    rows = fastmc.learn(scarce(RICH), methods="model-based", memory="auto", **options).rows
+    assert rows[2].vs_online_low > 0.985 and min(rows[1].vs_online_low, rows[3].vs_online_low) > 0.997
+
+
+def test_auto_is_format_4_and_the_same_however_it_is_run(cli):
+    command = "learn --live --methods model-based,post-decision --realizations 40 --format json --steps"
+    ways = ("300 --memory auto --threads 1", "7,33,300 --set memory=auto --threads 2", "300 --vary memory=9,auto")
+    results = [cli(*f"{command} {way}".split()).json for way in ways]
+    whole, marked, varied = ([row["regret"] for row in each["rows"][-2:]] for each in results)
+    assert whole == varied == pytest.approx(marked, rel=1e-9) and {each["format"] for each in results} == {4}
+
+
+def test_regret_is_drawn_on_linear_axes():
+    result = fastmc.learn(scarce(), live=True, steps=[1, 10, 3000], methods="model-based", realizations=16)
+    mean, regret = fastmc.plot(result).axes
+    assert (mean.get_xscale(), regret.get_xscale(), regret.get_yscale()) == ("log", "linear", "linear")
+
+
 def test_the_command_stores_draws_and_resumes(cli):
     fastmc.save_scenario(scarce(RICH), "rich.toml")
     command = (
@@ -151,6 +238,8 @@ def test_the_command_stores_draws_and_resumes(cli):
         ("--live --methods offline,q-learning", ["offline", "horizon"]),
         ("--live --steps 0,5", ["--steps"]),
         ("--live --memory 0", ["memory"]),
+        ("--live --memory often", ["memory", "'auto'"]),
+        ("--memory auto", ["--live"]),
     ],
 )
 def test_refusals(arguments, words, cli):
