@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from fastmc.jobs.run import Place
-from fastmc.methods import live, online, paths, q_learning, registry
+from fastmc.methods import forgetting, live, online, paths, q_learning, registry
 from fastmc.methods.method import Footprint, Method, Rule, Stationary, Trainee
 from fastmc.methods.setups import Batch, Setup
 from fastmc.model import sizes
@@ -131,11 +131,14 @@ class Chains(Problem):
 
     def footprint(self, method: Method) -> Footprint:
         scenario, horizon = self.scenario, self.settings.horizon
-        if isinstance(method, Trainee) and self.learns_on:
-            return method.live_footprint(scenario, horizon, [self.marks[-1] + horizon])
+        if isinstance(method, Trainee) and (self.learns_on or self.settings.live):
+            marks = [self.marks[-1] + horizon] if self.learns_on else self.marks
+            cost = method.live_footprint(scenario, horizon, marks)
+            forgets = any(method is self.METHODS[name] for name in KNOW_THE_RULES)
+            weighs = forgets and self.grid.at(self.index)[1].memory == "auto"
+            return forgetting.with_memories(cost, scenario, marks[-1]) if weighs else cost
         if self.settings.live:
-            cost = method.live_footprint if isinstance(method, Trainee) else live.policy_footprint
-            return cost(scenario, horizon, self.marks)
+            return live.policy_footprint(scenario, horizon, self.marks)
         return super().footprint(method)
 
     def shared_footprint(self) -> Footprint:
