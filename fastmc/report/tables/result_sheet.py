@@ -96,7 +96,8 @@ def _spreads(result: Result, learners: Sequence[Row]) -> Iterator[Table]:
     sample = min(row.learners or 0 for row in learners)
     for how, group in groups.items():
         title = f"Single learners {how} online: 5th, 50th and 95th percentiles of {sample:,}"
-        yield Points(learners, result.scenario).matrix(title, *zip(*group, strict=True))._replace(name="learners")
+        rows, cells = zip(*group, strict=True)
+        yield Points(learners, result.scenario).matrix(title, rows, cells, "learners")
 
 
 def scored_dates(result: Result) -> list[str]:
