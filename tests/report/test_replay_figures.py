@@ -58,7 +58,9 @@ def test_one_point_is_labelled_bars_of_the_service(tmp_path):
 
 def test_a_node_with_modes_too_unless_the_user_gives_the_axes(tmp_path):
     result = replayed(tmp_path, LORA, methods="greedy")
-    assert {"Slots down (%)", "Lowest charge (%)"} < {axes.get_xlabel() for axes in fastmc.plot(result).axes}
+    (axes,) = fastmc.plot(result).axes  # A lone method has a line for each measure.
+    lines = dict(zip((name.get_text() for name in axes.get_yticklabels()), axes.texts, strict=True))
+    assert float(lines["Slots down (%)"].get_text()) == pytest.approx(100 * result.rows[0].down, rel=1e-3)
     assert len(fastmc.plot(result, ax=np.array([Figure().add_subplot()])).axes) == 1
 
 
