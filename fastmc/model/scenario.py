@@ -1,5 +1,6 @@
 """The scenario: three chains, a battery, a node and an objective."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -103,6 +104,7 @@ class Scenario(Displayed):
             other = "[network]" if self.network else "a physical scenario, whose firmware has no forecast"
             raise InputError(f"sees.forecast does not go with {other}. Remove it.")
         put("_harvest", widened(self.harvest, slots) if slots else self.harvest)
+        vars(self).pop("chain_states", None)  # A kind's check may have asked for it.
         put("_kind", kind)
         put("_stages", kind(self).stages * (2 if self.restart else 1))
         plain = self.timing == "ahead" and not (self.restart or self.prices)
@@ -130,7 +132,7 @@ class Scenario(Displayed):
 
     @cached_property
     def chain_states(self) -> int:
-        return self.shape[0] * len(self.packet) * len(self.channel)
+        return math.prod(map(len, chains_of(self)))
 
     @cached_property
     def states(self) -> int:
