@@ -6,16 +6,12 @@ from typing import Any
 
 from . import checks
 from .errors import InputError
+from .kinds.own import counters
 
 PARTS = ("harvest", "channel", "battery")
 KEYS = (*PARTS, "hidden", "forecast")
 OF_A_CHAIN, OF_THE_BATTERY = ("now", "last", "on-try", "never"), ("now", "on-success", "never")
 MAX_FORECAST = 24
-
-
-def counters(scenario: Any) -> dict[str, int]:
-    stages = scenario.node and scenario.node.stages
-    return dict(stages) if isinstance(stages, Mapping) else {}
 
 
 def _edges(given: Any, scenario: Any) -> tuple[int, ...]:

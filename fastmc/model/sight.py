@@ -19,6 +19,7 @@ import numpy as np
 from fastmc_kernels.layout import Array
 
 from . import sees
+from .kinds.own import counters
 from .scenario import Scenario, on_stages
 from .tables import Model
 
@@ -86,7 +87,7 @@ class Sight:
 def state_axes(scenario: Scenario) -> dict[str, int]:
     """The whole state's axes, in the order of its numbering. A `Node`'s counter NAME is `stage.NAME`."""
     harvest, packet, channel = scenario.shape[:3]
-    named = {f"stage.{name}": size for name, size in sees.counters(scenario).items()}
+    named = {f"stage.{name}": size for name, size in counters(scenario).items()}
     off, stages = {"off": 2} if scenario.restart else {}, named or {"stage": on_stages(scenario)}
     return {"harvest": harvest, "packet": packet, "channel": channel, **off, **stages, "battery": scenario.capacity + 1}
 
