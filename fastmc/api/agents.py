@@ -3,10 +3,12 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
+from fastmc.methods.hidden import setup_of
 from fastmc.methods.setups import Setup
 from fastmc.model import caps, checks, files, sizes
 from fastmc.model.errors import InputError, warn
 from fastmc.model.files import ScenarioLike
+from fastmc.model.sees import hides
 from fastmc.model.tables import Model
 from fastmc.model.text import PathLike
 from fastmc.studies.problems.chains import with_chains_of
@@ -45,9 +47,9 @@ def _setup(
     horizon = checks.whole("horizon", 100 if horizon is None else horizon, 0, sizes.MAX_HORIZON)
     setup = Setup(Model(loaded), horizon=horizon)
     if at is None:
-        return setup
+        return setup_of(setup)
     later = Setup(Model(with_chains_of(loaded, files.load(then))))
-    return replace(setup, change=(checks.whole("at", at, 1, horizon, " (horizon)"), later))
+    return setup_of(replace(setup, change=(checks.whole("at", at, 1, horizon, " (horizon)"), later)))
 
 
 def make_env(
@@ -63,6 +65,7 @@ def make_env(
 
     From the slot `at` on, the chains have the chances of the scenario `then`. With a `trace` and the arguments by which
     `replay` reads it, an episode is what `replay` scores. With [rate], an action is the reports asked for.
+    Where [sees] hides state, the observation, the mask and `info` hold only what is seen.
     """
     refuse_unknown(make_env, reading, TraceOptions)
     setup = _setup(scenario, horizon, then, at, trace, reading)
@@ -73,7 +76,7 @@ def make_env(
             "make_env needs Gymnasium. Install it with: pip install gymnasium (fastmc's `gym` extra)."
         ) from None
     environment: HarvestEnv | OneOfVector
-    if trace is None and at is None:
+    if trace is None and at is None and not hides(setup.scenario):
         from fastmc.interop import environment as plain
 
         environment = plain.HarvestEnv(setup.scenario, setup.horizon)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fastmc.methods.hidden import setup_of
 from fastmc.methods.own_learner import OwnLearner
 from fastmc.methods.setups import Setup
 from fastmc.model import caps, sizes
@@ -44,5 +45,5 @@ def train(
     needed = method.footprint(loaded, 0, [learning.learn_steps]).memory * (settings.realizations + LANES)
     sizes.require_memory(needed, f"Keeping {settings.realizations:,} learners", "Lower realizations.")
     own = OwnLearner(NAME, learner, learning, grid.parameters, False)
-    setup = Setup(Model(loaded), seed=settings.seed, learning=learning)
+    setup = setup_of(Setup(Model(loaded), seed=settings.seed, learning=learning))
     return compute(lambda: own.trained(setup, settings.realizations), {"threads": threads})

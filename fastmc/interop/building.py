@@ -1,13 +1,14 @@
 """From a point's setup to its environments."""
 
 from fastmc.methods import live, paths
+from fastmc.methods.hidden import HiddenSetup
 from fastmc.methods.setups import Setup
 from fastmc.methods.stores import JouleSetup, RateSetup
 from fastmc.model import moves, sizes
 from fastmc.model.tables import Model
 
 from .vector_environment import HarvestVectorEnv, Period
-from .views import RateView, StateView
+from .views import HiddenView, RateView, StateView
 
 BYTES_AN_ENVIRONMENT = 256  # with what a step returns, but for its mask
 
@@ -15,6 +16,8 @@ BYTES_AN_ENVIRONMENT = 256  # with what a step returns, but for its mask
 def _period(setup: Setup, slots: tuple[int, int] | None) -> Period:
     if isinstance(setup, JouleSetup):
         return Period(setup.store(paths.undrawn(0, 1)), setup.scoring, slots)
+    if isinstance(setup, HiddenSetup):
+        return Period(setup.veiled, setup.scoring, slots)
     # The paper's node takes the general tables too, so that one compiled kernel serves every scenario.
     node = live.as_moves(setup.model)
     if setup.recorded:
@@ -36,5 +39,9 @@ def vector_env(setup: Setup | RateSetup, count: int, features: bool, mode: str) 
         periods = [_period(setup, (0, at)), _period(later, (at, end))]
     else:
         periods = [_period(setup, (0, end) if setup.recorded else None)]
-    view = StateView(setup.model, periods[0].node, features)
+    view = (
+        HiddenView(setup.observations, *periods[0][:2], features)
+        if isinstance(setup, HiddenSetup)
+        else StateView(setup.model, periods[0].node, features)
+    )
     return HarvestVectorEnv(scenario, setup.horizon, periods, view, count, mode)

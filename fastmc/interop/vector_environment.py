@@ -17,7 +17,7 @@ from fastmc_kernels import episodes
 from fastmc_kernels.episodes import NUMBER, SEED, STRIDE, Episodes
 from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Chains, aligned, blocks
 
-from .views import Info, RateView, StateView
+from .views import HiddenView, Info, RateView, StateView
 
 
 class Period(NamedTuple):
@@ -40,7 +40,7 @@ class HarvestVectorEnv(VectorEnv):
         scenario: Scenario,
         horizon: int,
         periods: Sequence[Period],
-        view: StateView | RateView,
+        view: StateView | HiddenView | RateView,
         count: int,
         mode: str,
     ) -> None:
@@ -74,21 +74,18 @@ class HarvestVectorEnv(VectorEnv):
         self._waiting: Array | None = None  # the environments whose episodes have ended, if there are any
 
     @property
-    def _states(self) -> StateView:
+    def _states(self) -> StateView | HiddenView:
         if isinstance(self._view, RateView):
             raise InputError("A node with [rate] has no table of states, and no mask. Leave this call out.")
         return self._view
 
     def all_observations(self) -> NDArray[Any]:
-        """The observation of every state, in the order of `Solution.policy`. Act on these to score an agent exactly."""
-        return np.arange(self.scenario.states) if self._states.table is None else self._states.table.copy()
+        """Every observation, in the order of a policy's array. Act on these to score an agent exactly."""
+        return np.arange(self._states.count) if self._states.table is None else self._states.table.copy()
 
     def all_action_masks(self) -> NDArray[np.bool_]:
-        """[state, action]: whether the battery can pay for it."""
-        states, actions = self.scenario.states, self.scenario.actions
-        sizes.require_memory(states * actions, f"The masks of {states:,} states", "Lower battery.capacity.")
-        costs = self._states.units.reshape(-1, 1, actions)
-        return (costs <= np.arange(self.scenario.capacity + 1)[:, None]).reshape(states, actions)
+        """[observation, action]: whether the battery can pay for it, as far as the node sees."""
+        return self._states.all_masks()
 
     def action_masks(self) -> NDArray[np.bool_]:
         """[environment, action]: whether the battery can pay for it now."""

@@ -10,7 +10,7 @@ import numpy as np
 from fastmc.model.errors import FastmcWarning, InputError
 from fastmc.model.learner import Learner
 from fastmc.model.learning import Learning
-from fastmc.model.policy_file import state_name
+from fastmc.model.observations import Observations, observations_of
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model
 from fastmc_kernels.launch import launch_apart, workers
@@ -24,16 +24,13 @@ from .setups import Setup
 UNROLLED_ACTIONS = 8
 
 
-def _task(model: Model, learning: Learning) -> Any:
+def _task(seen: Observations, learning: Learning) -> Any:
     from fastmc_kernels.own_learner import Task
 
-    scenario = model.scenario
-    allowed = (model.cost[:, :, None] <= np.arange(scenario.capacity + 1)[:, None]).reshape(scenario.states, -1)
+    scenario, allowed = seen.model.scenario, seen.allowed
     allowed.flags.writeable = False
     rates = scenario.discount, learning.epsilon, learning.alpha, learning.beta
-    return Task(
-        scenario.states, scenario.actions, scenario.shape, *rates, allowed, 0, np.zeros((4, LANES), np.uint32), 0
-    )
+    return Task(seen.count, scenario.actions, seen.shape, *rates, allowed, 0, np.zeros((4, LANES), np.uint32), 0)
 
 
 def _each(change: Callable[[Array], Array], memory: Any) -> Any:
@@ -86,13 +83,13 @@ class OwnLearner:
         owner = f"Learner {self.name!r}"
         return [code_of(owner, role, each, memory, kinds + more.get(role, ())) for role, each in functions.items()]
 
-    def _fault(self, scenario: Scenario, notes: Array, error: BaseException | None) -> InputError:
+    def _fault(self, setup: Setup, notes: Array, error: BaseException | None) -> InputError:
         from fastmc_kernels.own_learner import CHOSEN, RUNNING, WHERE, WHO
 
         function = place(getattr(self.learner, list(ARGUMENTS)[notes[RUNNING if error else WHO]]))
         if error:
             return InputError(f"Learner {self.name!r}: {function} raised {type(error).__name__}: {error}.")
-        state, action = state_name(np.unravel_index(notes[WHERE], scenario.shape)), notes[CHOSEN]
+        scenario, state, action = setup.scenario, setup.observations.name(notes[WHERE]), notes[CHOSEN]
         remedy = f"Return a number from 0 to {scenario.actions - 1}."
         if 0 <= action < scenario.actions:
             remedy = "It is not allowed there: look at task.allowed[state, action], or give unaffordable='wait'."
@@ -101,7 +98,7 @@ class OwnLearner:
     def _started(self, setup: Setup, size: int, policies: Array) -> tuple[Drive, Any]:
         from fastmc_kernels import own_learner as kernels
 
-        count, threads, task = blocks(size), workers(blocks(size)), _task(setup.model, self.learning)
+        count, threads, task = blocks(size), workers(blocks(size)), _task(setup.observations, self.learning)
         first = self._memory(task)
         memory = _each(lambda part: _copies(part, count * LANES), first)
         streams, notes = aligned((2, count, 4, LANES), np.uint32), aligned((threads, kernels.NOTES), np.int64)
@@ -117,27 +114,27 @@ class OwnLearner:
                 if error and note[kernels.RUNNING] < 0:  # None of the user's code has run.
                     raise error
                 if error or note[kernels.FAULTY]:
-                    raise self._fault(setup.scenario, note, None if note[kernels.FAULTY] else error) from error
+                    raise self._fault(setup, note, None if note[kernels.FAULTY] else error) from error
             self._check_numbers(first, memory, size)
 
         return drive, memory
 
     def trained(self, setup: Setup, size: int) -> Any:
-        drive, memory = self._started(setup, size, setup.model.blank_policies(0))
+        drive, memory = self._started(setup, size, setup.observations.blank_policies(0))
         next(live.walk(setup, (drive, drive), 0, size, [setup.learning.learn_steps]))
         return _each(lambda part: part[:size], memory)
 
     def train(self, setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator[Array]:
-        policies = setup.model.blank_policies(blocks(size) * LANES)
+        policies = setup.observations.blank_policies(blocks(size) * LANES)
         drive, _ = self._started(setup, size, policies)
         for _ in live.walk(setup, (drive, drive), first, size, marks):
             yield policies
 
     def deploy(self, setup: Setup, size: int) -> Drive:
-        return self._started(setup, size, setup.model.blank_policies(0))[0]
+        return self._started(setup, size, setup.observations.blank_policies(0))[0]
 
     def footprint(self, scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
-        task = _task(Model(scenario), self.learning)
+        task = _task(observations_of(Model(scenario)), self.learning)
         parts, again = (arrays_in(self._memory(task)) for _ in range(2))
         if not all(np.array_equal(*pair, equal_nan=True) for pair in zip(parts, again, strict=False)):
             self._warn(
@@ -145,8 +142,8 @@ class OwnLearner:
                 "Use np.zeros and not np.empty, and draw from an np.random.default_rng(0) that is made inside it."
             )
         memory = sum(part.nbytes for part in parts)
-        seconds = 4e-9 * scenario.actions * (marks[-1] + len(marks) * scenario.states)
-        return Footprint(seconds, memory + 2 * scenario.states, fixed=scenario.states * scenario.actions)
+        seconds = 4e-9 * scenario.actions * (marks[-1] + len(marks) * task.states)
+        return Footprint(seconds, memory + 2 * task.states, fixed=task.states * task.actions)
 
     def method(self) -> Trainee:
         return Trainee(self.footprint, self.train, self.deploy, self.footprint)

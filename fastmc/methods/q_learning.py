@@ -8,7 +8,9 @@ import numpy as np
 
 from fastmc.model.learning import Learning
 from fastmc.model.moves import padded
+from fastmc.model.observations import observation_count
 from fastmc.model.scenario import Scenario
+from fastmc.model.sees import hides
 from fastmc.model.tables import tables_type
 from fastmc_kernels.launch import launch, workers
 from fastmc_kernels.layout import LANES, WALK_ROWS, Array, Tables, Training, aligned, blocks
@@ -30,7 +32,7 @@ def _decayed(decay: float, count: int) -> Array:
 
 
 def _drops_or_sends(scenario: Scenario) -> bool:
-    return tables_type(scenario) is Tables and scenario.actions == 2
+    return tables_type(scenario) is Tables and scenario.actions == 2 and not hides(scenario)
 
 
 def _rates(setup: Setup) -> tuple[int, float, float]:
@@ -44,7 +46,7 @@ def _started(setup: Setup, size: int, slots: int) -> Any:
 
     model, decay, count = setup.model, setup.learning.alpha_decay or 0.0, blocks(size)
     rates = kernels.Rates(*_rates(setup), decay, _decayed(decay, min(slots, TABULATED_VISITS) if decay else 0))
-    cells = LANES * model.scenario.states * model.tables.actions
+    cells = LANES * setup.observations.count * model.scenario.actions
     learners = kernels.Learners(
         q=aligned((count, cells + LANES), np.float64),
         visits=np.zeros((count, cells) if decay else 0, np.int64),
@@ -105,12 +107,12 @@ def train(setup: Setup, first: int, size: int, marks: Sequence[int]) -> Iterator
         return
     points, short = [setup, *setup.alike], _drops_or_sends(setup.scenario)
     learners = len(points) * blocks(size) * LANES
-    started, policies = _started(setup, learners, marks[-1]), setup.model.blank_policies(learners)
+    started, policies = _started(setup, learners, marks[-1]), setup.observations.blank_policies(learners)
     drive = _two_actions(points, started, policies, False) if short else paths.driving(started)
     own, *others = np.split(policies, len(points))
     for training, _ in live.walk(setup, (drive, drive), first, learners, marks):
         if not short:
-            launch(freeze, setup.training_node, training, started.learners, policies)
+            launch(freeze, setup.observed_node, training, started.learners, policies)
         for point, theirs in zip(setup.alike, others, strict=True):
             point.trained.setdefault((first, size), []).append(theirs.copy())
         yield own
@@ -124,14 +126,15 @@ def deploy(setup: Setup, size: int) -> Drive:
 
 
 def footprint(scenario: Scenario, horizon: int, marks: Sequence[int]) -> Footprint:
-    cells = scenario.states * scenario.actions
+    states = observation_count(scenario)
+    cells = states * scenario.actions
     step = 2.5e-9 if _drops_or_sends(scenario) else 3e-9 * scenario.actions
     seconds = step * marks[-1] + len(marks) * (2e-9 * cells + 1e-9 * horizon)
-    return Footprint(seconds, memory=16 * cells + 2 * scenario.states)
+    return Footprint(seconds, memory=16 * cells + 2 * states)
 
 
 def _too_large(scenario: Scenario) -> str | None:
-    if scenario.states * scenario.actions > MAX_CELLS:
+    if observation_count(scenario) * scenario.actions > MAX_CELLS:
         return f"is limited to {MAX_CELLS:,} pairs of state and action. Leave it out of --methods."
     return None
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from fastmc.model.learning import Learning
+from fastmc.model.observations import Observations, observations_of
 from fastmc.model.scenario import Scenario
 from fastmc.model.tables import Model, score_divisor, slot_weights
 from fastmc_kernels.layout import Array, Chains, Node, Paths, Training
@@ -60,6 +61,10 @@ class Setup(BaseSetup):
     def scenario(self) -> Scenario:
         return self.model.scenario
 
+    @cached_property
+    def observations(self) -> Observations:
+        return observations_of(self.model)
+
     def _chains(self, part: int) -> Chains:
         if self.recorded is None:
             return self.model.chains
@@ -72,6 +77,11 @@ class Setup(BaseSetup):
     # The chains and the tables of the paths that are scored, and of those that train.
     scoring, node = cached_property(lambda self: self._chains(0)), cached_property(lambda self: self._node(0))
     training, training_node = cached_property(lambda self: self._chains(1)), cached_property(lambda self: self._node(1))
+
+    @property
+    def observed_node(self) -> Node:
+        """The tables whose states a learner's are."""
+        return self.training_node
 
     def stretches(self, first: int, marks: Sequence[int]) -> Iterator[Training]:
         """The training that leads from each mark to the next, for the learners from number `first` on."""

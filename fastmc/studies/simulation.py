@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmc.methods import paths
+from fastmc.methods.hidden import HiddenSetup
 from fastmc.methods.method import Drive, Scheduler
 from fastmc.methods.setups import Batch, Setup
 from fastmc.methods.stores import JouleSetup, RateSetup
@@ -37,6 +38,9 @@ class Simulation:
 
     A node with `restart` or prices has `down` too. With `restart`, `off` marks the slots in which the node is off,
     and `booted` those in which it starts again. The battery is then what the boot has left.
+
+    With hidden state these are still the true states. `observation` numbers what the node saw, as an environment does,
+    and `unpaid` marks the tries that the battery could not pay for, which have `failed` too.
     """
 
     harvest_state: NDArray[np.int32] = field(repr=False)
@@ -59,6 +63,8 @@ class Simulation:
     off: NDArray[np.bool_] | None = field(default=None, repr=False)
     booted: NDArray[np.bool_] | None = field(default=None, repr=False)
     class_name: NDArray[np.str_] | None = field(default=None, repr=False)  # [node], in a network with classes
+    observation: NDArray[np.int64] | None = field(default=None, repr=False)
+    unpaid: NDArray[np.bool_] | None = field(default=None, repr=False)
 
 
 def _frozen(**arrays: Array | None) -> Simulation:
@@ -129,6 +135,21 @@ def in_units(setup: Setup, drive: Drive, count: int) -> Simulation:
     batch = paths.draw(setup, 0, count)
     log = paths.record(setup, batch, drive, setup.node)
     return _frozen(**_of_moves(setup, _trajectories(log, batch), log.totals))
+
+
+def with_hidden_state(setup: HiddenSetup, drive: Drive, count: int) -> Simulation:
+    batch, node, scenario = paths.draw(setup, 0, count), setup.veiled, setup.scenario
+    log, sight = paths.record(setup, batch, drive, node), setup.observations.sight
+    x, tried, level, packed, failed, down = _trajectories(log, batch)
+    report, stage = np.divmod(packed, 1 << node.shift)
+    state = (x * scenario.stages + stage) * (scenario.capacity + 1) + level
+    unpaid = ~sight.paid[state, tried]
+    arrays = _of_moves(setup, (x, tried * ~unpaid, level, stage, failed, down), log.totals)
+    if price(scenario, "down") and scenario.idle:  # The try left nothing for the idle draw.
+        more = setup.model.figure("down", state - level, 0 * tried) - setup.model.figure("down", state, 0 * tried)
+        arrays["sent"] -= kind_of(scenario).sign * price(scenario, "down") * more * unpaid
+    seen = {"observation": report * sight.view_count + sight.views[state], "unpaid": unpaid}
+    return _frozen(**arrays | seen | {"action": tried, "failed": arrays["failed"] | unpaid})
 
 
 def of_network(setup: Setup, scheduler: Scheduler, classes: Sequence[tuple[str, int, Model]], count: int) -> Simulation:

@@ -2,7 +2,8 @@
 
 Each of the four is a named tuple, whose type picks its functions when compiling. So a run pays only for what it uses.
 
-node        `Tables` or `Moves` in energy units (`actions`), or a store of joules (`stores`)
+node        `Tables` or `Moves` in energy units (`actions`), the latter with hidden state (`veiled`), or a store of
+            joules (`stores`)
 path        `Paths` that were drawn beforehand, or `Walks` that are drawn on the way. Either may replay a trace.
 controller  has `act` and, if it learns, `update`. `wake` makes what it carries between slots, and `rest` keeps it.
             With `in_flight`, a thread drives several blocks at once.
@@ -47,11 +48,11 @@ class Walks(NamedTuple):
     def begin(self, node: Any, stretch: Training, block: int) -> tuple[Walk, int, Own]:
         """The place on the path, the clock at its slot 0, and the node."""
         walk, battery = resume_training(self.chains, stretch, self.standing.walks, block)
-        stage = first_stage(node, battery)
+        stage = first_stage(_bare(node), battery)
         if stretch.done:
             battery, stage = load(self.standing.battery, block), load(self.standing.stage, block)
-        noise = open_noise(node, stretch.seed, TRAINING_NOISE, stretch.first + block * LANES)
-        noise = kept_noise(node, self.standing.noise, block, noise, stretch.done > 0)
+        noise = open_noise(_bare(node), stretch.seed, TRAINING_NOISE, stretch.first + block * LANES)
+        noise = kept_noise(_bare(node), self.standing.noise, block, noise, stretch.done > 0)
         return walk, as_int(0), (battery, stage, noise)
 
     def look(self, walk: Walk, slot: int) -> tuple[Vector, Vector]:
@@ -65,7 +66,7 @@ class Walks(NamedTuple):
         save_walk(self.standing.walks, block, walk)
         store(self.standing.battery, block, own[0])
         store(self.standing.stage, block, own[1])
-        kept_noise(node, self.standing.noise, block, own[2], block < 0)
+        kept_noise(_bare(node), self.standing.noise, block, own[2], block < 0)
 
 
 def _begin_drawn(paths: Paths, node: Any, stretch: Training, block: int) -> tuple[int, int, Own]:
@@ -77,6 +78,7 @@ def _look_up(paths: Paths, block: int, slot: int) -> tuple[Vector, Vector]:
     return load(paths.states, place), load(paths.harvest, place)
 
 
+_bare = by_type({None: lambda node: node}, "bare")  # the true node within a wrapper
 _begin = by_type({Paths: _begin_drawn}, "begin")
 _look = by_type({Paths: _look_up}, "look")
 _onward = by_type({None: lambda path, place, slot: place}, "onward")

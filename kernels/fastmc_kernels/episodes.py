@@ -1,7 +1,7 @@
 """Episodes that an agent outside the kernels steps through, with an environment in each lane.
 
 An episode is a realization: it has the very path and noise that a sweep with the same seed gives that number.
-The node is `Moves`, a `Store` or a `Rate`.
+The node is `Moves`, `Veiled`, a `Store` or a `Rate`.
 
 These kernels take microseconds and use no threads, so they are called directly. `launch` would cost as much
 again, and would set the thread count of the agent's own Numba code.
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .actions import Own, Slot, in_units, level_of, take_action
+from .actions import Own, Slot, in_units, level_of, state_of, take_action
 from .chains import load_walk, observe, start_walk, step_walk
 from .jit import as_int, by_type, inline, serial
 from .lanes import (
@@ -31,6 +31,7 @@ from .lanes import (
 from .layout import LANES, NOISE, REALIZATION, Array, Chains, Moves
 from .rates import Rate
 from .streams import load_stream, open_streams
+from .veiled import Veiled
 
 STAGE, SLOT, OWN_ROWS = range(3)
 SEED, NUMBER, STRIDE, ORIGIN_ROWS = range(4)
@@ -75,14 +76,23 @@ def _take_if_paid(node: Any, costs: Array, slot: Slot, own: Own, given: Vector) 
     return outcome.reward, own
 
 
+def _take_if_offered(node: Veiled, costs: Array, slot: Slot, own: Own, given: Vector) -> tuple[Vector, Own]:
+    action, observed = convert(given, np.int32), node.observed
+    barred = gather(observed.spend, 0, action * observed.chain_states + state_of(node, slot[0], own))
+    outcome, own = take_action(node, slot, own, where(barred > 0, 0, action))
+    return outcome.reward, own
+
+
 def _ask(node: Rate, costs: Array, slot: Slot, own: Own, given: Vector) -> tuple[Vector, Own]:
     nothing = spread(0.0, np.float64)
     outcome, after = take_action(node, slot, (own[0], own[1], (nothing, nothing)), given)
     return outcome.reward, (after[0], after[1], own[2])
 
 
-_take = by_type({Rate: _ask, None: _take_if_paid})
-_first_level = by_type({Moves: lambda node, drawn: drawn, None: lambda node, drawn: load(node.stored, 0)})
+_take = by_type({Rate: _ask, Veiled: _take_if_offered, None: _take_if_paid})
+_first_level = by_type(
+    {Moves: lambda node, drawn: drawn, Veiled: lambda node, drawn: drawn, None: lambda node, _: load(node.stored, 0)}
+)
 _is_bad = by_type(
     {
         Rate: lambda node, given: convert(given == given, np.int32) == 0,
@@ -151,6 +161,16 @@ def step(
         store(ended, first, convert(over, np.int8))
         some |= any_lane(over)
     return some
+
+
+@serial
+def glimpse(node: Veiled, chains: Chains, episodes: Episodes, numbers: Array) -> None:
+    """Each environment's observation, into `numbers` (int64)."""
+    align_stack()
+    for block in range(len(episodes.own)):
+        x = observe(chains, load_walk(episodes.walks, block), as_int(0))[0]
+        own = load(episodes.levels, block), load(episodes.own, (block, STAGE)), block
+        store(numbers, block * LANES, convert(state_of(node, x, own), np.int64))
 
 
 @serial

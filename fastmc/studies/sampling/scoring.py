@@ -97,9 +97,11 @@ def live_summary(setup: Setup, problem: "Problem", first: int, size: int) -> Sum
         [each for each in problem.methods.values() if isinstance(each, Trainee | Stationary)],
     )
     earned = np.array([live.earnings(setup, method, first, size, marks) for method in methods])
-    slots, best = kind_of(setup.scenario).sign * np.diff([0, *marks])[:, None], earned[methods.index(online.METHOD)]
+    optimum = problem.methods["online"]
+    assert isinstance(optimum, Stationary)
+    slots, best = kind_of(setup.scenario).sign * np.diff([0, *marks])[:, None], earned[methods.index(optimum)]
     if setup.scenario.discount < 1:
-        best = np.array(live.earnings(online.undiscounted(setup), online.METHOD, first, size, marks))
+        best = np.array(live.earnings(online.undiscounted(setup), optimum, first, size, marks))
     rates, regrets = np.diff(earned, axis=1, prepend=0) / slots + 0.0, best - earned
     figures = np.concatenate([rates, regrets]).reshape(-1, earned.shape[2])
     few = tallies(rates.reshape(-1, earned.shape[2]), size)
