@@ -41,10 +41,15 @@ class State(_Seen):
     Beside these nine, `stage` is the backlog, the age less 1 or an own node's stage, which is a named tuple if it has
     named counters. `costs` has the cost of each action. A node that is off is not asked, and one that boots is asked
     after it has paid for that.
+
+    What [sees] hides is None, and so is a cost that depends on it. A gauge's `battery` is the lowest level of its band.
+    With "last", "on-try" or "on-success" a field has what the slot before showed, or None. `through` says whether that
+    slot's try got through. It is None for a node that hides nothing.
     """
 
     stage: Any = 0
     costs: Sequence[int] = ()
+    through: bool | None = None
     class_name: str = ""  # of the node's [[network.class]], for a scheduler
 
 

@@ -14,14 +14,16 @@ from fastmc.methods.own_learner import OwnLearner
 from fastmc.methods.registry import RATE_METHODS, RESERVED, SCHEDULERS
 from fastmc.methods.setups import Setup
 from fastmc.methods.stationary import following
-from fastmc.model import checks, keys, policies
+from fastmc.model import checks, keys, policies, seen_policies
 from fastmc.model.errors import InputError
 from fastmc.model.fingerprint import fingerprint
 from fastmc.model.kinds.own import is_reworked
 from fastmc.model.learner import Learner, Manager, plain
 from fastmc.model.learning import Learning
+from fastmc.model.observations import Glimpses
 from fastmc.model.policies import Policy
 from fastmc.model.scenario import Scenario, chains_of
+from fastmc.model.sees import hides
 from fastmc.model.tables import Model
 
 from ..grid import label
@@ -103,12 +105,17 @@ class Entrants:
             return {}
         model = Model(scenario)
         costs = scenario.stages, scenario.cost if scenario.radio else model.cost.tobytes()
-        key = *(c.amounts for c in chains_of(scenario)), costs, scenario.capacity, scenario.portions, repr(parameters)
+        stated = repr(parameters), repr(scenario.sees)
+        key = *(c.amounts for c in chains_of(scenario)), costs, scenario.capacity, scenario.portions, stated
         if key not in self._checked:
             self._checked[key] = {}
             for name, policy in self._policies.items():
                 given = partial(policy, **own) if (own := taken_by(policy, parameters)) else policy
-                self._checked[key][name] = policies.checked(name, model, given, self._lenient)
+                self._checked[key][name] = (
+                    seen_policies.checked(name, Glimpses(model), given, self._lenient)
+                    if hides(scenario)
+                    else policies.checked(name, model, given, self._lenient)
+                )
         return self._checked[key]
 
     def _require_takers(self, parameters: Mapping[str, Any]) -> None:
