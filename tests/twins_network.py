@@ -58,3 +58,28 @@ def joint_optimum(node, nodes, channels):
             return node.sign * change.mean() / nodes
         values = values + 0.8 * change
     raise AssertionError("The iteration did not converge.")
+
+
+def whittle_indices(node, discount=1 - 1e-7):
+    """By halving, for an indexable node of two actions. Each trial is policy iteration at a discount near 1."""
+    (_, resting, rest), (can, acting, act) = node.actions()
+    scale = np.abs([rest, np.where(can, act, 0)]).max() or 1
+
+    @functools.cache
+    def waits(price):
+        acts = can
+        for _ in range(200):
+            system = np.eye(len(can)) - discount * np.where(acts[:, None], acting, resting) + 1 / len(can)
+            values = np.linalg.solve(system, np.where(acts, act - price, rest))
+            gains = np.where(can, act - price - rest + discount * (acting - resting) @ values, -np.inf)
+            if np.array_equal(acts, acts := gains > 1e-13 * scale):
+                break
+        return ~acts
+
+    def least(state):
+        low, high = 0, 0 if waits(0)[state] else 1e4 * scale
+        while high - low > 1e-9 * scale + 1e-7 * high:
+            low, high = (low, (low + high) / 2) if waits((low + high) / 2)[state] else ((low + high) / 2, high)
+        return high
+
+    return np.array([least(state) for state in range(len(can))])
