@@ -1,4 +1,7 @@
-"""Copies of one node under a scheduler, with a realization of the whole network in each lane.
+"""Nodes under a scheduler, with a realization of the whole network in each lane.
+
+The nodes of a class are numbered together, and share their tables. Each field of `Moves` and `Chains` comes with a
+first axis over the classes, padded to the largest. So one compiled kernel serves any number of them.
 
 A scheduler is a table of ranks over a node's states. In each slot the `channels` nodes of the highest ranks act. The
 last rank that gets a channel is found bit by bit, with one count over the nodes for each bit, so nothing is sorted.
@@ -9,15 +12,17 @@ they do, so all schedulers have common random numbers. Each stream has its own p
 registers.
 """
 
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
+from numba import prange, types
 
 from .actions import Own, first_stage, state_of, take_action
 from .chains import alias_draw, observe, start_walk
 from .jit import as_int, inline, inner, parallel
 from .lanes import Vector, align_stack, convert, gather_pairs, load, spread, store, where
+from .lanes.arithmetic import primitive
 from .layout import LANES, NETWORK, Array, Chains, Moves, Training
 from .sharing import claimed, stopped
 from .streams import below, load_stream, next_word, open_streams, save_stream
@@ -30,14 +35,29 @@ LOGGED = ("x", "action", "battery", "stage", "failed", "down")
 class Scheduler(NamedTuple):
     nodes: int
     channels: int
-    bids: Array  # int32 [state, (rank, the action if it gets a channel)]
+    firsts: Array  # int64 [class + 1]: the number of each one's first node
+    bids: Array  # int32 [class, state, (rank, the action if it gets a channel)]
     rank_bits: int
     in_turns: bool  # whether the nodes take turns, and the ranks go unread
 
 
+@primitive
+def _of_class(typing: Any, stacked: Any, k: Any) -> Any:
+    """The named tuple of entry k of each field. Numba's own loops cannot run over fields of unlike types."""
+    reads = [typing.resolve_function_type(operator.getitem, (field, k), {}) for field in stacked]
+    result = types.BaseTuple.from_types([read.return_type for read in reads], stacked.instance_class)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        getters = (context.get_function(operator.getitem, read) for read in reads)
+        entries = [get(builder, (builder.extract_value(values[0], i), values[1])) for i, get in enumerate(getters)]
+        return context.make_tuple(builder, result, entries)
+
+    return result(stacked, k), emit
+
+
 @inline
-def _bid(moves: Moves, scheduler: Scheduler, rows: Array, i: int, x: Vector, own: Own) -> None:
-    rank, action = gather_pairs(scheduler.bids, 0, state_of(moves, x, own) << 1)
+def _bid(moves: Moves, bids: Array, rows: Array, i: int, x: Vector, own: Own) -> None:
+    rank, action = gather_pairs(bids, 0, state_of(moves, x, own) << 1)
     store(rows, (X, i), x)
     store(rows, (BATTERY, i), own[0])
     store(rows, (STAGE, i), own[1])
@@ -75,10 +95,10 @@ def _share_in_turns(scheduler: Scheduler, rows: Array, slot: int) -> None:
 
 
 @inline
-def _walk(table: Array, shift: int, axis: int, rows: Array, streams: Array, nodes: int) -> None:
+def _walk(table: Array, shift: int, axis: int, rows: Array, streams: Array, nodes: tuple[int, int]) -> None:
     if shift:  # A chain of one state has nowhere to go.
         stream = load_stream(streams, axis)
-        for i in range(nodes):
+        for i in range(nodes[0], nodes[1]):
             stream, word = next_word(stream)
             state = alias_draw(table, shift, convert(load(rows, (axis, i)), np.uint32), word)
             store(rows, (axis, i), convert(state, np.int32))
@@ -87,12 +107,12 @@ def _walk(table: Array, shift: int, axis: int, rows: Array, streams: Array, node
 
 @inline
 def _act(
-    moves: Moves, chains: Chains, scheduler: Scheduler, rows: Array, streams: Array, log: Any, place: Any
+    moves: Moves, chains: Chains, bids: Array, rows: Array, streams: Array, nodes: tuple[int, int], log: Any, place: Any
 ) -> Vector:
     """The sum of the rewards, once the chains have walked on."""
     noise, earned, unused = load_stream(streams, as_int(NOISE)), spread(0.0, np.float64), as_int(0)
     packets, channels = chains.sizes[1], chains.sizes[2]
-    for i in range(scheduler.nodes):
+    for i in range(nodes[0], nodes[1]):
         x, own = load(rows, (X, i)), (load(rows, (BATTERY, i)), load(rows, (STAGE, i)), noise)
         following = (load(rows, (HARVEST, i)) * packets + load(rows, (PACKET, i))) * channels + load(rows, (CHANNEL, i))
         # `Moves` has the harvest by x, and only a trace needs the slot's number.
@@ -102,34 +122,43 @@ def _act(
             for field, value in enumerate((x, outcome.action, own[0], own[1], flags[0], flags[1])):
                 store(log, (field, place[0], i, place[1]), value)
         noise, earned = after[2], earned + outcome.reward
-        _bid(moves, scheduler, rows, i, following, after)
+        _bid(moves, bids, rows, i, following, after)
     save_stream(streams, as_int(NOISE), noise)
     return earned
 
 
-@inner
-def _run_block(
-    moves: Moves,
-    chains: Chains,
-    scheduler: Scheduler,
-    rows: Array,
-    streams: Array,
-    run: Training,
-    log: Any,
-    block: int,
-    signals: Array,
-) -> Vector:
-    align_stack()
-    nodes, zero, total = scheduler.nodes, as_int(0), spread(0.0, np.float64)
-    for purpose in range(STREAMS):
-        save_stream(streams, purpose, open_streams(run.seed, NETWORK + 1 + purpose, run.first))
-    stream = open_streams(run.seed, as_int(NETWORK), run.first)
-    for i in range(nodes):
+@inline
+def _start(moves: Moves, chains: Chains, bids: Array, rows: Array, stream: Any, nodes: tuple[int, int]) -> Any:
+    for i in range(nodes[0], nodes[1]):
         walk, battery = start_walk(chains, stream)
         stream, harvest, packet, channel = walk
         for axis, state in enumerate((harvest, packet, channel)):
             store(rows, (axis, i), convert(state, np.int32))
-        _bid(moves, scheduler, rows, i, observe(chains, walk, zero)[0], (battery, first_stage(moves, battery), stream))
+        _bid(moves, bids, rows, i, observe(chains, walk, as_int(0))[0], (battery, first_stage(moves, battery), stream))
+    return stream
+
+
+@inner
+def _run_block(
+    all_moves: Moves,
+    all_chains: Chains,
+    scheduler: Scheduler,
+    rows: Array,
+    streams: Array,
+    run: Training,
+    totals: Array,
+    log: Any,
+    block: int,
+    signals: Array,
+) -> None:
+    align_stack()
+    firsts, zero = scheduler.firsts, as_int(0)
+    for purpose in range(STREAMS):
+        save_stream(streams, purpose, open_streams(run.seed, NETWORK + 1 + purpose, run.first))
+    stream = open_streams(run.seed, as_int(NETWORK), run.first)
+    for k in range(len(firsts) - 1):
+        moves, chains, nodes = _of_class(all_moves, k), _of_class(all_chains, k), (firsts[k], firsts[k + 1])
+        stream = _start(moves, chains, scheduler.bids[k], rows, stream, nodes)
     for slot in range(run.until):
         if stopped(signals):
             break
@@ -137,11 +166,13 @@ def _run_block(
             _share_in_turns(scheduler, rows, slot)
         else:
             _share_by_rank(scheduler, rows, streams)
-        _walk(chains.harvest_alias, chains.shifts[0], zero + HARVEST, rows, streams, nodes)
-        _walk(chains.packet_alias, chains.shifts[1], zero + PACKET, rows, streams, nodes)
-        _walk(chains.channel_alias, chains.shifts[2], zero + CHANNEL, rows, streams, nodes)
-        total += _act(moves, chains, scheduler, rows, streams, log, (block, slot))
-    return total / nodes
+        for k in range(len(firsts) - 1):
+            moves, chains, nodes = _of_class(all_moves, k), _of_class(all_chains, k), (firsts[k], firsts[k + 1])
+            _walk(chains.harvest_alias, chains.shifts[0], zero + HARVEST, rows, streams, nodes)
+            _walk(chains.packet_alias, chains.shifts[1], zero + PACKET, rows, streams, nodes)
+            _walk(chains.channel_alias, chains.shifts[2], zero + CHANNEL, rows, streams, nodes)
+            earned = _act(moves, chains, scheduler.bids[k], rows, streams, nodes, log, (block, slot))
+            store(totals, (block, k), load(totals, (block, k)) + earned)
 
 
 @parallel
@@ -156,13 +187,12 @@ def schedule(
     log: Array | None,
     signals: Array,
 ) -> None:
-    """Fill `totals`, which has whole blocks, with each realization's sum of rewards a node.
+    """Add the rewards of all nodes and slots to `totals`, which is [block, class, lane].
 
     Scratch space: `rows` is int32 [worker, ROWS, node, lane], and `streams` uint32 [worker, STREAMS, 4, lane].
     A `log` gets the trajectories, as int32 [field of LOGGED, block, node, slot, lane].
     """
     for worker in prange(len(rows)):
-        for block in claimed(signals, len(totals) // LANES):
+        for block in claimed(signals, len(totals)):
             own = Training(run.seed, run.first + block * LANES, run.done, run.until, run.discount)
-            total = _run_block(moves, chains, scheduler, rows[worker], streams[worker], own, log, block, signals)
-            store(totals, block * LANES, total)
+            _run_block(moves, chains, scheduler, rows[worker], streams[worker], own, totals, log, block, signals)

@@ -56,7 +56,9 @@ def claims_csv(reproduction: Reproduction) -> str:
 def result_csv(result: Result) -> str:
     keys = list(result.rows[0].point)
     names = [name for name in fields_of(result) if name not in ("point", "months", "long_run", "caveat", *LATER_FIELDS)]
-    later = [name for name in fields_of(result) if name in LATER_FIELDS]  # Released columns keep their places.
+    # Released columns keep their places.
+    later = [name for name in fields_of(result) if name in LATER_FIELDS and name != "classes"]
+    classes = list(dict.fromkeys(name for row in result.rows for name in row.classes or ()))
     months = [f"month_{month}" for month in range(1, 13)] if "months" in fields_of(result) else []
     habits = list(dict.fromkeys(key for row in result.rows for key in row.long_run or ()))
     version = format_of(result)
@@ -68,9 +70,11 @@ def result_csv(result: Result) -> str:
             *(row.months or [None] * len(months)),
             *map((row.long_run or {}).get, habits),
             *(words.steps(row) if name == "steps" else getattr(row, name) for name in later),
+            *map((row.classes or {}).get, classes),
         ]
 
-    header, lines = [*keys, *names, *months, *habits, *later, "format"], ([*cells(row), version] for row in result.rows)
+    header = [*keys, *names, *months, *habits, *later, *(f"classes.{name}" for name in classes), "format"]
+    lines = ([*cells(row), version] for row in result.rows)
     if said := caveats.column(result):
         return csv_text([*header, "caveat"], ([*line, cell] for line, cell in zip(lines, said, strict=True)))
     return csv_text(header, lines)

@@ -12,7 +12,7 @@ from fastmc.studies.estimates import Estimate
 from fastmc.studies.results import Result, Row, is_physical_replay
 from fastmc.studies.sampling.remarks import BEST_MEAN
 
-from .cells import Points, figures
+from .cells import Points, figures, method
 from .sheet import Block, Prose, Table, Term, Unbroken, transposed
 
 # A terminal has room only for the long-run figures that a node's people ask for first.
@@ -125,6 +125,19 @@ def further_figures(result: Result, placed: Sequence[str] = ()) -> Iterator[Tabl
             yield points.matrix(title, rows, _cells(result, rows, found, places), name)._replace(on_terminal=shown)
 
 
+def _classes(result: Result) -> Iterator[Table]:
+    """A column for each class or, in a grid, a table."""
+    rows = [row for row in result.rows if row.classes]
+    names = dict.fromkeys(name for row in rows for name in row.classes or ())
+    cells = {name: figures([Estimate((row.classes or {}).get(name)) for row in rows]) for name in names}
+    if rows and rows[0].point:
+        points = Points(rows, result.scenario)
+        yield from (points.matrix(f"The mean in class {name}", rows, cells[name]) for name in names)
+    elif rows:
+        body = [[method(row.method), *(cells[name][i] for name in names)] for i, row in enumerate(rows)]
+        yield Table("The mean in each class", ["method", *names], body, left=(0,))
+
+
 def _estimators(result: Result) -> Table:
     rows = [row for row in result.rows if row.point.get("steps") == result.rows[0].point.get("steps")]
     cells = [f"{row.realizations:,} {row.estimator}" if row.realizations else "exact" for row in rows]
@@ -158,6 +171,7 @@ def scores(result: Result, placed: Sequence[str] = ()) -> Iterator[Block]:
         yield from _spreads(result, learners)
     else:
         yield from _means(result, result.rows, title)
+    yield from _classes(result)
     yield from further_figures(result, placed)
     if "precision" in settings:
         yield _estimators(result)

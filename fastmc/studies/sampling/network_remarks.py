@@ -1,10 +1,10 @@
-"""What the reader of a network's rows should know: what the start is worth, and whether age.limit shapes them."""
+"""What the reader of a network's rows should know: what the start, rounded counts and age.limit do to them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fastmc.methods import paths, scheduling
 from fastmc.methods.setups import Setup
 from fastmc.model.errors import InputError, RunError
 from fastmc.model.kinds.age import Age
+from fastmc.model.network import CLASS, class_names, classes_of, size_of
 from fastmc.model.scenario import Scenario, kind_of
 from fastmc.model.sizes import MAX_HORIZON
 from fastmc.model.tables import Model
@@ -56,46 +57,90 @@ def start_notes(study: "Study", rows: Sequence[Sequence[Row]]) -> tuple[str, ...
     return ()
 
 
-def _trial(scenario: Scenario, method: str, limit: int, horizon: int) -> float:
-    """The mean age in a small network with as many nodes to a channel, under another limit."""
-    nodes, channels = scheduling.size_of(scenario)
+def count_notes(grid: Grid) -> tuple[str, ...]:
+    """Where whole numbers leave a class without a node, or move the share of channels."""
+    empty, rounded = dict[int, str](), dict[int, str]()
+    for index in range(len(grid)):
+        scenario: Any = grid.at(index)[0]
+        (nodes, channels), present = size_of(scenario), {each.name for each in classes_of(scenario)}
+        if absent := [repr(name) for name in class_names(scenario) if name not in present]:
+            empty[index] = f"At these shares, none of the {nodes:,} nodes is of class {' or '.join(absent)}."
+        if not math.isclose(
+            asked := scenario.network.get("channel_share", channels / nodes) * nodes, channels, rel_tol=SLIGHT
+        ):
+            rounded[index] = f"network.channel_share asks for {asked:g} channels, which is rounded to {channels:,}."
+    return tuple(found[min(found)] + grid.where(list(found)) for found in (empty, rounded) if found)
+
+
+def index_cautions(grid: Grid, details: Sequence[Iterable[Mapping[str, Any]]]) -> tuple[str, ...]:
+    """From the `details` of each point's methods."""
+    names = [[name for each in found for name in each.get("not_indexable", ())] for found in details]
+    if not (points := [index for index, found in enumerate(names) if found]):
+        return ()
+    who = f"Class {' and '.join(map(repr, names[points[0]]))}" if any(names[points[0]]) else "The node"
+    return (
+        f"{who} is not indexable: some state would wait at one price of acting, and act at a higher one. whittle ranks "
+        f"it by the least such price, and may do badly. Compare it with index.{grid.where(points)}",
+    )
+
+
+def _age_limit(scenario: Scenario) -> tuple[int, str]:
+    """The lowest of any class, and its key."""
+    table: Any = scenario.network
+    own = {each["name"] for each in table.get("class", ()) if "age.limit" in each.get("set", ())}
+    limits = ((node.age.limit, name) for name, _, node in classes_of(scenario))
+    limit, name = min(limits)
+    return limit, f"{CLASS}{name}.set.age.limit" if name in own else "age.limit"
+
+
+def _trial(scenario: Any, method: str, limit: int, horizon: int) -> float:
+    """The mean age in a small network with as many nodes to a channel, if no class has a lower limit than this."""
+    nodes, channels = size_of(scenario)
     fewer = min(channels, math.ceil(TRIAL_NODES * channels / nodes))
-    network = {"nodes": round(fewer * nodes / channels), "channels": fewer}
+    network: dict[str, Any] = {"nodes": round(fewer * nodes / channels), "channels": fewer}
+    if class_names(scenario):
+        stated = {each["name"]: each.get("set", {}) for each in scenario.network["class"]}
+        network["class"] = [
+            {"name": name, "share": count, "set": {**stated[name], "age.limit": max(limit, node.age.limit)}}
+            for name, count, node in classes_of(scenario)
+        ]
     model, totals = Model(replace(scenario, age=Age(limit), network=network)), np.zeros(LANES)
-    setup = Setup(model, horizon=min(horizon, max(TRIAL_SLOTS, 10 * scenario.stages)))
+    stages = max(each.scenario.stages for each in classes_of(scenario))
+    setup = Setup(model, horizon=min(horizon, max(TRIAL_SLOTS, 10 * stages)))
     paths.score(scheduling.METHODS[method], setup, paths.undrawn(0, LANES), totals)
     return float(totals.mean() / model.per_slot(setup.horizon))
 
 
-def _age_evidence(scenario: Scenario, name: str, limit: int, horizon: int) -> str | None:
+def _age_evidence(scenario: Scenario, name: str, horizon: int) -> str | None:
     """The figure is tried at ever larger limits. Greedy stands in for a user's own, and for too long a solve."""
-    nodes, channels = scheduling.size_of(scenario)
+    (nodes, channels), (limit, key) = size_of(scenario), _age_limit(scenario)
+    states = sum(each.scenario.states for each in classes_of(scenario))
     if (wait := math.ceil(nodes / channels)) > limit:
-        work = scenario.states / limit * (4 * wait) ** 2
+        work = states / limit * (4 * wait) ** 2
         slow = " `bound` and `index` are then slow to work out." if work > 4 * SOLVING_WORK else ""
-        return f"a node's turn comes once in {wait:,} slots. Set age.limit to {4 * wait} or more.{slow}"
-    if name not in scheduling.METHODS or 4 * scenario.states * limit > SOLVING_WORK:
+        return f"a node's turn comes once in {wait:,} slots. Set {key} to {4 * wait} or more.{slow}"
+    if name not in ("bound", "index") or 4 * states * limit > SOLVING_WORK:
         name = name if name == "round-robin" else "greedy"
-    largest = math.sqrt(SOLVING_WORK / scenario.states / limit) if name in ("bound", "index") else 2**DOUBLINGS
+    largest = math.sqrt(SOLVING_WORK / states / limit) if name in ("bound", "index") else 2**DOUBLINGS
     found, settled = list[float](), False
     with suppress(InputError, RunError):  # The larger model is past a limit, or past the solver.
-        while not settled and 2 ** len(found) <= min(largest, TRIAL_STATES / scenario.states):
+        while not settled and 2 ** len(found) <= min(largest, TRIAL_STATES / states):
             found.append(_trial(scenario, name, limit << len(found), horizon))
             settled = len(found) > 1 and found[-1] <= (1 + SHAPED / 2) * found[-2]
     if len(found) < 2 or found[-1] <= (1 + SHAPED) * found[0]:
         return None
     last = limit << len(found) - 1
-    advice = f"Set age.limit to {last // 2} or more." if settled else "Raise age.limit until this warning goes."
+    advice = f"Set {key} to {last // 2} or more." if settled else f"Raise {key} until this warning goes."
     return f"with a limit of {last}, the age of {name} is about {found[-1] / found[0] - 1:,.0%} higher. {advice}"
 
 
 def age_cautions(grid: Grid, rows: Sequence[Sequence[Row]], horizon: int) -> tuple[str, ...]:
     """About the figure that comes nearest to its limit."""
-    ages = {index: age.limit for index in range(len(grid)) if (age := grid.at(index)[0].age)}
+    ages = {index: _age_limit(grid.at(index)[0]) for index in range(len(grid)) if grid.at(index)[0].age}
     if not ages:
         return ()
-    _, index, name = max((row.mean / limit, index, row.method) for index, limit in ages.items() for row in rows[index])
-    if evidence := _age_evidence(grid.at(index)[0], name, ages[index], horizon):
-        start = f"age.limit = {ages[index]} shapes the answer, as any older age counts as that"
+    _, index, name = max((row.mean / age[0], index, row.method) for index, age in ages.items() for row in rows[index])
+    if evidence := _age_evidence(grid.at(index)[0], name, horizon):
+        start = f"{ages[index][1]} = {ages[index][0]} shapes the answer, as any older age counts as that"
         return (f"{start}: {evidence}{grid.where([index])}",)
     return ()

@@ -13,6 +13,7 @@ from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import Array
 
 TREE_LEVELS = 64
+NO_PAIRS = np.zeros((0, 2), np.int64)
 FEW = 10  # A column's outcomes are tallied while it has at most this many distinct ones.
 
 
@@ -58,6 +59,7 @@ class Summary:
     measured: Mapping[int, list[list[float]]] = field(default_factory=dict)  # `service` on a trace that is reshuffled
     breaches: Mapping[str, Any] = field(default_factory=dict)  # of [limits] by each method, in a first chunk
     once: bool | None = None  # there, whether online tosses one coin at the start
+    classes: list[float] | None = None  # the moments, without pairs, of a network's scores by column and then class
 
     def to_json(self) -> dict[str, Any]:
         document = {
@@ -93,11 +95,14 @@ def tallies(scores: Array, size: int) -> dict[int, dict[float, int]]:
     return found
 
 
-def merged(pairs: Array, left: Summary, right: Summary) -> Summary:
+def _merged_moments(pairs: Array, left: list[float], right: list[float]) -> list[float]:
     from fastmc_kernels.moments import merge
 
-    moments = np.array(left.moments)
-    launch(merge, pairs, moments, np.array(right.moments))
+    launch(merge, pairs, moments := np.array(left), np.array(right))
+    return moments.tolist()
+
+
+def merged(pairs: Array, left: Summary, right: Summary) -> Summary:
     few = {}
     for column in left.few.keys() & right.few.keys():
         one, other = left.few[column], right.few[column]
@@ -106,7 +111,8 @@ def merged(pairs: Array, left: Summary, right: Summary) -> Summary:
     reports: Sequence[MilpReport] = [report for report in (left.milp, right.milp) if report]
     return replace(
         left,
-        moments=moments.tolist(),
+        moments=_merged_moments(pairs, left.moments, right.moments),
+        classes=left.classes and right.classes and _merged_moments(NO_PAIRS, left.classes, right.classes),
         exact={column: scores + right.exact.get(column, []) for column, scores in left.exact.items()},
         few=few,
         service={column: draws + right.service[column] for column, draws in left.service.items()},
