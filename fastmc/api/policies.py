@@ -205,7 +205,7 @@ def simulate(
     `policy` is as in `evaluate`, and online by default. The realizations and the horizon default to a sweep's. With a
     `trace` and the arguments by which `replay` reads it, they are the realizations that `replay` scores, and one by
     default. A node with [rate] takes any of its methods but offline, or a `Manager`. A network takes index, which is
-    its default, greedy, round-robin or a scheduler's function.
+    its default, whittle, greedy, round-robin or a scheduler's function.
     """
     refuse_unknown(simulate, reading, TraceOptions)
     use = "simulate" if trace is None else "simulate-trace"

@@ -235,10 +235,12 @@ choosing = group(
         "--methods",
         metavar="A,B",
         help="Of lp, offline, online-finite, online, q-learning, r-learning, post-decision, model-based, "
-        "fixed-fraction, constant, informed, memoryless, tuned, steps, fixed, greedy, bound, index, round-robin. "
+        "fixed-fraction, constant, informed, memoryless, tuned, steps, fixed, greedy, bound, index, round-robin, "
+        "whittle. "
         "Default: lp where it applies, offline, online, q- or r-learning, greedy; "
         "a replay adds the other two learners, and a physical replay has online and greedy; with [rate], "
-        "offline, online, tuned, steps, fixed and greedy; with [network], bound, index, greedy and round-robin.",
+        "offline, online, tuned, steps, fixed and greedy; with [network], bound, index, greedy and round-robin, "
+        "and whittle for classes of two actions.",
     ),
     entering,
 )

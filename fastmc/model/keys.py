@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from . import checks, entries
+from . import checks, entries, network
 from .distributions import PARAMETERS
 from .errors import FastmcWarning, InputError, suggestion
 from .files import FIELDS, KEYS
@@ -129,6 +129,8 @@ def canonical(key: str, scenario: Scenario) -> str:
     name = str(key).strip().replace("-", "_")
     if name == "p_h":
         return f"harvest.stay.{len(scenario.harvest) - 1}"
+    if name.startswith(network.CLASS):
+        return network.canonical(str(key), scenario)
     section, _, last = name.partition(".")
     if name in SECTION_KEYS and getattr(scenario, section) is None:
         raise InputError(f"{key} cannot be set: the scenario has no [{section}]. Add that section to its file.")
@@ -166,6 +168,7 @@ def apply(scenario: Scenario, learning: Learning, changes: Mapping[str, Any]) ->
     parts: dict[str, Any] = {}
     settings: dict[str, Any] = {}
     stated: dict[str, Any] = {}
+    shared: dict[str, Any] = {}
     names = {key: canonical(key, scenario) for key in changes}
     for key in sorted(changes, key=lambda key: names[key][-1].isdigit()):  # whole lists before their entries
         name, value = names[key], entries.parsed(key, changes[key])
@@ -187,6 +190,8 @@ def apply(scenario: Scenario, learning: Learning, changes: Mapping[str, Any]) ->
         elif NODE_PARAMETER.fullmatch(name):
             node: Any = parts.get("node", scenario.node)
             parts["node"] = replace(node, parameters={**node.parameters, rest: value})
+        elif section == "network":
+            shared[name] = value
         elif section in SECTIONS:
             parts[section] = {**(parts.get(section, getattr(scenario, section)) or {}), rest: value}
         elif name in FIELDS:
@@ -204,6 +209,8 @@ def apply(scenario: Scenario, learning: Learning, changes: Mapping[str, Any]) ->
                 parts[section] = type(part)(cost=entries.with_entry(key, part.cost or scenario.cost, indices, value))
             else:
                 parts[section] = replace(part, **{rest: value})
+    if shared:
+        parts["network"] = network.changed(scenario, shared)
     if scenario.physical and (stated or parts):
         scenario, parts = physical.changed(scenario, stated, parts), {}
     changed = replace(scenario, **parts) if parts else scenario

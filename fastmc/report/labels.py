@@ -193,6 +193,9 @@ def key_label(key: str, scenario: Scenario | None) -> Label:
     section, _, rest = name.partition(".")
     if name in KEYS:
         return KEYS[name]
+    if own := re.fullmatch(r"network\.class\.(.+?)\.(?:share|set\.(.+))", key):
+        label = key_label(own[2], scenario) if own[2] else Label("Share of the nodes")
+        return Label(f"{label.words} in class {own[1]}", label.unit)
     if mode := MODE.fullmatch(key):
         label = OF_MODES[mode[2]]
         return label._replace(words=label.words.format(mode[1]) + _entry(mode[3]))

@@ -73,6 +73,7 @@ LOOKS = {
     "greedy": Look(METHODS["greedy"], "#000000", "x", (0, (3, 3)), 1.0, 4),
     "bound": Look(METHODS["bound"], "#777777", "v", (0, (1, 1.5))),
     "index": Look(METHODS["index"], "#0072B2", "o", "-"),
+    "whittle": Look(METHODS["whittle"], "#009E73", "D", (0, (5, 1.5, 1, 1.5)), size=4),
     "round-robin": Look(METHODS["round-robin"], "#E69F00", "s", (0, (6, 2))),
 }
 OWN_COLOURS = ("#332288", "#999933", "#AA4499", "#117733")

@@ -20,6 +20,7 @@ from fastmc.model.fingerprint import fingerprint
 from fastmc.model.kinds.own import is_reworked
 from fastmc.model.learner import Learner, Manager, plain
 from fastmc.model.learning import Learning
+from fastmc.model.network import classes_of
 from fastmc.model.observations import Glimpses
 from fastmc.model.policies import Policy
 from fastmc.model.scenario import Scenario, chains_of
@@ -135,6 +136,7 @@ class Entrants:
                 raise InputError(f"--assume {key} is a learner's setting. Assume something of the scenario.")
             met.append(keys.apply(scenario, learning, changes)[0])
             found[name] = assuming(name, scenario, met[-1])
+        met += [each.scenario for each in classes_of(scenario)] if scenario.network else []
         self._reworked |= {id(each.node.moves): each.node.moves for each in met if each.node and is_reworked(each)}
         for name, policy in self._checked_policies(scenario, parameters).items():
             found[name] = following(partial(_given_policy, policy))
