@@ -11,6 +11,7 @@ from fastmc_kernels.layout import LANES, Array
 from . import checks, sees, steady
 from .coins import Coins
 from .errors import InputError
+from .kinds.own import counters
 from .observations import Glimpses
 from .policies import NUMBERS, SUM_ERROR, Policy, PolicyLike, State
 from .scenario import chains_of
@@ -40,8 +41,8 @@ def _states(seen: Glimpses) -> Callable[[int], State | None]:
     if isinstance(edges := sees.how(scenario, "battery"), tuple):
         places["battery"] = [(0, *edges)[band] for band in places["battery"]]
     amounts = [dict(enumerate(chain.amounts)) for chain in chains_of(scenario)]
-    counters = list(sees.counters(scenario))
-    stage: Any = namedtuple("Stage", counters)  # type: ignore[misc]
+    names = list(counters(scenario))
+    stage: Any = namedtuple("Stage", names)  # type: ignore[misc]
 
     def state(number: int) -> State | None:
         here, own = {axis: each[number] for axis, each in places.items()}, costs[number % len(costs)]
@@ -51,7 +52,7 @@ def _states(seen: Glimpses) -> Callable[[int], State | None]:
         values = [known.get(index) for known, index in zip(amounts, indices, strict=True)]  # type: ignore[arg-type]
         fields: list[Any] = [*values, here.get("battery"), own[-1 if scenario.radio else 1], scenario.capacity]
         found = State._make(fields + indices)
-        now = stage._make(here.get(f"stage.{name}") for name in counters) if counters else here["stage"]
+        now = stage._make(here.get(f"stage.{name}") for name in names) if names else here["stage"]
         vars(found).update(stage=now, costs=own, through=bool(here["through"]))
         return found
 
