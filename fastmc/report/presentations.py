@@ -38,6 +38,10 @@ STEADY = PACKETS._replace(sheet=steady_sheet, scores=("delivered",), over_a_grid
 
 
 def presentation_of(result: Result) -> Presentation:
+    if hasattr(result, "controller"):
+        from .tables.hidden_sheet import hidden_sheet  # It brings the solver of beliefs.
+
+        return Presentation(hidden_sheet)
     if not is_physical_replay(result):
         return SCORES
     if is_steady(result.scenario):

@@ -21,7 +21,6 @@ from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import Array
 
 from . import controllers, memoryless, sparse
-from .iteration import TOLERANCE
 from .sparse import Process, members, offsets
 from .steps import steps_of
 
@@ -29,7 +28,7 @@ from .steps import steps_of
 AIM, AIM_BUDGET = 1e-3, 1.5e9
 FAIR, FAIR_BUDGET = 4e-3, 1.5e10
 ASKED_BUDGET = 1.5e11
-NOTHING_HIDDEN = 1e-7  # With a table this near the informed optimum, no belief is worth keeping.
+NO_GAP = 1e-7  # A smaller one is not worked for.
 MOST_ENTRIES = 15_000_000  # of the beliefs that follow from the kept ones
 BATCH = 1_000_000  # entries worked on at once
 FIRST_GROWTH, GROWTH, MOST_WAVES, MOST_PIVOTS, RELINKS = 48, 0.6, 48, 128, 2
@@ -42,8 +41,8 @@ class Found(NamedTuple):
     value: float
     bound: float
     error: float  # of the value
+    gap: float  # between the two, in proportion
     beliefs: int
-    rounds: int
 
 
 class Kept(NamedTuple):
@@ -324,17 +323,20 @@ def _improve(
     return low, controller, rows, np.bincount(joint.memories, shares)
 
 
-def solve(model: Model, gap: float | None = None, tolerance: float = TOLERANCE) -> Found:
+def solve(model: Model, gap: float | None = None) -> Found:
     """With a `gap`, it works far longer if it must, to bring the value within that share of the bound."""
     tree = _Tree(model)
-    steps, goals = tree.steps, [(AIM, AIM_BUDGET), (FAIR, FAIR_BUDGET)] if gap is None else [(gap, ASKED_BUDGET)]
+    steps, goals = (
+        tree.steps,
+        [(AIM, AIM_BUDGET), (FAIR, FAIR_BUDGET)] if gap is None else [(max(gap, NO_GAP), ASKED_BUDGET)],
+    )
     told = sparse.enclose(steps.process, steps.discount, 1e-10 * steps.scale, AIM_BUDGET)
-    table = memoryless.best(model, tolerance)
-    size, low, high, rounds = steps.size_of(told.middle), controllers.shown(model, table.value), told.high, 0
+    table = memoryless.best(model)
+    size, low, high = steps.size_of(told.middle), controllers.shown(model, table.value), told.high
     bound, best = _Bound(tree, told.values, size), table.controller
-    while high - low > min(goals[0][0], NOTHING_HIDDEN) * size:
+    while high - low > NO_GAP * size:
         aim, budget = next((goal for goal in goals if tree.work < goal[1]), goals[-1])
-        width, rounds = max(aim * size, min(high - low, 0.02 * size)) / 30, rounds + 1
+        width = max(aim * size, min(high - low, 0.02 * size)) / 30
         high = min(high, bound.lower(width, budget / 8))
         earned, controller, rows, flows = _improve(tree, bound, width, budget / 16, high - aim * size)
         if earned > low:
@@ -349,6 +351,7 @@ def solve(model: Model, gap: float | None = None, tolerance: float = TOLERANCE) 
     value, error = table.value, table.error
     if best is not table.controller:
         best = _trimmed(best, controllers.joint(steps, best).memories)
-        value, error = controllers.value(model, best, tolerance)
-    high = max(high, controllers.shown(model, value))
-    return Found(best, value, controllers.shown(model, high), error, len(tree.kept), rounds)
+        value, error = controllers.value(model, best)
+    low = controllers.shown(model, value)
+    high, size = max(low, high), max(steps.size_of(min(abs(low), abs(high))), 1e-300)
+    return Found(best, value, controllers.shown(model, high), error, (high - low) / size, len(tree.kept))

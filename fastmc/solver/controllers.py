@@ -79,3 +79,11 @@ def expected_score(model: Model, controller: Controller, horizon: int) -> float:
     """What its mean in a sweep over slots 0..horizon tends to."""
     chain = joint(steps_of(model), controller).chain
     return sparse.total(chain, model.scenario.discount, horizon + 1) / model.per_slot(horizon) + 0.0
+
+
+def share(model: Model, controller: Controller, marked: Array) -> float:
+    """The share of the slots, as the discount weighs them, in which the state is marked. It is good to 1e-5."""
+    steps = steps_of(model)
+    chain, _, states = joint(steps, controller)
+    counted = chain._replace(rewards=(1 - steps.discount or 1.0) * marked[steps.states[states]])
+    return sparse.enclose(counted, steps.discount, 1e-5, BUDGET / 10).middle

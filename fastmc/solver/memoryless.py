@@ -15,7 +15,6 @@ from fastmc.model.tables import Model
 from fastmc_kernels.layout import Array
 
 from . import controllers, sparse
-from .iteration import TOLERANCE
 from .sparse import Enclosure, Process, members, offsets
 from .steps import Steps, steps_of
 
@@ -123,7 +122,7 @@ class _Search:
 
 
 @lru_cache(maxsize=1)
-def best(model: Model, tolerance: float = TOLERANCE) -> Best:
+def best(model: Model) -> Best:
     search = _Search(steps_of(model))
     myopic = search.told._replace(values=0 * search.told.values)
     starts = [search.merits(each).argmax(axis=1) for each in (search.told, myopic)]
@@ -131,5 +130,5 @@ def best(model: Model, tolerance: float = TOLERANCE) -> Best:
     are_few = sum(map(math.log2, search.options.tolist())) <= math.log2(FEW_TABLES)
     budget = search.work + (FEW_BUDGET if are_few else BUDGET / 10)
     table, exact = search.prove(*max(climbs, key=lambda climb: climb[1].low), budget)
-    value, error = controllers.value(model, controller := search.controller(table), tolerance)
+    value, error = controllers.value(model, controller := search.controller(table))
     return Best(controller, value, exact, error)
