@@ -1,6 +1,7 @@
 """Exact solutions, and the tools for a policy or an agent of your own."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 from fastmc.interop import discrete_dp
@@ -17,7 +18,7 @@ from fastmc.model.tables import Model
 from fastmc.model.text import PathLike
 from fastmc.solver.iteration import SOLVERS, TOLERANCE
 from fastmc.studies import simulation, solution
-from fastmc.studies.problems.registry import resolve
+from fastmc.studies.problems.registry import grid_type, resolve
 from fastmc.studies.results import Result
 from fastmc.studies.sampling.planning import prepare
 from fastmc.studies.settings import Settings
@@ -68,10 +69,12 @@ def _curves(scenario: Scenarios, given: Mapping[str, Any], solving: Mapping[str,
     loaded, others = scenarios_of(scenario)
     refuse_learning_keys(named_keys(loaded, given), loaded)
     grid = grid_for(loaded, None, given, others)
-    kind = resolve("solve", grid.at(0)[0])
+    kind = grid_type("solve", grid)
     asked = kind.EXACT if given["methods"] is None else given["methods"]
     settings = Settings.of({"methods": asked, "realizations": 1, "horizon": 0, "unaffordable": given["unaffordable"]})
-    exact = [name for name, method in kind.METHODS.items() if isinstance(method, Stationary | Constant)]
+    names = dict.fromkeys(kind.SOLVED_WITH.get(name, name) for name in settings.methods or ())
+    settings = replace(settings, methods=tuple(names))
+    exact = [name for name, how in kind.METHODS.items() if name in kind.EXACT or isinstance(how, Stationary | Constant)]
     for name in (name for name in settings.methods or () if name not in exact):
         raise InputError(f"`solve` has no exact value for {name} here. Use `fastmc sweep`, or: {', '.join(exact)}.")
     study = prepare("solve", settings, grid, given)
@@ -118,6 +121,10 @@ def solve(
     it returns a `Result` whose rows have exact values, no intervals, and the `long_run` figures. The methods are online
     and greedy by default, and may also be fixed-fraction and constant. A network's rows are its bound. With nothing
     varied, that is also the result's `value`, beside the `price` of acting.
+
+    If [sees] hides state, the rows are informed, bound, online, memoryless and greedy, and a `tolerance` is the gap to
+    reach between online and the bound. With nothing varied, the result also has `value`, `bound`, `memoryless`,
+    `memoryless_exact`, `informed`, `greedy_value`, `gap`, `controller` and `memoryless_table`.
     """
     tolerance = checks.number("--tolerance", tolerance, 1e-14, 0.1)
     checks.choice("--solver", solver, SOLVERS)

@@ -125,6 +125,7 @@ def solve(form: str, quiet: bool, **given: Any) -> None:
     Values are over the infinite horizon, without sampling. Without SCENARIO it solves the paper's.
     With --vary, --assume, --policy, --methods or several SCENARIO files, it gives a row of values for each point.
     Under [limits], it gives the best policy that keeps within them, and each limit's price.
+    If [sees] hides state, it gives the best controller found and a proved bound; --tolerance is the gap to reach.
     """
     show(fastmc.solve(progress=not quiet, **given), form, quiet, given["out"])
 

@@ -70,11 +70,19 @@ def _sizing(document: Any) -> Stored:
     return sizing_from_dict(document)
 
 
+def _solved(document: Any) -> Stored:
+    if "controller" in document:
+        from fastmc.studies.hidden_solution import hidden_from_dict
+
+        return hidden_from_dict(document)
+    return result_from_dict(document) if "rows" in document else solution_from_dict(document)
+
+
 READERS: dict[str, Callable[[Any], Stored]] = {
     **dict.fromkeys(("sweep", "learn", "replay"), result_from_dict),
     "size": _sizing,
     "design": design_from_dict,
-    "solve": lambda document: result_from_dict(document) if "rows" in document else solution_from_dict(document),
+    "solve": _solved,
     "reproduce": reproduction_from_dict,
 }
 Drawing = Mapping[str, Future[dict[str, bytes]]]  # figures that are already under way, by name

@@ -66,6 +66,7 @@ class Problem:
     POLICY: ClassVar[str] = "online"  # that `simulate` takes by default
     OWN: ClassVar[str] = "policies"  # the option that holds one of the user's own
     EXACT: ClassVar[tuple[str, ...]] = ()  # the methods that `solve` takes by default
+    SOLVED_WITH: ClassVar[Mapping[str, str]] = {}  # the rows of `solve` that come with a method, and are none
     HAS_ONE_POLICY: ClassVar[bool] = True  # whether solving one point gives a `Solution`
     HAS_CONTROL_VARIATES: ClassVar[bool] = True  # whether the methods with an exact score vary beside the others
     HEADERS: ClassVar[tuple[str, ...]] = ()  # the methods that a replay writes in C
