@@ -62,8 +62,11 @@ def shown(model: Model, reward: float) -> float:
 
 def value(model: Model, controller: Controller, tolerance: float = TOLERANCE) -> tuple[float, float]:
     """Its value over the infinite horizon, with the sign that users see, and a bound on the error."""
+    return chain_value(model, joint(steps_of(model), controller).chain, tolerance)
+
+
+def chain_value(model: Model, chain: Process, tolerance: float = TOLERANCE) -> tuple[float, float]:
     steps = steps_of(model)
-    chain = joint(steps, controller).chain
     found = sparse.enclose(chain, steps.discount, 1e-4 * steps.scale, BUDGET)
     size = steps.size_of(found.middle)
     found = sparse.enclose(chain, steps.discount, tolerance * size, BUDGET, found.values)
