@@ -134,7 +134,7 @@ class Chains(Problem):
         if isinstance(method, Trainee) and (self.learns_on or self.settings.live):
             marks = [self.marks[-1] + horizon] if self.learns_on else self.marks
             cost = method.live_footprint(scenario, horizon, marks)
-            forgets = any(method is self.METHODS[name] for name in KNOW_THE_RULES)
+            forgets = any(method is self.METHODS.get(name) for name in KNOW_THE_RULES)
             weighs = forgets and self.grid.at(self.index)[1].memory == "auto"
             return forgetting.with_memories(cost, scenario, marks[-1]) if weighs else cost
         if self.settings.live:
