@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
-from fastmc.methods.hidden import setup_of
+from fastmc.methods.hidden_setup import setup_of
 from fastmc.methods.setups import Setup
 from fastmc.model import caps, checks, files, sizes
 from fastmc.model.errors import InputError, warn

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 
 from fastmc.interop import discrete_dp
 from fastmc.interop.discrete_dp import DiscreteDPArrays
+from fastmc.methods.hidden_setup import HiddenSetup
 from fastmc.methods.method import Constant, Stationary
 from fastmc.methods.registry import METHODS
 from fastmc.model import caps, checks, files, sizes
@@ -178,6 +179,9 @@ def evaluate(
     [state, action]; a function from a `State` to an action, or to a mapping of actions to their chances; or a CSV file.
     With `unaffordable` "wait", such an action counts as waiting. With `vary`, it returns a `Result` as `solve` does,
     whose rows have the value over the infinite horizon. A policy of your own is called "policy" there.
+
+    Where [sees] hides state, it may also be "informed" or "memoryless", and an array or a function is of what is seen.
+    `policy` then has an action an observation, or one a memory for "online", and `values` is empty.
     """
     loaded = files.load(scenario)
     refuse_learning_keys(mapping("set", set), loaded)
@@ -190,6 +194,10 @@ def evaluate(
     solution.require_solvable(first)
     assert isinstance(method, Stationary)
     setup, who = problem.set_up({}), "the policy" if name == OWN else name
+    if isinstance(setup, HiddenSetup) and name != "informed":
+        from fastmc.studies.problems.hidden import evaluation
+
+        return compute(lambda: evaluation(setup, method.policy(setup), horizon, long_run), {"threads": threads})
     return compute(
         lambda: solution.evaluate_policy(setup.model, who, method.policy(setup), horizon, long_run),
         {"threads": threads},

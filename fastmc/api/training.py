@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fastmc.methods.hidden import setup_of
+from fastmc.methods.hidden_setup import setup_of
 from fastmc.methods.own_learner import OwnLearner
 from fastmc.methods.setups import Setup
 from fastmc.model import caps, sizes

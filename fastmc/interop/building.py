@@ -1,7 +1,7 @@
 """From a point's setup to its environments."""
 
 from fastmc.methods import live, paths
-from fastmc.methods.hidden import HiddenSetup
+from fastmc.methods.hidden_setup import HiddenSetup
 from fastmc.methods.setups import Setup
 from fastmc.methods.stores import JouleSetup, RateSetup
 from fastmc.model import moves, sizes

@@ -1,7 +1,8 @@
 """The methods of a node with hidden state. Only the bounds `lp`, `offline` and `informed` see past its observations."""
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -10,84 +11,22 @@ import numpy as np
 from fastmc.model import sees
 from fastmc.model.chain import Chain
 from fastmc.model.errors import InputError
-from fastmc.model.moves import likes_the_dearest, padded
-from fastmc.model.observations import Glimpses, observation_count
+from fastmc.model.moves import likes_the_dearest
 from fastmc.model.policies import Policy
 from fastmc.model.scenario import CHAINS, Scenario, chains_of
-from fastmc.model.sight import FAILED, THROUGH, UNPAID, WAITED, Controller
-from fastmc.model.sizes import require_memory
-from fastmc_kernels.layout import LANES, Array, Tables, Training, aligned
+from fastmc.model.sight import Controller
+from fastmc.solver import beliefs, controllers, memoryless, seen_tables, sparse
+from fastmc.solver.steps import require_room, steps_of
+from fastmc_kernels.layout import LANES, Array, Training, aligned
 
-from . import greedy, live, lp, offline, online, paths, q_learning
-from .method import Drive, Method, Scorer
+from . import greedy, lp, offline, online, paths, q_learning
+from .hidden_setup import HiddenSetup
+from .method import Drive, Method, Scorer, Stationary
 from .setups import Batch, Setup, once_a_point
 from .stationary import following
 
-MOST_CELLS = 2**30  # of a table that the kernels index with 32 bits
-BYTES_A_CELL = 60  # of a state or an observation, and an action
 DENSE_LINKS = 2**22  # memories times observations, up to which each pair's next memory is tabulated
 SETTLING_SLOTS = 5_000  # after which greedy takes a hidden chain's shares for those of the long run
-
-
-@dataclass(frozen=True, eq=False)
-class HiddenSetup(Setup):
-    """Its node gives a controller the observation in place of the state."""
-
-    @cached_property
-    def observations(self) -> Glimpses:
-        return Glimpses(self.model)
-
-    @cached_property
-    def unveiled(self) -> Setup:
-        """The same point, seeing everything."""
-        return Setup(self.model, horizon=self.horizon, seed=self.seed, kept=self.kept)
-
-    @property
-    def veiled(self) -> Any:
-        return _veiled(self)
-
-    @property
-    def observed_node(self) -> Tables:
-        return self.veiled.observed
-
-    def _node(self, part: int) -> Any:
-        return self.veiled
-
-
-def setup_of(setup: Setup) -> Setup:
-    """The same point, with whatever its scenario hides."""
-    if not sees.hides(setup.scenario):
-        return setup
-    require_small(setup.scenario)
-    given: Any = {field.name: getattr(setup, field.name) for field in fields(setup)}
-    return HiddenSetup(**given | {"change": setup.change and (setup.change[0], setup_of(setup.change[1]))})
-
-
-def tables_memory(scenario: Scenario) -> int:
-    return BYTES_A_CELL * max(scenario.states, observation_count(scenario)) * scenario.actions
-
-
-def require_small(scenario: Scenario) -> None:
-    what = f"{scenario.states:,} states and {observation_count(scenario):,} observations"
-    remedy = "Lower battery.capacity, or use smaller chains or fewer actions."
-    if tables_memory(scenario) > BYTES_A_CELL * MOST_CELLS:
-        raise InputError(f"The node's {what} are too many for its {scenario.actions:,} actions. {remedy}")
-    require_memory(tables_memory(scenario), f"Tabulating {what}", remedy)
-
-
-@once_a_point
-def _veiled(setup: HiddenSetup) -> Any:
-    from fastmc_kernels.veiled import Veiled
-
-    seen, scenario = setup.observations, setup.scenario
-    sight, shift = seen.sight, (scenario.stages - 1).bit_length()
-    shifted = (sight.reports << shift).astype(np.int32)[:, None]
-    reports = np.where(sight.paid[..., None], shifted[..., [THROUGH, FAILED]], ~shifted[..., [UNPAID]])
-    reports[:, 0] = shifted[:, 0, [WAITED]]
-    barred = padded(~seen.allowed.T, np.int32)
-    observed = Tables(seen.count, scenario.actions, 0, padded([], np.int32), barred, padded([], np.float64))
-    views = sight.views.astype(np.int32)
-    return Veiled(live.as_moves(setup.model), observed, views, reports.ravel(), sight.view_count, shift)
 
 
 def remembering(controller: Controller) -> Drive:
@@ -154,6 +93,67 @@ def _greedy(setup: HiddenSetup) -> Policy:
     return Policy(np.pad(actions, (0, LANES)))
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Controlled(Policy):
+    """Its table has an action for each of the controller's memories."""
+
+    controller: Controller
+
+
+def _chain(setup: Setup, policy: Policy) -> sparse.Process:
+    steps = steps_of(setup.model)
+    if isinstance(policy, Controlled):
+        return controllers.joint(steps, policy.controller).chain
+    return seen_tables.chain_of(steps, policy)
+
+
+def value(setup: Setup, policy: Policy) -> tuple[float, float]:
+    """Over the infinite horizon, with a bound on its error."""
+    return controllers.chain_value(setup.model, _chain(setup, policy))
+
+
+def expected_score(setup: Setup, policy: Policy, horizon: int) -> float:
+    total = sparse.total(_chain(setup, policy), setup.scenario.discount, horizon + 1)
+    return total / setup.model.per_slot(horizon) + 0.0
+
+
+def _exact(find: Callable[[Setup], Policy], setup: Setup) -> float:
+    return expected_score(setup, find(setup), setup.horizon)
+
+
+def on_what_is_seen(method: Stationary) -> Stationary:
+    """One whose policy is over the observations."""
+    return replace(method, exact=partial(_exact, method.policy))
+
+
+@once_a_point
+def best_found(setup: Setup) -> beliefs.Found:
+    return beliefs.solve(setup.model)
+
+
+def _online(setup: Setup) -> Policy:
+    controller = best_found(setup).controller
+    return Controlled(np.pad(controller.actions.astype(np.int16), (0, LANES)), controller=controller)
+
+
+@once_a_point
+def _best_table(setup: Setup) -> memoryless.Best:
+    return memoryless.best(setup.model)
+
+
+def _memoryless(setup: Setup) -> Policy:
+    controller = _best_table(setup).controller
+    return Policy(np.pad(controller.actions[controller.default.ravel()].astype(np.int16), (0, LANES)))
+
+
+def too_large(scenario: Scenario) -> str | None:
+    try:
+        require_room(scenario)
+    except InputError as error:
+        return f"cannot be worked out. {error}"
+    return None
+
+
 def _informed(setup: HiddenSetup) -> Drive:
     drive = online.METHOD.control(setup.unveiled)
     return lambda node, path, log, stretch: drive(setup.unveiled.node, path, log, stretch)
@@ -171,7 +171,17 @@ METHODS: dict[str, Method] = {
     "lp": _unveiled(lp.METHOD),
     "offline": _unveiled(offline.METHOD),
     "informed": INFORMED,
+    "online": on_what_is_seen(
+        replace(
+            following(_online, objection=too_large),
+            control=lambda setup: remembering(best_found(setup).controller),
+            details=lambda setup: {"value": best_found(setup).value, "gap": best_found(setup).gap},
+        )
+    ),
+    "memoryless": on_what_is_seen(
+        following(_memoryless, objection=too_large, details=lambda setup: {"exact": _best_table(setup).exact})
+    ),
     "q-learning": replace(q_learning.Q_LEARNING),  # Copies, as `warming` would compile the usual node's kernels.
     "r-learning": replace(q_learning.R_LEARNING),
-    "greedy": following(_greedy, caution=greedy.caution),  # type: ignore[arg-type]
+    "greedy": on_what_is_seen(following(_greedy, caution=greedy.caution)),  # type: ignore[arg-type]
 }

@@ -106,7 +106,8 @@ def _array(who: str, seen: Glimpses, given: Any) -> Array:
         array = np.asarray(given)
     except ValueError:
         array = np.asarray(None)
-    shapes = seen.shape, (seen.count,), scenario.shape, (scenario.states,)
+    observed = seen.shape, (seen.count,), (seen.sight.report_count, seen.sight.view_count)
+    shapes = *observed, scenario.shape, (scenario.states,)
     shape = array.shape[:-1] if array.shape not in shapes and array.shape[-1:] == (scenario.actions,) else array.shape
     if array.dtype.kind not in "biuf" or shape not in shapes:
         has = f"has shape {array.shape}" if array.dtype.kind in "biuf" else "is not an array of numbers"
@@ -114,13 +115,13 @@ def _array(who: str, seen: Glimpses, given: Any) -> Array:
             f"{who} {has}. With hidden state, give one action an observation, in shape {axes} or ({seen.count},); the "
             f"same with a last axis of {scenario.actions} chances; or a function of what is seen."
         )
-    if shape in shapes[:2] and shape in shapes[2:]:
+    if shape in observed and shape in shapes[-2:]:
         raise InputError(
             f"{who} has shape {array.shape}, which could number the observations or the whole states. For "
             f"observations, reshape it to {axes}, or give a function of what is seen."
         )
     array = array.reshape(-1, *array.shape[len(shape) :])
-    array = array if shape in shapes[:2] else _of_whole_state(who, seen, array)
+    array = array if shape in observed else _of_whole_state(who, seen, array)
     if array.ndim > 1:
         return array.astype(float)
     if (unknown := ~np.isin(array, np.arange(scenario.actions))).any():

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmc.methods import paths
-from fastmc.methods.hidden import HiddenSetup
+from fastmc.methods.hidden_setup import HiddenSetup
 from fastmc.methods.method import Drive, Scheduler
 from fastmc.methods.setups import Batch, Setup
 from fastmc.methods.stores import JouleSetup, RateSetup

@@ -12,6 +12,7 @@ import twins
 import twins_seeing
 from cases_nodes import BATTERIES, KINDS, TIMINGS, random_node
 from fastmc.methods import hidden
+from fastmc.methods.hidden_setup import setup_of
 from fastmc.methods.setups import Setup
 from fastmc.model.sight import Controller
 from fastmc.model.tables import Model
@@ -79,7 +80,7 @@ def test_an_environment_steps_as_its_twin(tables):
 @pytest.mark.parametrize("dense", [0, 2**22])
 def test_a_controller_follows_its_links(monkeypatch, dense):
     monkeypatch.setattr(hidden, "DENSE_LINKS", dense)
-    setup, rng = hidden.setup_of(Setup(Model(fastmc.load_scenario(FADING)), horizon=200)), np.random.default_rng(1)
+    setup, rng = setup_of(Setup(Model(fastmc.load_scenario(FADING)), horizon=200)), np.random.default_rng(1)
     sight, count = setup.observations.sight, setup.observations.count
     links = [np.sort(rng.choice(count, size, replace=False)) for size in (0, 1, 2, 3, 7, count, 12, 0)]
     signals, starts = np.concatenate(links), np.cumsum([0, *map(len, links)])
@@ -153,3 +154,91 @@ def test_an_environment_keeps_its_report_through_a_change():
 def test_what_needs_the_whole_state_is_refused(options, message):
     with pytest.raises(fastmc.InputError, match=message):
         fastmc.sweep(FADING, **options)
+
+
+@pytest.mark.parametrize("tables", CASES[::2])
+def test_a_users_function_is_followed_as_by_the_twin(tables):
+    scenario = fastmc.load_scenario(tables)
+    act, twin = scrambled(scenario.actions), twins_seeing.Node(tables)
+
+    def offered(state):
+        glimpse = glimpse_of(state)
+        late = {1: "harvest", 3: "channel", 5: "battery"}
+        now = [i for i in range(1, 6) if i not in late or twin.sees[late[i]] == "now" or twin.sees[late[i]] == [1]]
+        like = next(s for s in twin.states if all(twin.glimpse(s, None)[i] == glimpse[i] for i in now))
+        return act(glimpse) * twin.offers(like, act(glimpse))
+
+    run = fastmc.simulate(scenario, offered, realizations=18, horizon=40, **ONE)
+    for i in (0, 17):
+        _, actions, rewards, unpaid = twins_life(tables, run, i, act)
+        assert (run.action[i].tolist(), run.unpaid[i].tolist()) == (list(actions), list(unpaid))
+        assert twin.sign * run.sent[i] == pytest.approx(rewards, abs=1e-12)
+        assert run.score[i] == pytest.approx((run.sent[i] * 0.9 ** np.arange(41)).sum())
+
+
+def wavering(state):
+    return {0: 0.25, 1: 0.75} if state.through or state.channel == 2 else {0: 0.8, 1: 0.2}
+
+
+TURNS_OFF = {"battery": {"capacity": 5, "idle": 0.1, "restart": 2, "boot": 1}, "prices": {"empty": 0.3, "down": 0.5}}
+IDLES = {"battery": {"capacity": 5, "idle": 0.1}, "prices": {"empty": 0.3, "down": 0.5}}
+
+
+@pytest.mark.parametrize("more", [{}, TURNS_OFF, IDLES, {"sees": {"forecast": 1, "battery": "never"}}])
+def test_sampled_means_are_the_exact_scores(more):
+    tables, policies = FADING | more, {"mine": lambda state: 0 if state.harvest == 0 else wavering(state)}
+    options = {"methods": "online,memoryless,greedy", "policies": policies, "unaffordable": "wait", "horizon": 30}
+    for row in fastmc.sweep(tables, realizations=20_000, **options, **ONE).rows:
+        exact = fastmc.evaluate(tables, policies.get(row.method, row.method), horizon=30, unaffordable="wait", **ONE)
+        assert abs(row.mean - exact.horizon_value) < 4 * row.std_error
+    run = fastmc.simulate(tables, "greedy", realizations=50, **ONE)
+    assert run.unpaid.any() and run.failed[run.unpaid].all()
+    assert run.sent.mean(axis=1) == pytest.approx(run.score, abs=1e-12)
+
+
+def test_a_live_controller_keeps_its_memory_between_marks():
+    options = {"live": True, "methods": "online,r-learning", "realizations": 40, **ONE}
+    whole, parts = (fastmc.learn(FADING, steps=steps, **options).rows for steps in ([90], [30, 60, 90]))
+    for row, thirds in zip(whole, (parts[::2], parts[1::2]), strict=True):
+        assert row.mean == pytest.approx(sum(each.mean for each in thirds) / 3)
+
+
+def test_an_agents_answers_are_a_policy():
+    envs = fastmc.make_vector_env(FADING, 1, observation="features")
+    answers = envs.all_action_masks()[:, 1] & (envs.all_observations()[:, -1] == 1)
+    by_function = fastmc.evaluate(FADING, lambda state: state.battery >= 3, **ONE)
+    for policy in (answers, np.broadcast_to(np.arange(6) >= 3, (2, 1, 2, 6))):
+        if policy.shape == (envs.scenario.states,):
+            with pytest.raises(fastmc.InputError, match=r"reshape it to \(2, 3, 2, 2\)"):
+                fastmc.evaluate(FADING, policy)
+            policy = policy.reshape(2, 3, 2, 2)
+        assert fastmc.evaluate(FADING, policy, **ONE).value == pytest.approx(by_function.value)
+
+
+def test_a_hidden_counter_and_a_cost_that_would_tell_it_are_none():
+    def moves(chains, stage, action):
+        return fastmc.Move(action * (1 + stage.wear), action, {"wear": action, "turn": 1 - stage.turn})
+
+    node, given = fastmc.Node(moves, ["wait", "send"], {"wear": 2, "turn": 2}), set()
+    harvest = fastmc.Chain([0, 1], probabilities=[0.5, 0.5])
+    scenario = fastmc.Scenario(harvest=harvest, capacity=3, node=node, discount=0.9, sees={"hidden": ["wear"]})
+    fastmc.evaluate(scenario, lambda state: given.add((state.stage, state.cost, state.costs)) or 0, **ONE)
+    assert given == {((None, turn), None, (0, None)) for turn in (0, 1)}
+    assert fastmc.make_vector_env(scenario, 1).all_action_masks()[:4, 1].tolist() == [False, True, True, True]
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        (lambda state: state.channel > 1, "What .sees. hides is None"),
+        (lambda state: 2, "returns 2 in the observation with through 0"),
+        (lambda state: {0: 0.5}, "add up to 1"),
+        (lambda state: 1, "cannot afford action 1 in the observation with .* battery 0"),
+        (np.broadcast_to(np.arange(6) >= 4, (2, 1, 2, 6)), "acts on what .sees. hides"),
+        (np.zeros(7), r"in shape \(2, 3, 2, 3\) \(through, last_channel, harvest, battery\)"),
+        ("policy.csv", "a row for each whole state"),
+    ],
+)
+def test_a_bad_policy_is_refused(policy, message):
+    with pytest.raises(fastmc.InputError, match=message):
+        fastmc.simulate(seeing(channel="last", battery=[1, 3]), policy)

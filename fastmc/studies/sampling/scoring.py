@@ -65,7 +65,9 @@ def online_figures(setup: Any, problem: "Problem") -> tuple[float | None, float 
     """Online's value over the infinite horizon and its exact score at this one, where they are wanted."""
     if "online" not in problem.methods or not (problem.sample or problem.weighs_horizon):
         return None, None
-    return online.value(setup), online.METHOD.exact(setup)
+    method = problem.methods["online"]
+    assert isinstance(method, ExactRule)
+    return online.value(setup) if method is online.METHOD else method.details(setup)["value"], method.exact(setup)
 
 
 def exact_columns(problem: "Problem") -> dict[int, ExactRule | Constant]:
