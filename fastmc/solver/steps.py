@@ -66,7 +66,7 @@ def require_room(scenario: Scenario) -> None:
 
 def _stand_ins(model: Model) -> Array:
     """For each state, the first that differs only by an unseen harvest which has arrived and tells nothing more."""
-    scenario, states = model.scenario, np.arange(model.scenario.states).reshape(len(model.dense[0]), -1)
+    scenario, states = model.scenario, np.arange(model.scenario.states).reshape(model.scenario.shape[0], -1)
     if scenario.timing != "arrived" or sees.how(scenario, "harvest") != "never":
         return states.ravel()
     fields, firsts = [field.reshape(len(states), -1) for field in (model.dense[0], *model.moves)], dict[bytes, int]()
@@ -85,9 +85,9 @@ def _chain_steps(model: Model) -> tuple[Array, Array, Array]:
     sources = np.arange(model.scenario.chain_states)
     targets, chances, stride = np.zeros_like(sources), np.ones(len(sources)), len(sources)
     for matrix in model.dense:
-        stride //= len(matrix)
+        stride //= matrix.shape[0]
         rows, columns = matrix.nonzero()
-        owners, edges = members(offsets(np.bincount(rows)), sources // stride % len(matrix))
+        owners, edges = members(offsets(np.bincount(rows)), sources // stride % matrix.shape[0])
         sources, targets = sources[owners], targets[owners] + stride * columns[edges]
         chances = chances[owners] * matrix[rows, columns][edges]
     return offsets(np.bincount(sources)), targets, chances
@@ -129,8 +129,7 @@ def steps_of(model: Model, every_action: bool = False) -> Steps:
     rewards, rows, reports, targets, chances = _slots(sight, order[owners], actions)
     span = sight.report_count * count
     keys, places = np.unique(rows * span + reports * count + numbers[targets], return_inverse=True)
-    start: Array = np.zeros(scenario.shape)
-    start[model.start_states] = 1 / start[model.start_states].size
+    start = model.start_shares()
     start, edges = np.bincount(numbers, start.ravel(), count), offsets(np.bincount(keys // span))
     whole = Process(start, offsets(np.bincount(owners)), rewards, edges, keys % count, np.bincount(places, chances))
 

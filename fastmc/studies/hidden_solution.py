@@ -12,9 +12,9 @@ from fastmc.methods.setups import Setup
 from fastmc.model.errors import InputError, RunError
 from fastmc.model.scenario import on_stages
 from fastmc.model.sees import hides
-from fastmc.model.sight import Controller, from_table, report_axes, view_axes
+from fastmc.model.sight import Controller, report_axes, view_axes
 from fastmc.model.tables import Model
-from fastmc.solver import beliefs, controllers, evaluation, iteration, memoryless
+from fastmc.solver import beliefs, controllers, evaluation, iteration, memoryless, seen_tables
 from fastmc.solver.equation import Equation
 from fastmc.solver.steps import require_room, steps_of
 
@@ -108,10 +108,7 @@ def _policy_value(problem: Problem, setup: Setup, name: str) -> float:
     policy = method.policy(setup)
     if not hides(model.scenario):
         return model.at_start(evaluation.policy_values(*policy.on(model), iteration.TOLERANCE)[0])
-    if policy.coins:
-        raise InputError(f"Policy {name!r} has chances, and has no exact value with hidden state. Use `fastmc sweep`.")
-    sight = steps_of(model).sight
-    return controllers.value(model, from_table(policy.actions.reshape(sight.report_count, sight.view_count)))[0]
+    return controllers.chain_value(model, seen_tables.chain_of(steps_of(model), policy))[0]
 
 
 def _figures(problem: Problem, setup: Setup, solving: Mapping[str, Any], with_policies: bool) -> dict[str, Any]:
