@@ -213,14 +213,15 @@ class Node(twins.Node):
         ties = [[a for a in q[s] if q[s][a] == max(q[s].values())] for s in self.states]
         return [tied[next(coins) * len(tied) >> 32] for tied in ties]
 
-    def charged(self, values, x):
+    def charged(self, values, x, beyond=0):
         """Values over [stage, next level], as values over [stage, what the action leaves]."""
-        means = [sum(p * values[:, b] for p, b in self.levels(left, x[0])) for left in range(self.capacity + 1)]
-        return np.array(means).T
+        lefts = range(self.capacity + 1 + beyond)
+        return np.array([sum(p * values[:, b] for p, b in self.levels(left, x[0])) for left in lefts]).T
 
     def look_ahead(self, later, x):
         """For each stage and battery level, the value of each action."""
-        after = later[x] if self.arrived else self.charged(later[x], x)
+        beyond = -min(row[0] for row in self.scenario.get("node", {"moves": [[0]]})["moves"] if row)  # of a charge
+        after = np.pad(later[x], ((0, 0), (0, beyond)), "edge") if self.arrived else self.charged(later[x], x, beyond)
         return [
             {
                 action: sum(p * (r + self.discount * after[then, battery - move.cost]) for p, r, then in move.outcomes)
@@ -280,7 +281,8 @@ class Node(twins.Node):
         for share, s, action in zip(self.start() @ self.limit(policy), self.states, policy, strict=True):
             move, packet = self.move(s[:3], s[3], action), self.amounts[1][s[1]]
             total["empty"] += share * (s[4] == 0)
-            total["power"] += share * move.cost
+            total["power"] += share * max(move.cost, 0)
+            total["stored"] += share * max(-move.cost, 0)
             total["stored"] += share * self.scenario["battery"].get("efficiency", 1) * self.amounts[0][s[0]]
             for harvest, chance in enumerate(self.matrices[0][s[0]]) if self.arrived else [(s[0], 1)]:
                 level = self.uncut(s[4] - move.cost, harvest)

@@ -6,6 +6,7 @@ subject to  spent[n] = the sum over k of spend[n][k] * x[n][k] <= b[n]
             x binary, and at most one action a slot
 
 Where an idle drain makes harvest[n] negative, a binary marks the slot as down: it then ends empty, and owes nothing.
+An action that charges has a negative spend.
 """
 
 import time
@@ -94,7 +95,7 @@ def _set_objective(program: Program, choices: list[list[Any]], relaxed: bool) ->
             possible = cost <= most or (relaxed and most > 0)
             weights.append(worth * (cut / cost if cut < cost else 1) if possible else 0.0)
             choice.ub = int(possible)
-        most = min(max(most + harvest, 0), program.capacity)
+        most = min(max(most - min(0, *spend) + harvest, 0), program.capacity)
     scale = LARGEST_WEIGHT / (max(0, *weights) or LARGEST_WEIGHT)
     for choice, weight in zip((choice for x in choices for choice in x), weights, strict=True):
         choice.obj = weight * scale

@@ -35,7 +35,7 @@ def greedy_policy(model: Model) -> Array:
     order = preference(scenario, model.moves).reshape(costs.shape)
     # The best rank at each exact cost, and then at each cost or less.
     ranks = np.full((len(costs), levels + 1), scenario.actions - 1, np.int16)
-    places = np.arange(len(costs))[:, None], np.minimum(np.take_along_axis(costs, order, axis=1), levels)
+    places = np.arange(len(costs))[:, None], np.take_along_axis(costs, order, axis=1).clip(0, levels)
     np.minimum.at(ranks, places, np.arange(scenario.actions, dtype=np.int16))
     actions[:] = np.take_along_axis(order, np.minimum.accumulate(ranks[:, :levels], axis=1), axis=1)
     return policies

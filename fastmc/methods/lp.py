@@ -97,6 +97,7 @@ def objection(scenario: Scenario) -> str | None:
         ),
         (not (scenario.power and price(scenario, "power")), "[power] to have no prices.power"),
         (scenario.stages == 1, "a node with one stage"),
+        (not kind_of(scenario).largest_charge, "a node with no move that charges"),
         (is_lossless(scenario), "a battery with no leakage, loss in charging or idle drain"),
         (is_whole(scenario), "whole harvests"),
     ):

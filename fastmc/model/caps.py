@@ -5,7 +5,7 @@ from typing import Any
 
 from .errors import InputError
 from .physical.quantities import written
-from .prices import require_figures
+from .prices import flat_figures, own_sizes, require_figures
 
 Breaches = Mapping[str, float | None]  # None is the delay of packets that are never sent.
 SHARES = ("empty", "down", "dropped")
@@ -31,13 +31,14 @@ def ignored_by(scenario: Any, who: str) -> list[str]:
     return [f"{who} ignores [limits] ({keys}), which only online heeds. {advice}"] if keys else []
 
 
-def broken(limits: Mapping[str, float], figures: Mapping[str, float | None]) -> Breaches:
+def broken(scenario: Any, long_run: Mapping[str, Any]) -> Breaches:
     """The long-run figures that are past their limits."""
+    limits, figures, sizes = scenario.limits or {}, flat_figures(long_run, ""), own_sizes(scenario)
 
     def is_past(name: str, figure: float | None) -> bool:
         if figure is None:
             return name == "delay" and bool(figures.get("backlog"))
-        return figure > limits[name] + ROUNDING * (1 + 5 * figure)
+        return figure > limits[name] + ROUNDING * (sizes.get(name, 1) + 5 * figure)
 
     return {name: figures.get(name) for name in limits if is_past(name, figures.get(name))}
 

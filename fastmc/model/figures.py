@@ -3,6 +3,7 @@
 `empty`, and `down` in a node that is on, depend on the battery's level. The rest depend on the move alone.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ def of_moves(scenario: Scenario, figure: str) -> tuple[Any, Any]:
     if figure != "power":
         return kind_of(scenario).figure(figure)
     cost = np.asarray(kind_of(scenario).moves().cost)
-    spent = np.where(cost < NOT_ALLOWED, cost, 0)
+    spent = np.where(cost < NOT_ALLOWED, cost, 0).clip(0)  # A charge is no part of it.
     return spent, spent
 
 
@@ -30,8 +31,21 @@ def priced_moves(scenario: Scenario) -> list[tuple[float, Any, Any]]:
 
 def largest_reward(scenario: Scenario) -> float:
     """A bound on the size of a slot's reward, with the prices."""
-    paid = sum(each * float(max(np.max(won), np.max(lost))) for each, won, lost in priced_moves(scenario))
+    paid = sum(
+        each * float(np.abs([np.max(won), np.max(lost), np.min(won)]).max())
+        for each, won, lost in priced_moves(scenario)
+    )
     return kind_of(scenario).largest_reward() + paid + price(scenario, "empty") + price(scenario, "down")
+
+
+def most_left(scenario: Scenario) -> int:
+    """The highest level that an action leaves, of those that differ in what follows.
+
+    A move that charges may leave more than the capacity, and that counts while leakage and idling can use it up.
+    """
+    if not (charge := kind_of(scenario).largest_charge) or scenario.leakage == 1:
+        return scenario.capacity
+    return min(scenario.capacity + charge, math.ceil((scenario.capacity + scenario.idle) / (1 - scenario.leakage)))
 
 
 def uncut_levels(scenario: Scenario, on: bool = True) -> Array:
@@ -39,7 +53,7 @@ def uncut_levels(scenario: Scenario, on: bool = True) -> Array:
     from fastmc_kernels.battery import uncut_level
 
     gains = np.array([[net_gain(scenario, harvest, on)] for harvest in chains_of(scenario)[0].amounts])
-    return uncut_level(np.arange(scenario.capacity + 1), 1 - scenario.leakage, gains)
+    return uncut_level(np.arange(most_left(scenario) + 1), 1 - scenario.leakage, gains)
 
 
 def foreseen(scenario: Scenario, amounts: Array) -> Array:

@@ -60,7 +60,7 @@ def gains(scenario: Scenario, harvests: Any, on: bool = True) -> Array:
     """What each harvest adds to the battery, cut to what can matter."""
     distinct, places = np.unique(harvests, return_inverse=True)
     net = np.array([net_gain(scenario, harvest, on) for harvest in distinct.tolist()], np.float64)
-    return net.clip(-scenario.capacity - 1, scenario.capacity)[places]
+    return net.clip(-figures.most_left(scenario) - 1, scenario.capacity)[places]
 
 
 def likes_the_dearest(scenario: Scenario) -> bool:
@@ -127,4 +127,5 @@ def packed(scenario: Scenario, table: MoveTable, harvest: Array) -> Moves:
         short=figures.short_chances(scenario) if short_price else np.zeros((0, 0)),
         coins=np.zeros((0, 3)),
         coin_starts=np.zeros(0, np.int64),
+        charges=kind_of(scenario).largest_charge > 0,
     )

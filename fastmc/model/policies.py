@@ -103,8 +103,8 @@ def answers(who: str, model: Model, function: Callable[[State], Any], off: Any, 
 
 def action_number(who: str, scenario: Scenario, state: State, action: Any) -> Any:
     if not isinstance(action, NUMBERS):
-        stage = [state.stage] if scenario.stages > 1 else []
-        where = policy_file.state_name((*state[-3:], *stage, state.battery))
+        stage = state.stage if counters(scenario) else [state.stage] if on_stages(scenario) > 1 else []
+        where = policy_file.state_name((*state[-3:], *stage, state.battery), list(on_axes(scenario)))
         raise InputError(f"{who} returns {checks.shown(action)} in {where}. Return an action's number.")
     return action
 
@@ -113,6 +113,13 @@ def on_shape(scenario: Scenario) -> tuple[int, ...]:
     """The shape of the states in which the node is on: its shape if it never turned off."""
     own = on_stages(scenario)
     return *scenario.shape[:3], *([own] if own > 1 else []), scenario.capacity + 1
+
+
+def on_axes(scenario: Scenario) -> dict[str, int]:
+    """`on_shape` by the names of a CSV file's columns. Named counters stand in place of the stage."""
+    *chains, battery = zip(policy_file.state_columns(4), (*scenario.shape[:3], scenario.capacity + 1), strict=True)
+    stage = counters(scenario) or ({"stage": on_stages(scenario)} if on_stages(scenario) > 1 else {})
+    return dict([*chains, *stage.items(), battery])
 
 
 def while_on(scenario: Scenario, actions: NDArray[Any]) -> NDArray[Any]:
@@ -136,8 +143,16 @@ def _answer(who: str, scenario: Scenario, state: State, given: Any) -> Any:
     return tuple(given.get(action, 0.0) for action in range(scenario.actions))
 
 
+def name_of_state(scenario: Scenario, number: int) -> str:
+    *chains, stage, battery = np.unravel_index(number, (*scenario.shape[:3], scenario.stages, scenario.capacity + 1))
+    if (named := counters(scenario)) and stage < on_stages(scenario):
+        state = *chains, *np.unravel_index(stage, list(named.values())), battery
+        return policy_file.state_name(state, list(on_axes(scenario)))
+    return policy_file.state_name(np.unravel_index(number, scenario.shape))
+
+
 def _state_name(scenario: Scenario, wrong: NDArray[np.bool_]) -> str:
-    return policy_file.state_name(np.unravel_index(wrong.argmax(), scenario.shape))
+    return name_of_state(scenario, int(wrong.argmax()))
 
 
 def _require_known(who: str, scenario: Scenario, actions: NDArray[Any]) -> None:
@@ -155,7 +170,7 @@ def _array(who: str, scenario: Scenario, given: Any) -> NDArray[Any]:
     except ValueError:
         array = np.asarray(None)
     on_states = math.prod(on_shape(scenario))
-    shapes = scenario.shape, (scenario.states,), on_shape(scenario), (on_states,)
+    shapes = scenario.shape, (scenario.states,), on_shape(scenario), (on_states,), tuple(on_axes(scenario).values())
     has_chances = array.shape not in shapes and array.shape[:-1] in shapes and array.shape[-1] == scenario.actions
     if array.dtype.kind not in "biuf" or not (has_chances or array.shape in shapes):
         has = f"has shape {array.shape}" if array.dtype.kind in "biuf" else "is not an array of numbers"
@@ -229,7 +244,7 @@ def checked(name: str, model: Model, policy: PolicyLike, lenient: bool = False) 
     scenario, who = model.scenario, f"Policy {name!r}"
     given: Any = policy
     if isinstance(policy, str) or hasattr(policy, "__fspath__"):
-        table, who = policy_file.read(given, on_shape(scenario), scenario.actions), f"{given}: {who}"
+        table, who = policy_file.read(given, on_axes(scenario), scenario.actions), f"{given}: {who}"
         if table.sides:
             tables = [(table.actions, np.ones(table.actions.shape)), *table.sides]
             actions, chances = (
@@ -242,11 +257,22 @@ def checked(name: str, model: Model, policy: PolicyLike, lenient: bool = False) 
     return _of_sides(who, model, *_sides(who, scenario, _array(who, scenario, given)), lenient)
 
 
+def _known_stages(scenario: Scenario, origin: Scenario) -> NDArray[Any]:
+    """For each stage, the nearest of the `origin`'s. Counters are matched by their names."""
+    stages, ours, theirs = np.arange(scenario.stages) % on_stages(scenario), counters(scenario), counters(origin)
+    if not ours or not theirs:
+        return stages.clip(max=on_stages(origin) - 1)
+    if lacking := [name for name in theirs if name not in ours]:
+        raise InputError(f"The assumed node has the counter {lacking[0]}, and node.stages does not. Give it the same.")
+    values = dict(zip(ours, np.unravel_index(stages, list(ours.values())), strict=True))
+    return np.asarray(np.ravel_multi_index([values[name] for name in theirs], list(theirs.values()), mode="clip"))
+
+
 def transferred(policy: Policy, origin: Scenario, model: Model) -> Policy:
     """For a node with other levels or stages. One past the last that the policy knows counts as that last one. What
     the node cannot afford, it leaves."""
     scenario = model.scenario
-    stages = (np.arange(scenario.stages) % on_stages(scenario)).clip(max=on_stages(origin) - 1)[:, None]
+    stages = _known_stages(scenario, origin)[:, None]
     levels = np.arange(scenario.capacity + 1).clip(max=origin.capacity)
     places = np.arange(origin.states).reshape(origin.chain_states, origin.stages, -1)[:, stages, levels].ravel()
     chances, actions = (np.column_stack(part)[places] for part in zip(*sides(policy.coins, policy.table), strict=True))

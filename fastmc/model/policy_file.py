@@ -4,7 +4,7 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -40,8 +40,8 @@ def state_columns(axes: int) -> tuple[str, ...]:
     return (*STATE_COLUMNS[:3], *(["stage"] if axes > 4 else []), STATE_COLUMNS[3])
 
 
-def state_name(state: Sequence[Any]) -> str:
-    pairs = zip(state_columns(len(state)), state, strict=True)
+def state_name(state: Sequence[Any], columns: Sequence[str] = ()) -> str:
+    pairs = zip(columns or state_columns(len(state)), state, strict=True)
     return "the state with " + ", ".join(f"{name} {index}" for name, index in pairs)
 
 
@@ -91,9 +91,9 @@ def _fill_chances(table: Table, state: tuple[int, ...], row: dict[str, str], nam
         raise InputError("its chances add up to more than 1. Correct them.")
 
 
-def _fill(table: Table, names: list[str], cells: list[str]) -> None:
+def _fill(table: Table, axes: Sequence[str], names: list[str], cells: list[str]) -> None:
     actions = table.actions
-    needed = (*state_columns(actions.ndim), *(["action"] if table.chances is None else []))
+    needed = (*axes, *(["action"] if table.chances is None else []))
     if any(cells[len(names) :]) or len(cells) <= max(map(names.index, needed)):
         raise InputError(f"it has {len(cells)} cells, and the header has {len(names)}. Correct or remove it.")
     row = dict(zip(names, cells, strict=False))
@@ -108,7 +108,7 @@ def _fill(table: Table, names: list[str], cells: list[str]) -> None:
                 f"{name} is {index}, and the scenario's ends at {size - 1}. Use the policy's own scenario."
             )
     if actions[state] >= 0:
-        raise InputError(f"{state_name(state)} is given twice. Remove one of its rows.")
+        raise InputError(f"{state_name(state, axes)} is given twice. Remove one of its rows.")
     actions[state] = _whole("action", row["action"]) if table.chances is None else 0
     if table.sides or table.chances is not None:
         _fill_chances(table, state, row, names)
@@ -125,27 +125,28 @@ def _blank(names: list[str], shape: tuple[int, ...], count: int) -> Table:
     return Table(np.full(shape, -1, np.int64), chances, sides, any(found[1] == "once" for found in coins))
 
 
-def _parse(lines: list[str], shape: tuple[int, ...], count: int) -> Table:
-    header, delimiter, names = _header(lines, (*state_columns(len(shape)), "action"))
+def _parse(lines: list[str], axes: list[str], shape: tuple[int, ...], count: int) -> Table:
+    header, delimiter, names = _header(lines, (*axes, "action"))
     table = _blank(names, shape, count)
     rows = csv.reader(lines[header + 1 :], delimiter=delimiter, skipinitialspace=True)
     for cells in rows:
         if "".join(cells).strip() and not cells[0].lstrip().startswith("#"):
             try:
-                _fill(table, names, cells)
+                _fill(table, axes, names, cells)
             except InputError as error:
                 raise InputError(f"line {header + 1 + rows.line_num}: {error}") from None
     if (absent := table.actions < 0).any():
         raise InputError(
             f"{absent.sum():,} of the scenario's {math.prod(shape):,} states have no row, first "
-            f"{state_name(np.unravel_index(absent.argmax(), shape))}. Add them, or use the policy's own scenario."
+            f"{state_name(np.unravel_index(absent.argmax(), shape), axes)}. Add them, or use the policy's own scenario."
         )
     return table
 
 
-def read(path: PathLike, shape: tuple[int, ...], actions: int) -> Table:
+def read(path: PathLike, axes: Mapping[str, int], actions: int) -> Table:
+    """`axes` has each index column's size."""
     lines = read_text(path, "policy", MAX_BYTES).split("\n")
     try:
-        return _parse(lines, shape, actions)
+        return _parse(lines, [name.lower() for name in axes], tuple(axes.values()), actions)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None

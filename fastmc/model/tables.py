@@ -125,7 +125,8 @@ class Model:
         if name == "empty":  # A node that has just booted did not begin its slot empty.
             return 1.0 * ((battery == 0) & (stage >= scenario.stages - own))
         if name == "down":
-            return np.where(stage < own, self._short_chances[x, battery - self.cost[x, stage, actions]], 1.0)
+            left = np.minimum(battery - self.cost[x, stage, actions], figures.most_left(scenario))
+            return np.where(stage < own, self._short_chances[x, left], 1.0)
         won, lost = figures.of_moves(scenario, name)
         return stretched(scenario, lost + kind_of(scenario).moves().success * (won - lost))[x, stage, actions]
 

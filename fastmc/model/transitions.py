@@ -1,7 +1,8 @@
 """The node's own two steps, as sparse matrices between states. No chain moves in either.
 
 A slot is `decided`, then `charged`, then the chains' step if the harvest is ahead. If it has arrived, the chains'
-step comes between the two.
+step comes between the two. Between them the levels run to `figures.most_left`, which is the capacity unless a move
+charges a lossy battery. Then the harvest is ahead.
 """
 
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from fastmc_kernels.layout import Array
 
+from .figures import most_left
 from .scenario import on_stages
 from .tables import Model
 
@@ -30,17 +32,18 @@ def decided(model: Model, states: Array, actions: Array) -> Any:
     scenario, levels = model.scenario, model.scenario.capacity + 1
     line, battery = np.divmod(states, levels)
     cost, _, won, success, _, lost = (field.reshape(-1, scenario.actions)[line, actions] for field in model.moves)
-    start = (line - line % scenario.stages) * levels + battery - cost
-    return _either(start + lost * levels, start + won * levels, success, scenario.states)
+    lefts = most_left(scenario) + 1
+    start = (line - line % scenario.stages) * lefts + np.minimum(battery - cost, lefts - 1)
+    return _either(start + lost * lefts, start + won * lefts, success, scenario.states // levels * lefts)
 
 
 def charged(model: Model) -> Any:
     """[state, state]: the battery's rule, with the harvest of each state's chains."""
     scenario = model.scenario
-    levels, stages = np.arange(scenario.capacity + 1), np.arange(scenario.stages)[:, None]
+    levels, stages = scenario.capacity + 1, np.arange(scenario.stages)[:, None]
     x = np.arange(scenario.chain_states)[:, None, None]
-    *ends, chance = next_states(model, x, stages, levels)
-    below, above = (((x * scenario.stages + stage) * len(levels) + level).ravel() for level, stage in ends)
+    *ends, chance = next_states(model, x, stages, np.arange(most_left(scenario) + 1))
+    below, above = (((x * scenario.stages + stage) * levels + level).ravel() for level, stage in ends)
     return _either(below, above, chance.ravel(), scenario.states)
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from fastmc.model.prices import OWN, own_figures
 from fastmc.model.scenario import CHAINS, Scenario, is_steady, kind_of
 
 from .units import ENERGY, typeset, units_of
@@ -203,12 +204,16 @@ def key_label(key: str, scenario: Scenario | None) -> Label:
         return Label("Cost of a packet" + _entry(cost[1]), ENERGY)
     if section == "limits" and rest in FIELDS:  # A limit on a share is given as one, and not in percent.
         return Label(f"Limit on {lowered(FIELDS[rest].words)}", FIELDS[rest].unit.replace("%", "share"))
+    if section in ("limits", "prices") and scenario and rest in own_figures(scenario):
+        return Label(f"Limit on {rest}", "mean a slot") if section == "limits" else Label(f"Price of {rest}")
     if section == "policy" or (section == "node" and rest not in ("moves", "actions", "stages", "better")):
         return Label(f"The {section}'s {rest.replace('_', ' ')}")
     return (_of_chain(section, rest, scenario) if section in CHAINS else None) or Label(_spoken(key))
 
 
 def field_label(name: str, scenario: Scenario | None) -> Label:
+    if name.startswith(OWN):
+        return Label(f"Mean {name.removeprefix(OWN)}", "a slot")
     label = FIELDS.get(name) or Label(_spoken(name))
     if scenario and is_steady(scenario):
         return label._replace(words=label.words.replace("Packets delivered", "Time up").replace("silence", "outage"))

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmc.model.policies import while_on
-from fastmc.model.scenario import CHAINS, Scenario, chains_of, kind_of, on_stages
+from fastmc.model.kinds.own import counters
+from fastmc.model.policies import on_axes, while_on
+from fastmc.model.scenario import CHAINS, Scenario, kind_of, on_stages
+from fastmc.model.tables import Model
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
 
@@ -16,15 +18,20 @@ from .units import units_of
 from .words import columns, counted, printable, state_names
 
 LISTED_TOSSES = 24
+IMPOSSIBLE = -1  # as an action
 
 
 class Cases(NamedTuple):
-    """The chain states that a policy tells apart. A chain on which it does not depend is left out."""
+    """The chain states that a policy tells apart. A chain on which it does not depend is left out.
+
+    Of named counters, the longest is the `stage`, and the others count as chains.
+    """
 
     chains: list[str]
     labels: list[tuple[str, ...]]
     actions: Array  # [case, stage, battery]
     sizes: list[int]  # of `chains`
+    stage: str  # its name, or nothing if there is one stage
 
     def title(self, case: int, part: slice = slice(None)) -> str:
         pairs = list(zip(self.chains, self.labels[case], strict=True))[part]
@@ -35,20 +42,50 @@ class Cases(NamedTuple):
         return some_of_each(self.sizes, most)
 
 
-def cases_of(solution: Solution, in_units: bool = False) -> Cases:
-    """`in_units` names a physical scenario's harvests by what they yield in a slot."""
-    scenario, chains = solution.scenario, []
+def possible_stages(scenario: Scenario) -> Array:
+    """Whether some moves lead from the start to each of the node's own stages."""
+    from scipy.sparse import csgraph, csr_array
+
+    moves, own = Model(scenario).moves, on_stages(scenario)
+    allowed, starts = moves.cost <= scenario.capacity, np.arange(scenario.stages)[:, None] % own
+    ends = np.stack([moves.stage[allowed], moves.failure_stage[allowed]]) % own
+    starts = np.broadcast_to(np.broadcast_to(starts, allowed.shape)[allowed], ends.shape)
+    links = csr_array((np.ones(ends.size), (starts.ravel(), ends.ravel())), (own, own))
+    return np.isin(np.arange(own), csgraph.breadth_first_order(links, 0, return_predecessors=False))
+
+
+def by_counters(solution: Solution, in_units: bool = False) -> tuple[dict[str, list[str]], Array]:
+    """The labels along each chain and counter on which the policy depends, and its actions over those and the battery.
+
+    The action is IMPOSSIBLE where no moves lead to the counters' values. `in_units` names a physical scenario's
+    harvests by what they yield in a slot.
+    """
+    scenario, named = solution.scenario, counters(solution.scenario)
+    labels = {name: state_names(getattr(scenario, name)) for name in CHAINS}
+    if in_units:
+        labels["harvest"] = state_names(scenario.harvest, units_of(scenario).energy)
+    labels |= {name: list(map(str, range(size))) for name, size in named.items()}
     actions = while_on(scenario, solution.policy)
-    for axis, name in enumerate(CHAINS):
-        if (actions == (first := actions.take([0], axis))).all():
-            actions = first
-        else:
-            chains.append(name)
-    names = {name: state_names(chains_of(scenario)[CHAINS.index(name)]) for name in chains}
-    if in_units and "harvest" in names:
-        names["harvest"] = state_names(chains_of(scenario)[0], units_of(scenario).energy)
-    labels = list(product(*names.values()))
-    return Cases(chains, labels, actions.reshape(-1, *actions.shape[3:]), [n for n in actions.shape[:3] if n > 1])
+    if named:
+        actions = np.where(possible_stages(scenario)[:, None], actions, IMPOSSIBLE)
+        actions = actions.reshape(*on_axes(scenario).values())
+    for axis, name in reversed(list(enumerate(labels))):
+        merged = actions.max(axis, keepdims=True)
+        if ((actions == merged) | (actions == IMPOSSIBLE)).all():
+            actions = merged.squeeze(axis)
+            del labels[name]
+    return labels, actions
+
+
+def cases_of(solution: Solution, in_units: bool = False) -> Cases:
+    (labels, actions), kind = by_counters(solution, in_units), kind_of(solution.scenario)
+    stage = kind.words.stage if kind.stages > 1 else ""
+    if named := counters(solution.scenario):
+        stage = max((name for name in labels if name in named), key=named.__getitem__, default="")
+        actions = np.moveaxis(actions, list(labels).index(stage), -2) if stage else actions[..., None, :]
+        labels.pop(stage, None)
+    table = actions.reshape(-1, *actions.shape[-2:])
+    return Cases(list(labels), list(product(*labels.values())), table, list(map(len, labels.values())), stage)
 
 
 def age_thresholds(scenario: Scenario, cases: Cases) -> Array | None:
@@ -105,7 +142,7 @@ def coin_lines(solution: Solution) -> list[str]:
     assert solution.coins is not None
     scenario, kind, found, body = solution.scenario, kind_of(solution.scenario), list(tosses(solution)), []
     chains = [name for name in CHAINS if len(getattr(scenario, name)) > 1]
-    stage = [kind.words.stage] if kind.stages > 1 else []
+    stage = counters(scenario) or ({kind.words.stage: kind.stages} if kind.stages > 1 else {})
 
     def name_of(action: int) -> str:
         if scenario.radio and not action:
@@ -115,12 +152,12 @@ def coin_lines(solution: Solution) -> list[str]:
         return printable(kind.names[action]) if kind.names else f"spend {action}"
 
     for toss in found[:LISTED_TOSSES]:
-        *states, own = np.unravel_index(toss.line, (*scenario.shape[:3], kind.stages))
+        states = np.unravel_index(toss.line, (*scenario.shape[:3], *stage.values()))
         cells = []
         for name in chains:
             amounts, state = getattr(scenario, name).amounts, states[CHAINS.index(name)]
             cells.append(f"{amounts[state]:g}" + (f" (state {state})" if len(set(amounts)) < len(amounts) else ""))
-        cells += [str(own + kind.words.first_stage)] if stage else []
+        cells += [str(own + kind.words.first_stage) for own in states[3:]]
         levels = f"{toss.first}" + (f"-{toss.last}" if toss.last > toss.first else "")
         odds = ", ".join(f"{name_of(action)} with chance {chance:.6g}" for action, chance in toss.others)
         body.append([*cells, levels, f"{odds}, or else {name_of(toss.usual)}"])

@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from fastmc.model.scenario import on_stages
+from fastmc.model.scenario import kind_of, on_stages
 from fastmc.model.tables import Model
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import LANES, Array, blocks
@@ -41,7 +41,8 @@ def _size(model: Model) -> tuple[int, int] | None:
     """The levels between nodes, and the groups of stages: a slot's longest step, and many, if that is affordable."""
     scenario, own = model.scenario, on_stages(model.scenario)
     dearest = int(model.cost.max(where=model.cost <= scenario.capacity, initial=0))
-    steps = max(dearest + scenario.leakage * scenario.capacity - min(model.gain.min(), 0), 1), max(model.gain.max(), 1)
+    rise = model.gain.max() + min(kind_of(scenario).largest_charge, scenario.capacity)
+    steps = max(dearest + scenario.leakage * scenario.capacity - min(model.gain.min(), 0), 1), max(rise, 1)
     stride, allowed = (
         max(min(math.ceil(max(steps)), 8), 2),
         FACTOR_BACKUPS * newton.VECTOR_SECONDS * scenario.states / LANES,

@@ -12,7 +12,7 @@ import numpy as np
 
 from fastmc.model import coins, transitions
 from fastmc.model.errors import RunError
-from fastmc.model.scenario import on_stages, prices_the_level
+from fastmc.model.scenario import kind_of, on_stages, prices_the_level
 from fastmc.model.tables import Model
 from fastmc_kernels.launch import control
 from fastmc_kernels.layout import Array
@@ -43,6 +43,7 @@ def may_split(equation: Equation) -> bool:
 def band_width(model: Model, most_leaked: float = math.inf) -> int:
     scenario = model.scenario
     dearest = min(int(model.cost[:, : on_stages(scenario)].max()), scenario.capacity + 1)
+    dearest = max(dearest, kind_of(scenario).largest_charge)
     reach = math.ceil(np.abs(model.gain).max() + dearest + min(scenario.leakage * scenario.capacity, most_leaked))
     return scenario.chain_states * scenario.stages * min(scenario.capacity + 1, reach + 1)
 

@@ -160,9 +160,9 @@ def breaches(model: Model, policy: Policy, known: LongRun | None = None) -> caps
     """The policy's figures that are past the scenario's limits. `known` is its long-run figures, if they are."""
     limits = model.scenario.limits or {}
     if known:
-        return caps.broken(limits, known.to_dict())
+        return caps.broken(model.scenario, known.to_dict())
     names = {part for name in limits for part in (("backlog", "dropped") if name == "delay" else (name,))}
     found = {name: figure_mean(*policy.on(model.wide()), name) for name in sorted(names)}
     if "delay" in limits and found["dropped"] < 1 - 1e-6:
         found["delay"] = found["backlog"] / (1 - found["dropped"]) / _arrivals(model)
-    return caps.broken(limits, found)
+    return caps.broken(model.scenario, found)

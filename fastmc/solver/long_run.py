@@ -1,16 +1,17 @@
 """A node's habits under a policy. Each is the long-run mean of a reward made for the purpose."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fastmc.model import coins
-from fastmc.model.figures import foreseen, uncut_levels
+from fastmc.model.figures import foreseen, most_left, uncut_levels
 from fastmc.model.kinds.kind import Means
 from fastmc.model.moves import stretched
+from fastmc.model.prices import own_sizes
 from fastmc.model.scenario import kind_of, on_stages, windows_of
 from fastmc.model.tables import Model, tables_type
 from fastmc_kernels.layout import Array, Tables
@@ -37,6 +38,9 @@ class LongRun:
     of the slots in which the node is off or cannot pay for idling. A queue has its mean `backlog`, the mean `delay`
     in slots of the packets that get through, and the share `dropped`. `age` is the mean age in slots, and
     `peak_age` the mean age that an update ends.
+
+    `figures` has the mean a slot of each figure of a `Node`'s moves. What its moves charge counts as harvested in
+    `lost`, and is no part of `power`.
     """
 
     sent: float | None
@@ -49,9 +53,10 @@ class LongRun:
     dropped: float | None = None
     age: float | None = None
     peak_age: float | None = None
+    figures: Mapping[str, float] = field(default_factory=dict, hash=False)
 
-    def to_dict(self) -> dict[str, float | None]:
-        return {key: value for key, value in vars(self).items() if value is not None or key in ("sent", "lost")}
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value not in (None, {}) or key in ("sent", "lost")}
 
 
 def chain_mean(model: Model, amounts: Array) -> float:
@@ -88,7 +93,7 @@ def _mean(
 
 def figure_mean(model: Model, policy: Array, name: str, tolerance: float = TOLERANCE) -> float:
     """Of a figure that may have a price, unrounded. A policy's gain falls by this for each unit of that price."""
-    scale = (chain_mean(model, model.harvest) or 1.0) if name == "power" else 1.0
+    scale = (chain_mean(model, model.harvest) or 1.0) if name == "power" else own_sizes(model.scenario).get(name, 1.0)
     return _mean(model.wide(), policy, scale, tolerance, partial(_earning, name))
 
 
@@ -96,9 +101,16 @@ def _overflow(model: Model, policy: Array) -> Array:
     """For each state, the energy that a full battery will not take."""
     scenario, own = model.scenario, on_stages(model.scenario)
     left = (np.arange(scenario.capacity + 1) - model.taken(model.cost, policy)).reshape(*scenario.shape[:3], -1)
-    harvest, parts = np.arange(len(left))[:, None, None, None], np.split(left, scenario.stages // own, axis=3)
+    beyond = (left - most_left(scenario)).clip(0)  # of a charge
+    harvest, parts = np.arange(len(left))[:, None, None, None], np.split(left - beyond, scenario.stages // own, axis=3)
     lost = (foreseen(scenario, (uncut_levels(scenario, on) - scenario.capacity).clip(0)) for on in (True, False))
-    return np.concatenate([table[harvest, part] for part, table in zip(parts, lost, strict=False)], axis=3)
+    within = np.concatenate([table[harvest, part] for part, table in zip(parts, lost, strict=False)], axis=3)
+    return within + (1 - scenario.leakage) * beyond
+
+
+def _to_digits(mean: float, size: float) -> float:
+    """A mean that is within the tolerance of 0 is what transient states leave."""
+    return float(f"{mean:.{DIGITS}g}") if abs(mean) > TOLERANCE * size else 0.0
 
 
 def long_run(model: Model, policy: Array, solved: Sequence[Array] = ()) -> LongRun:
@@ -119,8 +131,14 @@ def long_run(model: Model, policy: Array, solved: Sequence[Array] = ()) -> LongR
     )
     own = {"sent": None, **kind_of(scenario).long_run(means)}
     figures: dict[str, Any] = {key: value and round(value, DIGITS) for key, value in own.items()}
-    spend = np.minimum(model.cost, scenario.capacity).astype(np.float64)
+    figures["figures"] = {
+        name: _to_digits(means.of_moves(kind_of(scenario).figure(name)[0], size), size)
+        for name, size in own_sizes(scenario).items()
+    }
+    spend = model.cost.clip(0, scenario.capacity).astype(np.float64)
     stored = scenario.efficiency * chain_mean(model, model.harvest)
+    if kind_of(scenario).largest_charge:
+        stored += _to_digits(mean(1.0, rewards=(-model.cost).clip(0).astype(np.float64)), 1.0)
     if tables_type(scenario) is Tables:  # The battery is bounded, so in the long run what is not spent is lost.
         figures["empty"] = share(1.0, rewards=np.zeros(model.cost.shape), empty_reward=1.0)
         return LongRun(**figures, lost=round(1 - share(stored, rewards=spend), DIGITS) if stored else None)

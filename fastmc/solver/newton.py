@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastmc.model.scenario import on_stages
+from fastmc.model.scenario import kind_of, on_stages
 from fastmc.model.tables import Model
 from fastmc_kernels.launch import launch
 from fastmc_kernels.layout import LANES, Array, aligned, blocks
@@ -29,6 +29,7 @@ def _diagonals(model: Model) -> tuple[int, int]:
     dearest = int(model.cost.max(where=model.cost <= scenario.capacity, initial=0))
     down = math.ceil(dearest + scenario.boot + scenario.leakage * scenario.capacity - min(model.gain.min(), 0))
     up = math.ceil(max((model.gain_off if scenario.restart else model.gain).max(), 0))
+    up += kind_of(scenario).largest_charge
     return (min(down, scenario.capacity) + 1) * each - 1, (min(up, scenario.capacity) + 1) * each - 1
 
 

@@ -26,7 +26,8 @@ def _balances(model: Model) -> list[Array]:
     """Values whose change in a slot is what came in less what went out: of energy, and of a queue or an age."""
     scenario, levels = model.scenario, np.arange(model.scenario.capacity + 1.0)
     kept = np.empty((row_count(model), 1, len(levels)))
-    lost = foreseen(scenario, (uncut_levels(scenario) - scenario.capacity).clip(0)) * (scenario.timing == "arrived")
+    over = (uncut_levels(scenario)[:, : len(levels)] - scenario.capacity).clip(0)
+    lost = foreseen(scenario, over) * (scenario.timing == "arrived")
     kept[model.matrices.homes, 0] = levels - lost.repeat(scenario.chain_states // len(lost), axis=0)
     return [kept, np.arange(scenario.stages)[:, None] % float(on_stages(scenario))]
 

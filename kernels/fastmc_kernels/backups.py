@@ -11,7 +11,7 @@ The price of a level below 0 is taken off discount * U, and that of an empty bat
 
 import numpy as np
 
-from . import concave
+from . import charging, concave
 from .battery import charge, gains_at, next_battery, pitch, short_chance, value_after
 from .jit import as_int, inline, inner, specialised
 from .lanes import Vector, any_lane, at, convert, lane_numbers, lane_of, load, maximum, minimum, spread, store, where
@@ -63,9 +63,13 @@ def paper_value(
 
 @inline
 def _unpacked(moves: Moves, entry: int) -> tuple[int, int, int, float]:
-    """The cost, the cells to which level 0 leads on success and on failure, and the chance of success."""
+    """The cost, the cells to which level 0 leads on success and on failure, and the chance of success.
+
+    A move that charges is left to `charging`: here no level can pay for it, and it leads where cost 0 would.
+    """
     cost, stages = as_int(at(moves.steps, (entry, 0))) >> 32, as_int(at(moves.steps, (entry, 1)))
-    cells, start = pitch(moves.capacity), MARGIN - cost
+    cells, start = pitch(moves.capacity), MARGIN - max(cost, 0)
+    cost = cost if cost >= 0 else moves.capacity + 1
     return cost, start + (stages & 0xFFFFFFFF) * cells, start + (stages >> 32) * cells, at(moves.odds, (entry, 0))
 
 
@@ -167,6 +171,7 @@ def _wide_backup(
     (x, _, slot), (last, via), discount = seen, to, rule.discount
     settles, priced = last != via, len(moves.earned) == 0
     via += not settles
+    after, after_row = source, row
     for step in range(2 if settles or not moves.arrived else 1):
         here = via if step == 0 and (settles or not moves.arrived) else last
         if step == moves.arrived:
@@ -183,6 +188,9 @@ def _wide_backup(
                 concave.best_values(moves, x, discount, source, row, target, here)
             else:
                 _best_values(moves, x, discount, source, row, target, here)
+            if moves.charges:
+                slot_step = as_int(x), as_int(slot), gains_at(moves, x, slot)[0], rule.discount
+                charging.correct_values(moves, slot_step, policy, after, after_row, target, here)
             if moves.empty_price and priced:
                 for stage in range(moves.stages - moves.on_stages, moves.stages):
                     target[here, MARGIN + stage * pitch(moves.capacity)] -= moves.empty_price
@@ -226,6 +234,9 @@ def _wide_choice(
 
     `spare` has two rows. The policy's next LANES entries are overwritten, so chain states go in order.
     """
+    if moves.charges:
+        charging.best_actions(moves, x, discount, tie, values, row, policy)
+        return
     if not moves.arrived:
         charge(moves, (at(moves.gain, x), at(moves.gain_off, x)), values, row, spare, as_int(0))
         values, row = spare, 0

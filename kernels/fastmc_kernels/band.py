@@ -78,7 +78,7 @@ def slot_end(steps: Steps, policy: Array, x: int, stage: int, level: int, outcom
         return level, stage, 0.0
     move = x, now, as_int(at(policy, (x * steps.cost.shape[1] + now) * (steps.capacity + 1) + seen))
     left, after = seen - at(steps.cost, move), at(steps.lost, move) if failed else at(steps.won, move)
-    end = (left, after, chance) if steps.arrived else _charged(steps, x, left, after, up)
+    end = (min(left, steps.capacity), after, chance) if steps.arrived else _charged(steps, x, left, after, up)
     return end[0], end[1], end[2] * (1 - at(steps.success, move) if failed else at(steps.success, move))
 
 

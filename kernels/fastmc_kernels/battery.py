@@ -57,7 +57,7 @@ def gains_at(moves: Moves, x: int, slot: int) -> tuple[float, float]:
 def short_chance(moves: Moves, x: Any, slot: int, left: Vector) -> Vector:
     """That the level of a node that is on falls below 0. Slot -1 stands for any, and goes by the chain."""
     if slot < 0 or not len(moves.trace):
-        return gather(moves.short, 0, left + x * moves.short.shape[1])
+        return gather(moves.short, 0, minimum(left, moves.short.shape[1] - 1) + x * moves.short.shape[1])
     level = uncut_level(
         convert(left, np.float64), moves.keep, at(moves.trace, (slot + moves.arrived) % len(moves.trace))
     )

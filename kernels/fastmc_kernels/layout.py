@@ -56,10 +56,10 @@ class Moves(NamedTuple):
     keep: float  # 1 - leakage
     arrived: bool  # whether a slot's harvest is in the battery before its action
     whole: bool  # whether no level is ever rounded
-    gain: Array  # float64 [x], padded: efficiency * harvest - idle, from -(capacity + 1) to the capacity
+    gain: Array  # float64 [x], padded: efficiency * harvest - idle, cut to what can matter
     trace: Array  # float64 [slot]: if it has entries, they replace `gain` along paths
-    # uint64 [entry, 4]. Two have two halves, the low one first: the chance of success times 2**31, and the cost, at
-    # most capacity + 1; then the next stage on success, and on failure. The others hold those outcomes' rewards.
+    # uint64 [entry, 4]. Two have two halves, the low one first: the chance of success times 2**31, and the signed
+    # cost, at most capacity + 1; then the next stage on success, and on failure. The others hold those two rewards.
     steps: Array
     odds: Array  # float64 [entry, (the chance of success, the expected reward)]
     order: Array  # int16 [entry]: the actions of each chain state and stage, from the one that wins ties down
@@ -78,6 +78,7 @@ class Moves(NamedTuple):
     short: Array  # float64 [x, the level that an action leaves]: the chance of that, if it has a price
     coins: Array  # float64 [coin, (state, action, chance)]: what a given policy may do in place of its own action
     coin_starts: Array  # int64 [x + 1]: each chain state's first coin, if there are any
+    charges: bool = False  # whether any cost is negative
 
 
 Node = Tables | Moves  # Kernels are compiled for each apart.

@@ -1,9 +1,13 @@
 """A node of one's own with named counters."""
 
+import re
+
 import pytest
 
 import fastmc
+from fastmc.model import policies
 from fastmc.model.kinds.own import counters
+from fastmc.model.tables import Model
 
 SIZES = {"age": 6, "tries": 3}
 
@@ -63,3 +67,63 @@ def test_a_wrong_next_stage_names_its_counter(stage, message):
 def test_wrong_counters_are_refused(stages):
     with pytest.raises(fastmc.InputError, match=r"node\.stages"):
         scenario(stages=stages)
+
+
+def test_a_policys_function_gets_the_counters():
+    by_name = fastmc.evaluate(scenario(), lambda state: state.battery >= 2 and state.stage.age > state.stage.tries)
+    by_number = fastmc.evaluate(scenario(numbered, 18), lambda s: s.battery >= 2 and s.stage // 3 > s.stage % 3)
+    assert by_name.policy.tolist() == by_number.policy.tolist()
+    with pytest.raises(fastmc.InputError, match="age 2, tries 1, battery 0: it costs 2"):
+        fastmc.evaluate(scenario(), lambda state: state.stage == (2, 1))
+    assert fastmc.evaluate(scenario(), by_name.policy.reshape(2, 1, 1, 6, 3, 5)).value == by_name.value
+
+
+@pytest.mark.parametrize("more", [{}, {"restart": 2}, {"limits": {"power": 0.3}}], ids=str)
+def test_the_outputs_use_the_names_and_are_read_back(more, tmp_path):
+    solution = fastmc.solve(given := scenario(**more), out=tmp_path)
+    header, row = (tmp_path / "policy.csv").read_text().split("\n")[:2]
+    assert header.startswith("format,harvest_state,packet_state,channel_state,age,tries,battery,") and row[0] == "4"
+    assert fastmc.evaluate(given, tmp_path / "policy.csv").value == pytest.approx(solution.value, rel=1e-6)
+    assert fastmc.load_results(tmp_path).scenario == given
+    assert re.search("age +actions", text := fastmc.table(solution)) and "stage" not in text
+    assert '3 * "age" + 1 * "tries"' in (tmp_path / "policy.h").read_text()
+
+
+def test_a_csv_file_with_a_counter_out_of_range_names_it(tmp_path):
+    (tmp_path / "p.csv").write_text(
+        "harvest_state,packet_state,channel_state,Tries,age,battery,action\n0,0,0,3,0,0,0\n"
+    )
+    with pytest.raises(fastmc.InputError, match="line 2: tries is 3, and the scenario's ends at 2"):
+        fastmc.evaluate(scenario(), tmp_path / "p.csv")
+
+
+def test_the_map_takes_its_axes_from_the_counters():
+    def moves(chains, stage, action):
+        following = min(stage.age + 1, 8), (stage.tries + 1) % 2, stage.held + action * (stage.held < 6), 0
+        return fastmc.Move(reward=action * (stage.age - stage.held - 3 * stage.tries), stage=following)
+
+    solution = fastmc.solve(scenario(moves, {"age": 9, "tries": 2, "held": 7, "unused": 2}), long_run=False)
+    panels = fastmc.plot(solution).axes
+    assert (panels[0].get_ylabel(), panels[0].get_xlabel()) == ("age", "held")
+    assert [panel.get_title() for panel in panels] == ["tries 0", "tries 1"]
+    image = panels[0].images[0].get_array()
+    assert image.shape[:2] == (9, 7) and (image[1] == 1).all()  # At age 1, tries is never 0.
+
+
+def test_thresholds_on_the_longest_counter_are_listed():
+    def moves(chains, stage, action):
+        following = {"age": min(stage.age + 1, 39), "tries": (stage.tries + action) % 30}
+        return fastmc.Move(reward=action * (stage.age - stage.tries - 0.5), stage=following)
+
+    text = fastmc.table(fastmc.solve(scenario(moves, {"tries": 30, "age": 40}), set={"objective.discount": 0}))
+    assert "It takes send from this age on" in text and re.search(r"\n *27( +28){5}\n", text)
+
+
+def test_a_policy_from_a_smaller_node_is_matched_counter_by_counter():
+    def still(chains, stage, action):
+        return fastmc.Move(stage=stage)
+
+    small, large = scenario(still, {"tries": 2, "age": 3}), scenario(still, {"age": 4, "tries": 3})
+    policy = policies.checked("", Model(small), lambda state: state.stage == (1, 2))
+    expected = policies.checked("", Model(large), lambda state: state.stage.tries >= 1 and state.stage.age >= 2)
+    assert policies.transferred(policy, small, Model(large)).actions.tolist() == expected.actions.tolist()

@@ -28,5 +28,6 @@ def test_an_own_node_is_tabulated_once_and_equals_the_built_in_kind():
 
 def test_the_example_of_retransmission(capsys):
     scenario = runpy.run_path(str(HERE.parent / "examples" / "retransmission.py"))["scenario"]
-    assert "resend at" in capsys.readouterr().out
-    assert not (fastmc.solve(scenario).policy.reshape(scenario.shape)[..., 0, :] == 2).any()
+    assert "age held tries battery" in " ".join(capsys.readouterr().out.split())
+    resends = fastmc.solve(scenario, long_run=False).policy.reshape(-1, 3, 6) == 2
+    assert resends.any(axis=(0, 2)).tolist() == [False, True, True]

@@ -97,6 +97,11 @@ class Kind:
         """Of the actions, if they are not amounts."""
         return None
 
+    @property
+    def largest_charge(self) -> int:
+        """The most units that a move puts into the battery."""
+        return 0
+
     def moves(self) -> MoveTable:
         raise NotImplementedError
 
@@ -128,7 +133,7 @@ class Kind:
         import numpy as np
 
         found = np.unique(np.asarray(self.moves().cost)[..., 1:])
-        return found[found < NOT_ALLOWED].tolist()
+        return found[(found >= 0) & (found < NOT_ALLOWED)].tolist()
 
     def cautions(self) -> list[str]:
         """What is allowed, but probably not what was meant."""
@@ -136,7 +141,7 @@ class Kind:
             return ["No packet is ever affordable: each action costs more than battery.capacity."]
         return []
 
-    def long_run(self, means: Means) -> dict[str, float | None]:
+    def long_run(self, means: Means) -> dict[str, Any]:
         """The fields of `LongRun` that are this kind's own."""
         return {}
 

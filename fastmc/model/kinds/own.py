@@ -3,6 +3,7 @@
 import inspect
 import math
 import numbers
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple
@@ -10,15 +11,18 @@ from typing import Any, NamedTuple
 from .. import checks, steady
 from ..errors import InputError, suggestion
 from ..physical.stated import Table
-from ..sizes import MAX_ACTIONS, MAX_BITS, MAX_OWN_MOVES, MAX_UNITS
+from ..sizes import MAX_ACTIONS, MAX_BITS, MAX_OWN_MOVES, MAX_STATES, MAX_UNITS
 from .kind import NOT_ALLOWED, Kind, MoveTable, Words
 from .modes import action_names
-from .stages import Counters, checked_counters, every_stage, stage_name, stage_number
+from .stages import Counters, checked_counters, every_stage, require_names, stage_name, stage_number
 
 CHANCES = (
     "Give a move's chance as in Move(success=0.8, failure_reward=0, failure_stage=1), other chance as a chain, and "
     "what the node remembers as its stage."
 )
+BUILT_IN_FIGURES = re.compile("sent|empty|lost|power|down|backlog|delay|dropped|age|peak_age|figures")
+MAX_FIGURES = 32  # Each takes a solve.
+PLAIN_FIELDS = 6  # of a `Move`: all but its figures
 
 
 class ChainState(NamedTuple):
@@ -39,6 +43,9 @@ class Move(NamedTuple):
 
     With named counters, a stage is a tuple of them all, or a mapping of those that change. The default, 0, sets all
     to 0.
+
+    A negative `cost` charges the battery. `figures` maps names of the user's own to the amounts that the move counts,
+    whether it succeeds or not. Each has a mean in `long_run.figures`, and takes limits.NAME and prices.NAME.
     """
 
     cost: int = 0
@@ -47,6 +54,7 @@ class Move(NamedTuple):
     success: float = 1.0
     failure_reward: float = 0.0
     failure_stage: int | Sequence[int] | Mapping[str, int] | None = None
+    figures: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -71,25 +79,39 @@ class Node:
     parameters: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
 
+def _checked_figures(key: str, given: Any) -> tuple[tuple[str, float], ...]:
+    """As a table keeps them: pairs, in the order of their names."""
+    is_pairs = isinstance(given, tuple | list) and all(
+        isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], str) for pair in given
+    )
+    if not is_pairs and not isinstance(given, Mapping):
+        raise InputError(f"{key} is {checks.shown(given)}. Map a name to each amount, as in {{'grid': 1}}.")
+    pairs = given if is_pairs else given.items()
+    require_names(key, (name for name, _ in pairs), BUILT_IN_FIGURES)
+    return tuple(sorted((name, checks.number(f"{key}.{name}", each, -MAX_BITS, MAX_BITS)) for name, each in pairs))
+
+
 def _checked_move(where: str, given: Any, action: int, number: Callable[[str, Any], int]) -> tuple[Any, ...]:
     """`number` checks a next stage, given its key, and gives its index."""
     if given is None or (isinstance(given, Sequence) and not isinstance(given, str) and not given):
         if action == 0:
             raise InputError(f"{where} is not allowed. Action 0 waits, so give it a move in every stage.")
         return ()
-    if not isinstance(given, tuple | list) or len(given) != len(Move._fields):
+    if not isinstance(given, tuple | list) or len(given) not in (PLAIN_FIELDS, len(Move._fields)):
         raise InputError(f"{where} is {checks.shown(given)}. Use a fastmc.Move, or None if it is not allowed.")
     move = Move(*given)
     stage = number(f"{where}: stage", move.stage)
     if action == 0 and move.cost != 0:
         raise InputError(f"{where} costs {checks.shown(move.cost)}. Action 0 waits, so make its cost 0.")
+    figures = () if move.figures is None else _checked_figures(f"{where}: figures", move.figures)
     return (
-        checks.whole(f"{where}: cost", move.cost, 0, MAX_UNITS),
+        checks.whole(f"{where}: cost", move.cost, -MAX_STATES, MAX_UNITS),
         checks.number(f"{where}: reward", move.reward, -MAX_BITS, MAX_BITS),
         stage,
         checks.number(f"{where}: success", move.success, 0, 1),
         checks.number(f"{where}: failure_reward", move.failure_reward, -MAX_BITS, MAX_BITS),
         stage if move.failure_stage is None else number(f"{where}: failure_stage", move.failure_stage),
+        *([figures] if figures else []),
     )
 
 
@@ -108,6 +130,8 @@ class _Checked(tuple[Any, ...]):
     """A table that has been through `_tabulated`, which a grid would otherwise repeat at every point."""
 
     shape: tuple[int, ...] = ()
+    figures: Mapping[str, float] = Table()  # the size of each one's largest amount, in the order of their names
+    largest_charge: int = 0
     source: "_Source"
 
     def __deepcopy__(self, memo: Any) -> "_Checked":
@@ -156,7 +180,16 @@ def _tabulated(moves: Any, case: _Case) -> _Checked:
     # A table that does not depend on the harvest is kept once, so that a trace can replace that chain.
     checked = _Checked(table[:each] if table == table[:each] * (count // each) else table)
     checked.shape = (len(checked) // each, *shape[1:])
+    checked.largest_charge = -min(move[0] for move in distinct if move)
+    amounts = sorted((name, abs(amount)) for move in distinct for name, amount in _figures_of(move))
+    checked.figures = Table(amounts)
+    if len(checked.figures) > MAX_FIGURES:
+        raise InputError(f"The node's moves have {len(checked.figures):,} figures. Give at most {MAX_FIGURES}.")
     return checked
+
+
+def _figures_of(move: tuple[Any, ...]) -> tuple[tuple[str, float], ...]:
+    return move[PLAIN_FIELDS] if len(move) > PLAIN_FIELDS else ()
 
 
 class _Source:
@@ -228,7 +261,8 @@ def counters(scenario: Any) -> dict[str, int]:
 
 def is_fourth_format(scenario: Any) -> bool:
     """Whether the node has anything that format 3 cannot hold."""
-    return bool(counters(scenario))
+    node = scenario.node
+    return node is not None and bool(counters(scenario) or node.moves.figures or node.moves.largest_charge)
 
 
 def is_reworked(scenario: Any) -> bool:
@@ -255,6 +289,17 @@ class OwnKind(Kind):
         return {key: value for key, value in super().to_table(section).items() if (key, value) != ("better", "higher")}
 
     def checked(self) -> Node:
+        node, scenario = self._with_table(), self.scenario
+        table: Any = node.moves
+        if table.largest_charge and scenario.timing == "arrived" and (scenario.leakage or scenario.idle):
+            key = "battery.leakage" if scenario.leakage else "battery.idle"
+            raise InputError(
+                f'A move with a negative cost does not go with both harvest.timing = "arrived" and {key}. Set '
+                f'harvest.timing to "ahead", or remove {key}.'
+            )
+        return node
+
+    def _with_table(self) -> Node:
         node, scenario = self.given(), self.scenario
         names = action_names("node.actions[{}]", checks.sequence("node.actions", node.actions, "names"))
         if not 2 <= len(names) <= MAX_ACTIONS:
@@ -291,11 +336,23 @@ class OwnKind(Kind):
     def names(self) -> tuple[str, ...]:
         return self.scenario.node.actions
 
+    @property
+    def largest_charge(self) -> int:
+        return self.scenario.node.moves.largest_charge
+
+    def figure(self, name: str) -> tuple[Any, Any]:
+        import numpy as np
+
+        moves = self.scenario.node.moves
+        amounts = np.array([dict(_figures_of(move)).get(name, 0.0) for move in moves]).reshape(moves.shape)
+        return amounts, amounts
+
     def moves(self) -> MoveTable:
         import numpy as np
 
         moves = self.scenario.node.moves
-        table = np.array([move or (NOT_ALLOWED, 0, 0, 1, 0, 0) for move in moves], float).T.reshape(-1, *moves.shape)
+        rows = [move[:PLAIN_FIELDS] or (NOT_ALLOWED, 0, 0, 1, 0, 0) for move in moves]
+        table = np.array(rows, float).T.reshape(-1, *moves.shape)
         table[[1, 4]] = self.sign * table[[1, 4]] + 0.0
         windows = getattr(vars(self.scenario).get("_harvest"), "states", None)
         if windows is not None and table.shape[1] > 1:  # The function knows nothing of a forecast.

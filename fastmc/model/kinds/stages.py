@@ -14,10 +14,9 @@ from ..sizes import MAX_OWN_MOVES
 
 Counters = Mapping[str, int]  # each one's size
 MAX_COUNTERS = 20  # Of two values each, they are past the limit on moves.
-# The other columns of a policy's and of a trajectory's CSV file, where each counter has one.
+# The other columns of a policy's CSV file, where each counter has one, and an environment's other features.
 COLUMNS = re.compile(
-    r"(harvest|packet|channel)(_state)?|format|stage|battery|cost|action|name|value|slot|reward|success|off|booted|down"
-    r"|(coin_|once_)?(action|chance)(_[0-9]+)?"
+    r"(harvest|packet|channel)(_state)?|format|stage|battery|cost|name|value|off|(coin_|once_)?(action|chance)(_[0-9]+)?"
 )
 
 
@@ -26,7 +25,7 @@ def require_names(what: str, names: Iterable[Any], taken: re.Pattern[str]) -> No
     seen = set()
     for name in names:
         is_plain = isinstance(name, str) and name == unicodedata.normalize("NFKC", name) and name.isidentifier()
-        if not is_plain or keyword.iskeyword(name) or name.startswith("_"):
+        if not is_plain or keyword.iskeyword(name) or name.startswith("_") or max(name) > "\uffff":
             raise InputError(
                 f"{what} has the name {checks.shown(name)}. Use letters, digits and _, with a letter first, and no "
                 "keyword of Python."

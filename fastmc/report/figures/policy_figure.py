@@ -15,12 +15,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
+from fastmc.model.kinds.own import counters
 from fastmc.model.physical.quantities import TIME, quantity, written
 from fastmc.model.physical.stated import DAY, physical_of
 from fastmc.model.policies import on_shape, while_on
 from fastmc.model.scenario import Scenario, kind_of, on_stages, windows_of
 from fastmc.model.tables import Model
-from fastmc.report.policy_views import Cases, age_thresholds, cases_of, some, some_of_each
+from fastmc.report.policy_views import IMPOSSIBLE, Cases, age_thresholds, by_counters, cases_of, some, some_of_each
 from fastmc.report.units import BatteryAxis, time_unit, units_of
 from fastmc.report.words import state_names
 from fastmc.studies.solution import Solution
@@ -28,7 +29,7 @@ from fastmc_kernels.layout import Array
 
 from .style import VARIANT_DASHES, literal, new_figure, panels_of, styled
 
-MAX_PANELS, MAX_CURVE_PANELS, MAX_RADIO_PANELS = 12, 6, 8
+MAX_PANELS, MAX_CURVE_PANELS, MAX_RADIO_PANELS, MAX_COUNTER_PANELS = 12, 6, 8, 24
 MAX_LABELS = 32
 MAX_CELLS = 1_000  # a side; more than a page can show
 CANNOT, SAVES, SENDS = "#FFFFFF", "#F0B64D", "#0B4F8A"
@@ -36,7 +37,7 @@ FADED = 0.3
 MAX_NAMED = 16
 MAX_NAME = 40  # characters
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-WAITS = "#EEEEEE"
+WAITS, WAITS_ON_WHITE = "#EEEEEE", "#CCCCCC"
 
 
 def _whole_ticks(*lines: Axis) -> None:
@@ -45,10 +46,10 @@ def _whole_ticks(*lines: Axis) -> None:
 
 
 def _panel_grid(
-    count: int, width: float, height: float, margins: tuple[float, float]
+    count: int, width: float, height: float, margins: tuple[float, float], across: int = 0
 ) -> tuple[Figure, list[Axes], int]:
     """A figure, its panels, and how many of them stand side by side."""
-    across = min(count, 4 if count not in (5, 6, 9) else 3)
+    across = across or min(count, 4 if count not in (5, 6, 9) else 3)
     figure = new_figure(max(4.8, margins[0] + width * across), margins[1] + height * math.ceil(count / across))
     return figure, panels_of(figure, count, across, sharey=True), across
 
@@ -137,7 +138,7 @@ def _paint(axes: Axes, actions: Array, palette: Array, first_row: int, battery: 
 def _maps(solution: Solution, cases: Cases, battery: BatteryAxis) -> Figure:
     """Stage against battery for each case or, with one stage, case against battery."""
     kind, (palette, used) = kind_of(solution.scenario), _action_colours(solution)
-    if kind.stages == 1:
+    if not cases.stage:
         ticks = some(len(cases.actions), MAX_LABELS)
         figure = new_figure(6.0, 1.6 + 0.17 * len(ticks))
         axes = figure.subplots()
@@ -155,6 +156,46 @@ def _maps(solution: Solution, cases: Cases, battery: BatteryAxis) -> Figure:
         if len(shown) < len(cases.actions):
             figure.suptitle(f"{len(shown)} of {len(cases.actions):,} chain states")
     _action_legend(figure, kind.names or (), palette, used)
+    return figure
+
+
+def _counter_maps(solution: Solution, labels: dict[str, list[str]], actions: Array, battery: BatteryAxis) -> Figure:
+    """The longest counter against the next longest, or against the battery if that is longer. Each of the other axes
+    varies between the panels."""
+    scenario, (palette, _) = solution.scenario, _action_colours(solution)
+    named = sorted((name for name in labels if name in counters(scenario)), key=lambda name: -len(labels[name]))
+    if named[1:] and (actions == actions[..., :1]).all():
+        actions = actions[..., 0]
+    else:
+        labels = labels | {"battery": list(map(str, range(scenario.capacity + 1)))}
+    up, along = named[0], max(["battery", *named[1:]], key=lambda name: len(labels.get(name, ())))
+    used = np.unique(actions[actions != IMPOSSIBLE])
+    actions = np.moveaxis(actions, [list(labels).index(name) for name in (up, along)], [-2, -1])
+    others = {name: texts for name, texts in labels.items() if name not in (up, along)}
+    total = math.prod(actions.shape[:-2])
+    for axis, (name, texts) in enumerate(others.items()):
+        acting = np.flatnonzero(np.moveaxis(actions, axis, 0).reshape(len(texts), -1).max(axis=1) > 0)
+        if total > MAX_COUNTER_PANELS and len(acting):  # Where it only waits, there is the least to see.
+            actions, others[name] = actions.take(acting, axis), [texts[place] for place in acting]
+    sizes = actions.shape[:-2] or (1,)
+    places = np.unravel_index(some_of_each(sizes, MAX_COUNTER_PANELS), sizes)
+    # A row of panels runs over the last axes.
+    counts = np.cumprod([len(set(place.tolist())) for place in places][::-1])
+    across = int(counts[counts <= 6].max(initial=0))
+    height = 1.7 + 0.13 * (len(others) > 2)
+    figure, grid, across = _panel_grid(len(places[0]), 1.9, height, (0.6, 0.9), across if across > 1 else 0)
+    palette = np.vstack([to_rgb(WAITS_ON_WHITE), palette[1:], to_rgb(CANNOT)])  # IMPOSSIBLE is the last
+    for axes, *place in zip(grid, *places, strict=True):
+        _paint(axes, actions.reshape(*sizes, *actions.shape[-2:])[*place], palette, 0, battery)
+        parts = [f"{name} {texts[at]}" for (name, texts), at in zip(others.items(), place, strict=False)]
+        lines = (", ".join(parts[first : first + 2]) for first in range(0, len(parts), 2))
+        axes.set_title("\n".join(map(literal, lines)), fontsize=8)
+    _label_edges(grid, across, battery.label if along == "battery" else literal(along), literal(up))
+    notes = [f"{len(grid)} of {total:,} cases"] if len(grid) < total else []
+    notes += ["White: the counters never have those values"] if (actions == IMPOSSIBLE).any() else []
+    if notes:
+        figure.suptitle(". ".join(notes))
+    _action_legend(figure, kind_of(scenario).names or (), palette, used)
     return figure
 
 
@@ -269,4 +310,6 @@ def policy_figure(solution: Solution) -> Figure:
             return _curves(cases, cases.actions[:, 0], battery, "Power (energy units a slot)")
         if (ages := age_thresholds(scenario, cases)) is not None and ages.any():
             return _curves(cases, np.where(ages > 0, ages, np.nan), battery, "Updates from this age (slots)")
+        if counters(scenario) and cases.stage:
+            return _counter_maps(solution, *by_counters(solution), battery)
         return _maps(solution, cases, battery)

@@ -1,12 +1,13 @@
 """A solution's policy as a CSV file that people edit, and as a C header for firmware."""
 
 import json
+import math
 import textwrap
 from itertools import product
 
 from fastmc.model import formats
-from fastmc.model.policies import on_shape, while_on
-from fastmc.model.policy_file import state_columns
+from fastmc.model.kinds.own import counters
+from fastmc.model.policies import on_axes, while_on
 from fastmc.model.scenario import Scenario, chains_of, kind_of, on_stages
 from fastmc.model.tables import Model
 from fastmc.report.policy_views import HeaderCoin, coin_columns, header_coin
@@ -74,14 +75,16 @@ def policy_csv(solution: Solution, *, values: bool) -> str:
     labels = [f"{action}" for action in range(scenario.actions)]
     if names:
         labels = [csv_text([label, name], []).removesuffix("\n") for label, name in zip(labels, names, strict=True)]
-    header = ["format", *state_columns(len(on_shape(scenario))), "harvest", "packet", "channel", "cost", "action"]
+    axes = on_axes(scenario)
+    stages = ["".join(f",{index}" for index in stage) for stage in product(*map(range, list(axes.values())[3:-1]))]
+    header = ["format", *axes, "harvest", "packet", "channel", "cost", "action"]
     tossed = coin_columns(solution)
     blocks = [",".join(header + (["name"] if names else []) + (["value"] if values else []) + list(tossed)) + "\n"]
     own, arrays = on_stages(scenario), (solution.policy, solution.values)
     actions, worth = (while_on(scenario, array).reshape(-1, scenario.capacity + 1) for array in arrays)
     harvests, packets, gains = (chain.amounts for chain in chains_of(scenario))
     for line, (h, p, c, stage) in enumerate(product(*map(range, (*scenario.shape[:3], own)))):
-        start = f"{version},{h},{p},{c}" + (f",{stage}" if own > 1 else "")
+        start = f"{version},{h},{p},{c}{stages[stage]}"
         facts = f"{harvests[h]},{packets[p]},{gains[c]}"
         costs, taken = model.cost[line // own, stage].tolist(), actions[line].tolist()
         ends = [f"{costs[-1 if scenario.radio else action]},{labels[action]}" for action in taken]
@@ -108,7 +111,11 @@ def header_parts(scenario: Scenario, coin: HeaderCoin) -> dict[str, str]:
         meaning = "How many of the packet's FASTMC_PORTIONS parts to send; 0 drops it."
     elif kind.names:
         meaning = "The action to take:" + "".join(f"\n *   {i}: {quoted_for_c(n)}" for i, n in enumerate(kind.names))
-    if kind.stages > 1:
+    if kind.stages > 1 and (named := counters(scenario)):
+        sizes_after = [math.prod(list(named.values())[place:]) for place in range(1, len(named) + 1)]
+        terms = (f"{size} * {quoted_for_c(name)}" for name, size in zip(named, sizes_after, strict=True))
+        meaning += f"\n * `stage` is {' + '.join(terms)}. Keep each counter below its size: {list(named.values())}."
+    elif kind.stages > 1:
         less = f" less {kind.words.first_stage}" if kind.words.first_stage else ""
         meaning += f"\n * `stage` is the {kind.words.stage}{less}, and one past the last counts as the last."
     if scenario.restart:

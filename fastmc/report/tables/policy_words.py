@@ -6,9 +6,10 @@ from itertools import groupby, product
 
 import numpy as np
 
-from fastmc.model.policies import on_shape, while_on
-from fastmc.model.scenario import Scenario, chains_of, kind_of, on_stages, price
-from fastmc.report.policy_views import Cases, age_thresholds, cases_of, some
+from fastmc.model.kinds.own import counters
+from fastmc.model.policies import on_axes, on_shape, while_on
+from fastmc.model.scenario import Scenario, chains_of, kind_of, price
+from fastmc.report.policy_views import IMPOSSIBLE, Cases, age_thresholds, cases_of, possible_stages, some
 from fastmc.report.words import WIDTH, columns, plain, printable, share, state_names
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
@@ -33,14 +34,14 @@ def _choices(table: Array) -> Iterator[tuple[str, list[int], bool]]:
             yield "battery:", [*range(0, last, step), last], False
 
 
-def _by_level(title: str, cases: Cases, table: Array, zero: str) -> list[str]:
-    """A number for each case and for as many battery levels as fit."""
+def _by_level(title: str, cases: Cases, table: Array) -> list[str]:
+    """A number for each case and for as many battery levels as fit. A negative one is shown as -."""
     rows = cases.some(LISTED_LINES)
     for heading, levels, complete in _choices(table[rows]):
         if len(levels) > WIDTH:
             continue
         starts = columns([*cases.chains, heading], [[*cases.labels[row], ""] for row in rows], ())
-        cells = [list(map(str, levels)), *([str(n or zero) for n in table[row, levels].tolist()] for row in rows)]
+        cells = [[str(n) if n >= 0 else "-" for n in line] for line in (levels, *table[rows][:, levels].tolist())]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         gap = min((WIDTH - len(starts[0]) - sum(widths)) // len(levels), 2)
         lines = [
@@ -82,31 +83,51 @@ def _beside_labels(keys: Sequence[str], labels: Sequence[Sequence[str]], heading
 
 
 def _listing(scenario: Scenario, cases: Cases, names: Sequence[str]) -> list[str] | None:
-    words, staged, labels, texts = kind_of(scenario).words, on_stages(scenario) > 1, [], []
+    words, staged, labels, texts = kind_of(scenario).words, bool(cases.stage), [], []
     if len(cases.actions) > LISTED_LINES or (np.diff(cases.actions) != 0).sum(axis=2).max() > LISTED_RUNS:
         return None
     for label, table in zip(cases.labels, cases.actions, strict=True):
         stage = words.first_stage
         for actions, alike in groupby(table, key=np.ndarray.tolist):
             count = len(list(alike))
-            labels.append([*label, _span(stage, count)] if staged else label)
-            texts.append(_phrases(actions, names))
+            if actions[0] != IMPOSSIBLE:
+                labels.append([*label, _span(stage, count)] if staged else label)
+                texts.append(_phrases(actions, names))
             stage += count
             if len(texts) > LISTED_LINES:
                 return None
-    keys = [*cases.chains, words.stage] if staged else cases.chains
+    keys = [*cases.chains, cases.stage] if staged else cases.chains
     return _beside_labels(keys, labels, "actions, at battery levels", texts)
+
+
+def _by_counters(solution: Solution, cases: Cases, names: Sequence[str]) -> list[str]:
+    """Thresholds on the longest counter, if they say all. Otherwise, the ranges in which each action is taken."""
+    acts = cases.actions > 0
+    has_thresholds = len(names) == 2 and not (np.maximum.accumulate(acts, axis=1) & (cases.actions == 0)).any()
+    if cases.stage and has_thresholds and len(acts) <= LISTED_LINES:
+        firsts = np.where(acts.any(axis=1), acts.argmax(axis=1), -1)
+        return _by_level(f"It takes {names[1]} from this {cases.stage} on (- is never):", cases, firsts)
+    scenario, body = solution.scenario, []
+    axes, possible = dict(list(on_axes(scenario).items())[3:]), possible_stages(scenario)[:, None]
+    actions = np.where(possible, while_on(scenario, solution.policy), IMPOSSIBLE).reshape(-1, *axes.values())
+    for action in np.unique(actions[actions != IMPOSSIBLE])[:LISTED_LINES]:
+        places = np.nonzero(actions == action)[1:]
+        spans = (_span(each.min(), each.max() - each.min() + 1) for each in places)
+        body.append([names[action], share(len(places[0]) / (actions != IMPOSSIBLE).sum()), *spans])
+    return [*columns(["action", "share of possible states", *axes], body), WHOLE]
 
 
 def _node_lines(solution: Solution, best: Array, greedy: Array) -> list[str]:
     scenario, cases = solution.scenario, cases_of(solution)
     names = [printable(name) for name in kind_of(scenario).names or ()]
     if not names:
-        return _by_level("It spends these energy units:", cases, cases.actions[:, 0], "0")
+        return _by_level("It spends these energy units:", cases, cases.actions[:, 0])
     if (thresholds := age_thresholds(scenario, cases)) is not None:
-        return _by_level("It updates from this age on (- is never):", cases, thresholds, "-")
+        return _by_level("It updates from this age on (- is never):", cases, np.where(thresholds, thresholds, -1))
     if lines := _listing(scenario, cases, names):
         return lines
+    if counters(scenario):
+        return _by_counters(solution, cases, names)
     ours, theirs = (np.bincount(policy, minlength=len(names)) / len(policy) for policy in (best, greedy))
     body = [[names[a], share(ours[a]), share(theirs[a])] for a in np.flatnonzero(ours + theirs)[:LISTED_LINES]]
     return [*columns(["action", "share of states", "under greedy"], body), WHOLE]
