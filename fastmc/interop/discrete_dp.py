@@ -25,7 +25,7 @@ def discrete_dp_arrays(model: Model) -> DiscreteDPArrays:
     """Rewards are to be maximised, so an age is negative here."""
     scenario, levels = model.scenario, model.scenario.capacity + 1
     successors = np.einsum("h,p,c->hpc", *((matrix > 0).sum(axis=1) for matrix in model.dense)).ravel()
-    pairs = np.maximum(levels - model.cost, 0).sum(axis=(1, 2))
+    pairs = (levels - model.cost).clip(0, levels).sum(axis=(1, 2))
     entries = float(pairs @ successors.astype(float)) * (1 + (not is_whole(scenario))) * (1 + (scenario.stages > 1))
     needed = 48 * entries + 100 * scenario.states * scenario.actions
     require_memory(needed, f"A transition matrix of {entries:,.0f} entries", "Lower battery.capacity.")

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastmc.model.chain import Chain
+from fastmc.model.kinds.own import counters
 from fastmc.model.observations import Glimpses
 from fastmc.model.scenario import CHAINS, Scenario, chains_of, kind_of, on_stages
 from fastmc.model.sizes import require_memory
@@ -32,8 +33,10 @@ def features_of(scenario: Scenario) -> Features:
     for axis, (name, chain) in enumerate(zip(CHAINS, chains_of(scenario), strict=True)):
         found |= _of_chain(name, chain, axis)
     off, stage = np.divmod(np.arange(scenario.stages), on_stages(scenario))
-    if stage.any():
-        found[kind_of(scenario).words.stage] = 3, _ramp(on_stages(scenario))[stage]
+    sizes = counters(scenario) or {kind_of(scenario).words.stage: on_stages(scenario)}
+    for name, places in zip(sizes, np.unravel_index(stage, list(sizes.values())), strict=True):
+        if sizes[name] > 1:
+            found[name] = 3, _ramp(sizes[name])[places]
     if scenario.restart:
         found["off"] = 3, off.astype(np.float32)
     return found | {"battery": (len(scenario.shape) - 1, _ramp(scenario.capacity + 1))}

@@ -126,6 +126,8 @@ def _action(scenario: Scenario, table: MoveTable, action: int) -> str:
     """Its guard and its outcomes."""
     cost = expression(np.minimum(_of_action(table.cost, action), scenario.capacity + 1))
     guard, paid = (f" & battery>={cost}", f"(battery'=battery-{cost}) & ") if cost != "0" else ("", "")
+    if _of_action(table.cost, action).min() < 0:
+        guard, paid = f" & battery>=({cost})", f"(battery'=min(battery-({cost}), {figures.most_left(scenario)})) & "
     guard += " & !off" if scenario.restart and action else ""
     chance = expression(_of_action(table.success, action))
     won, lost = (
@@ -165,7 +167,7 @@ def _node_module(scenario: Scenario, table: MoveTable, labels: list[tuple[str, s
     lines = [
         "module node",
         "  step : [0..5] init 3; // 0 to 2: a slot; 3 and 4: drawing the start; 5: stopped",
-        f"  battery : [0..{max(scenario.capacity, 1)}] init {scenario.battery_start or 0};",
+        f"  battery : [0..{max(figures.most_left(scenario), 1)}] init {scenario.battery_start or 0};",
     ]
     if scenario.restart:
         lines.append(f"  off : bool init {'false' if scenario.battery_start else 'true'}; // after this slot's boot")

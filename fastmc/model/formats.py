@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .entries import parsed
+from .kinds.own import is_fourth_format
 from .physical import quantities as q
 from .physical.stated import FOURTH_KEYS
 from .scenario import Scenario, chains_of, has_backup, is_paper, is_steady
@@ -56,7 +57,7 @@ def of_scenario(scenario: Scenario) -> int:
     has_sections = any(getattr(scenario, name) for name in SECTIONS)
     is_third = scenario.restart or has_sections or (scenario.node and scenario.node.better == "lower")
     is_first = is_paper(scenario) and all(c.scale is None and not c.stated for c in chains_of(scenario))
-    if is_steady(scenario) or scenario.sees or (scenario.modes and has_backup(scenario)):
+    if is_fourth_format(scenario) or is_steady(scenario) or scenario.sees or (scenario.modes and has_backup(scenario)):
         return 4
     stated = [*(scenario.physical.stated if scenario.physical else ())]
     stated += [(f"network.{key}", None) for key in scenario.network or ()]

@@ -15,6 +15,7 @@ from .kinds.own import require_fresh
 from .learning import Learning
 from .physical import changes as physical
 from .physical.stated import RATE_KEYS
+from .prices import own_figures
 from .scenario import CHAINS, Scenario
 from .sections import SECTIONS, keys_of
 from .sizes import MAX_POINTS
@@ -114,6 +115,7 @@ def _parameters(scenario: Scenario, section: str) -> tuple[str, ...]:
 def _usable(scenario: Scenario) -> list[str]:
     """The keys that this scenario takes, with its own first."""
     own = [f"mode.{mode.name}.{key}" for mode in scenario.modes or () for key in ("cost", "success", "amount")]
+    own += [f"{section}.{name}" for name in own_figures(scenario) for section in ("limits", "prices")]
     for name in CHAINS:
         chain = getattr(scenario, name)
         lists = [key for key in ("values", "transition", "probabilities") if getattr(chain, key) is not None]

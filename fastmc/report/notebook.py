@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fastmc.model.errors import InputError
-from fastmc.model.policies import on_shape, while_on
-from fastmc.model.policy_file import state_columns
+from fastmc.model.policies import on_axes, while_on
+from fastmc.model.prices import flat_figures
 from fastmc.model.scenario import CHAINS, kind_of
 from fastmc.model.tables import Model
 from fastmc.paper.figures import Reproduction
@@ -28,10 +28,10 @@ def as_html(thing: Any) -> str:
 
 def _states(solution: Solution, pandas: Any) -> dict[str, Any]:
     """The columns of `--format csv`: a row a state in which the node is on."""
-    scenario, shape = solution.scenario, on_shape(solution.scenario)
+    scenario, shape = solution.scenario, tuple(on_axes(solution.scenario).values())
     numbers = while_on(scenario, np.arange(scenario.states)).ravel()
     actions, indices = solution.policy[numbers].astype(np.int64), np.unravel_index(np.arange(len(numbers)), shape)
-    columns = dict(zip(state_columns(len(shape)), indices, strict=True))
+    columns = dict(zip(on_axes(scenario), indices, strict=True))
     columns |= {name: np.array(getattr(scenario, name).amounts)[indices[axis]] for axis, name in enumerate(CHAINS)}
     costs = Model(scenario).cost.reshape(-1, scenario.actions)
     columns |= {"cost": costs[numbers // (scenario.capacity + 1), -1 if scenario.radio else actions], "action": actions}
@@ -48,6 +48,7 @@ def _flattened(row: Mapping[str, Any]) -> dict[str, Any]:
         if not isinstance(value, Mapping | list | tuple):
             flat[name] = value
         elif name != "point":
+            value = flat_figures(value) if name == "long_run" and isinstance(value, Mapping) else value
             parts = value.items() if isinstance(value, Mapping) else enumerate(value, 1)
             flat |= {f"{name}.{key}": entry for key, entry in parts}
     return flat

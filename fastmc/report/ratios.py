@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from fastmc.model.files import to_dict
+from fastmc.model.prices import OWN, flat_figures
 from fastmc.model.scenario import Scenario, kind_of
 from fastmc.studies.estimates import Estimate, around, paired_ratio
 from fastmc.studies.results import ROW_FIELDS, SPREAD_FIELDS, Result, Row
@@ -20,21 +21,24 @@ ENDS = ("_low", "_high")
 
 
 def _figure(row: Row, name: str) -> Any:
-    return (row.long_run or {}).get(name, getattr(row, name, None))
+    return flat_figures(row.long_run).get(name, getattr(row, name, None))
 
 
 def names_of(result: Result) -> list[str]:
     """The numbers that some row has, apart from its mean and what describes that."""
     names = [field.name for field in fields(result.rows[0]) if field.name not in ROW_FIELDS + SPREAD_FIELDS]
-    names += (name for row in result.rows for name in row.long_run or ())
+    names += (name for row in result.rows for name in flat_figures(row.long_run))
     return [
         name
         for name in dict.fromkeys(names)
-        if not name.endswith(ENDS) and any(isinstance(_figure(row, name), int | float) for row in result.rows)
+        if name.startswith(OWN) or not name.endswith(ENDS)
+        if any(isinstance(_figure(row, name), int | float) for row in result.rows)
     ]
 
 
 def estimate_of(row: Row, name: str) -> Estimate:
+    if name.startswith(OWN):
+        return Estimate(_figure(row, name))
     interval = "ci" if name == "mean" else name
     return Estimate(_figure(row, name), *(_figure(row, interval + end) for end in ENDS))
 

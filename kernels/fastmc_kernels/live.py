@@ -49,12 +49,13 @@ def _best_action(
         entry = first + at(moves.order, rank)
         left, stages = battery - (as_int(at(moves.steps, (entry, 0))) >> 32), as_int(at(moves.steps, (entry, 1)))
         if left >= 0:
-            level = left if moves.arrived else next_level(left, moves.keep, at(moves.gain, x), moves.capacity)
+            keep, gain = (1.0, 0.0) if moves.arrived else (moves.keep, at(moves.gain, x))
+            level = next_level(left, keep, gain, moves.capacity)  # A charge may leave more than the capacity.
             won = _between(moves, values, first_row + x, stages & 0xFFFFFFFF, level)
             lost = _between(moves, values, first_row + x, stages >> 32, level)
             value = at(moves.odds, (entry, 1)) + discount * (won + (1 - at(moves.odds, (entry, 0))) * (lost - won))
             if moves.short_price:
-                value -= moves.short_price * at(moves.short, (x, left))
+                value -= moves.short_price * at(moves.short, (x, min(left, moves.short.shape[1] - 1)))
             if value > best:
                 best, chosen = value, entry - first
     return chosen

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from types import SimpleNamespace
 from typing import Any
 
+from fastmc.model.prices import flat_figures
 from fastmc.paper.figures import FORMAT, Reproduction
 from fastmc.report import caveats, words
 from fastmc.studies.results import LATER_FIELDS, Result, Row, fields_of, format_of
@@ -60,7 +61,7 @@ def result_csv(result: Result) -> str:
     later = [name for name in fields_of(result) if name in LATER_FIELDS and name != "classes"]
     classes = list(dict.fromkeys(name for row in result.rows for name in row.classes or ()))
     months = [f"month_{month}" for month in range(1, 13)] if "months" in fields_of(result) else []
-    habits = list(dict.fromkeys(key for row in result.rows for key in row.long_run or ()))
+    habits = list(dict.fromkeys(key for row in result.rows for key in flat_figures(row.long_run)))
     version = format_of(result)
 
     def cells(row: Row) -> list[Any]:
@@ -68,7 +69,7 @@ def result_csv(result: Result) -> str:
             *row.point.values(),
             *(getattr(row, name) for name in names),
             *(row.months or [None] * len(months)),
-            *map((row.long_run or {}).get, habits),
+            *map(flat_figures(row.long_run).get, habits),
             *(words.steps(row) if name == "steps" else getattr(row, name) for name in later),
             *map((row.classes or {}).get, classes),
         ]

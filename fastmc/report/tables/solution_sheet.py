@@ -37,7 +37,8 @@ def _long_run(policies: Sequence[LongRun], units: Units, without: str = "") -> l
             heading, cell = str(label), "{:.4f}".format
         if key != without and any(value is not None for value in values):
             body.append([named(lowered(heading)), *("-" if value is None else cell(value) for value in values)])
-    return body
+    own = policies[0].figures
+    return body + [[f"mean {name}", *(f"{each.figures[name]:.5g}" for each in policies)] for name in own]
 
 
 def _limit(scenario: Scenario, name: str, most: float, price: float) -> list[str]:
