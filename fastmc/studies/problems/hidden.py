@@ -51,6 +51,7 @@ class Hidden(Chains):
         "milp": "checks offline, which sees everything. Check it without [sees], or use --milp 0.",
     }
     SECTION = "state that [sees] hides"
+    SOLVED_WITH: ClassVar[Mapping[str, str]] = {"bound": "online"}
     EXACT = "informed", "online", "memoryless", "greedy"  # type: ignore[assignment]
     HAS_ONE_POLICY = False
 
