@@ -25,13 +25,12 @@ from .sparse import Process, members, offsets
 from .steps import steps_of
 
 # Work stops at a gap, in proportion to the value, or after so many edges are read. 1e9 take about a second.
-AIM, AIM_BUDGET = 1e-3, 1.5e9
-FAIR, FAIR_BUDGET = 4e-3, 1.5e10
+GOALS = (1e-3, 1.5e9), (4e-3, 1.5e10)
 ASKED_BUDGET = 1.5e11
 NO_GAP = 1e-7  # A smaller one is not worked for.
 MOST_ENTRIES = 15_000_000  # of the beliefs that follow from the kept ones
 BATCH = 1_000_000  # entries worked on at once
-FIRST_GROWTH, GROWTH, MOST_WAVES, MOST_PIVOTS, RELINKS = 48, 0.6, 48, 128, 2
+FIRST_GROWTH, GROWTH, MOST_WAVES, MOST_PIVOTS, RELINKS = 100, 0.6, 48, 128, 2
 
 
 class Found(NamedTuple):
@@ -324,34 +323,37 @@ def _improve(
 
 
 def solve(model: Model, gap: float | None = None) -> Found:
-    """With a `gap`, it works far longer if it must, to bring the value within that share of the bound."""
-    tree = _Tree(model)
-    steps, goals = (
-        tree.steps,
-        [(AIM, AIM_BUDGET), (FAIR, FAIR_BUDGET)] if gap is None else [(max(gap, NO_GAP), ASKED_BUDGET)],
-    )
-    told = sparse.enclose(steps.process, steps.discount, 1e-10 * steps.scale, AIM_BUDGET)
-    table = memoryless.best(model)
-    size, low, high = steps.size_of(told.middle), controllers.shown(model, table.value), told.high
-    bound, best = _Bound(tree, told.values, size), table.controller
+    """With a `gap`, it works just until the value is within that share of the bound, and far longer if it must.
+
+    Without one, the best memoryless table is among the controllers.
+    """
+    tree, goals = _Tree(model), GOALS if gap is None else ((max(gap, NO_GAP), ASKED_BUDGET),)
+    steps, (aim, budget) = tree.steps, goals[0]
+    told = sparse.enclose(steps.process, steps.discount, 1e-10 * steps.scale, budget / 8)
+    size, low, high = steps.size_of(told.middle), -np.inf, told.high
+    if gap is None:
+        best, low = memoryless.best(model).controller, controllers.shown(model, memoryless.best(model).value)
+    bound, count = _Bound(tree, told.values, size), FIRST_GROWTH
+    if high - low > NO_GAP * size:
+        bound.lower(0.01 * size, budget / 8)
+        bound.grow(bound.best, bound.flows, count)
     while high - low > NO_GAP * size:
-        aim, budget = next((goal for goal in goals if tree.work < goal[1]), goals[-1])
         width = max(aim * size, min(high - low, 0.02 * size)) / 30
         high = min(high, bound.lower(width, budget / 8))
         earned, controller, rows, flows = _improve(tree, bound, width, budget / 16, high - aim * size)
         if earned > low:
             low, best = earned, controller
         size = steps.size_of(min(abs(low), abs(high)))
-        if high - low <= (goals[0] if tree.work < goals[0][1] else goals[-1])[0] * size:
+        aim, budget = next((goal for goal in goals if tree.work < goal[1]), goals[-1])
+        if high - low <= aim * size or tree.work >= budget:
             break
-        count = max(FIRST_GROWTH, int(GROWTH * (len(tree.kept) - len(tree.places) * 0.75)))
-        both = np.concatenate([bound.best, rows]), np.concatenate([bound.flows, flows])
-        if tree.work >= goals[-1][1] or not bound.grow(*both, count):
+        count = max(count, int(GROWTH * (len(tree.kept) - len(tree.places))))
+        taken = np.concatenate([bound.best, rows]), np.concatenate([bound.flows, flows])
+        every = np.arange(len(tree.rewards)), bound.flows.repeat(np.diff(tree.rows))
+        if not (bound.grow(*taken, count) or bound.grow(*every, count)):
             break
-    value, error = table.value, table.error
-    if best is not table.controller:
-        best = _trimmed(best, controllers.joint(steps, best).memories)
-        value, error = controllers.value(model, best)
+    best = _trimmed(best, controllers.joint(steps, best).memories)
+    value, error = controllers.value(model, best)
     low = controllers.shown(model, value)
     high, size = max(low, high), max(steps.size_of(min(abs(low), abs(high))), 1e-300)
     return Found(best, value, controllers.shown(model, high), error, (high - low) / size, len(tree.kept))

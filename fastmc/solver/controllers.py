@@ -18,6 +18,7 @@ from .sparse import Process, members, offsets
 from .steps import SMALLER, Steps, steps_of
 
 BUDGET = 2e10  # edges read, for one value: about half a minute
+SMALL_CHAIN = 2_000  # states, which can be solved directly
 
 
 class Joint(NamedTuple):
@@ -67,9 +68,13 @@ def value(model: Model, controller: Controller, tolerance: float = TOLERANCE) ->
 
 def chain_value(model: Model, chain: Process, tolerance: float = TOLERANCE) -> tuple[float, float]:
     steps = steps_of(model)
-    found = sparse.enclose(chain, steps.discount, 1e-4 * steps.scale, BUDGET)
+    is_small = len(chain.start) <= SMALL_CHAIN
+    budget = BUDGET / 100 if is_small else BUDGET
+    found = sparse.enclose(chain, steps.discount, 1e-4 * steps.scale, budget)
     size = steps.size_of(found.middle)
-    found = sparse.enclose(chain, steps.discount, tolerance * size, BUDGET, found.values)
+    found = sparse.enclose(chain, steps.discount, tolerance * size, budget, found.values)
+    if is_small and found.high - found.low > tolerance * size:
+        return shown(model, sparse.eliminated(chain, steps.discount)), 1e-12 * steps.scale
     if (error := (found.high - found.low) / 2) > max(tolerance, WORST_ACCEPTED) * steps.scale:
         raise RunError(
             f"A controller's value did not converge: its error is up to {error:.1e}. The node forgets its start too "

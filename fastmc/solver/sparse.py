@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmc_kernels.launch import launch
+from fastmc_kernels.launch import control, launch
 from fastmc_kernels.layout import Array
 
 STEP = 0.9  # of a backup, so that a periodic chain settles
@@ -134,3 +134,29 @@ def total(chain: Process, discount: float, slots: int) -> float:
     values, residuals = np.zeros((2, len(states)))
     launch(back_up, chain, states, states, discount, 1.0, slots, values, residuals, states.copy())
     return float((chain.start * values).sum())
+
+
+def eliminated(chain: Process, discount: float) -> float:
+    """A small chain's value, however slowly it mixes. States are taken out one by one, with no subtraction (GTH).
+
+    The last row is the start, and the last column the discount's ending. A row keeps the reward and the time of a step.
+    """
+    count = len(chain.start)
+    moves = np.zeros((count + 1, count + 1))
+    np.add.at(moves, (np.arange(count).repeat(np.diff(chain.edges)), chain.targets), discount * chain.chances)
+    moves[:count, count], moves[count, :count] = 1 - discount, chain.start
+    amounts = np.vstack([np.column_stack([chain.rewards, np.ones(count)]), [0, 0]])
+    for state in reversed(range(count)):
+        control().check()
+        moves[state, state] = 0
+        sources, targets = moves[:, state].nonzero()[0], moves[state].nonzero()[0]
+        if not len(targets):  # It is the last of a closed class, whose column stays.
+            continue
+        visits = moves[sources, state, None] / moves[state].sum()
+        moves[np.ix_(sources, targets)] += visits * moves[state, targets]
+        amounts[sources] += visits * amounts[state]
+        moves[state] = moves[:, state] = 0
+    value = (
+        amounts[count, 0] if discount < 1 else (moves[count, :count] * amounts[:count, 0] / amounts[:count, 1]).sum()
+    )
+    return float(value)

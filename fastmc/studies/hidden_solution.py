@@ -26,8 +26,9 @@ if TYPE_CHECKING:
     from .sampling.study import Study
 
 WIDE_GAP, ADVISED_GAP = 0.01, 0.005
+SAME = 1e-6  # A table this near the bound, in proportion, is the best.
 OFTEN_AT_THE_LIMIT = 0.005  # of the slots
-SEARCHED = "is the best table that a search found, as there are too many to prove it best"
+SEARCHED = "is the best table that a search found, and not proved the best of all"
 NO_SHARES = "--long-run adds nothing for a node with hidden state. fastmc.simulate gives its slots, to count any share."
 STORED = ("memoryless_exact", "gap", "error_bound", "beliefs")
 
@@ -126,7 +127,12 @@ def _figures(problem: Problem, setup: Setup, solving: Mapping[str, Any], with_po
         found |= {"memoryless_table": table.controller.default.tolist()} if with_policies else {}
     if "online" in solved and hides(scenario):
         best = beliefs.solve(model, gap)
+        if "memoryless" in solved and controllers.shown(model, table.value - best.value) > 0:
+            best = best._replace(controller=table.controller, value=table.value, error=table.error)
+            best = best._replace(gap=abs(best.bound - best.value) / steps_of(model).size_of(best.value))
         values |= {"online": best.value, "bound": best.bound}
+        if "memoryless" in solved and abs(best.bound - table.value) <= SAME * abs(table.value):
+            found["memoryless_exact"] = True
         found |= {"gap": best.gap, "error_bound": best.error, "beliefs": best.beliefs}
         found |= {"controller": _listed(best.controller)} if with_policies else {}
         if scenario.age:
