@@ -9,7 +9,7 @@ import numpy as np
 
 from fastmc.model.kinds.own import counters
 from fastmc.model.policies import on_axes, while_on
-from fastmc.model.scenario import CHAINS, Scenario, kind_of, on_stages
+from fastmc.model.scenario import CHAINS, Scenario, chains_of, kind_of, on_stages
 from fastmc.model.tables import Model
 from fastmc.studies.solution import Solution
 from fastmc_kernels.layout import Array
@@ -61,9 +61,9 @@ def by_counters(solution: Solution, in_units: bool = False) -> tuple[dict[str, l
     harvests by what they yield in a slot.
     """
     scenario, named = solution.scenario, counters(solution.scenario)
-    labels = {name: state_names(getattr(scenario, name)) for name in CHAINS}
+    labels = dict(zip(CHAINS, map(state_names, chains_of(scenario)), strict=True))
     if in_units:
-        labels["harvest"] = state_names(scenario.harvest, units_of(scenario).energy)
+        labels["harvest"] = state_names(chains_of(scenario)[0], units_of(scenario).energy)
     labels |= {name: list(map(str, range(size))) for name, size in named.items()}
     actions = while_on(scenario, solution.policy)
     if named:

@@ -78,7 +78,7 @@ def test_a_policys_function_gets_the_counters():
     assert fastmc.evaluate(scenario(), by_name.policy.reshape(2, 1, 1, 6, 3, 5)).value == by_name.value
 
 
-@pytest.mark.parametrize("more", [{}, {"restart": 2}, {"limits": {"power": 0.3}}], ids=str)
+@pytest.mark.parametrize("more", [{}, {"restart": 2}, {"limits": {"power": 0.3}}, {"sees": {"forecast": 1}}], ids=str)
 def test_the_outputs_use_the_names_and_are_read_back(more, tmp_path):
     solution = fastmc.solve(given := scenario(**more), out=tmp_path)
     header, row = (tmp_path / "policy.csv").read_text().split("\n")[:2]
