@@ -119,7 +119,7 @@ def change(result: fastmc.Result) -> Table:
         for memory in values_of(result, "memory"):
             rows = (result.row(method, {"memory": memory, "steps": marks[place]}) for place in places)
             cells = (f"{100 * row.vs_online:.2f} ± {100 * (row.vs_online_high - row.vs_online):.2f}" for row in rows)
-            yield f"`{method}`", f"{memory:,.0f}", *cells
+            yield f"`{method}`", "`auto`" if memory == "auto" else f"{memory:,.0f}", *cells
 
 
 def lora(sizing: fastmc.Sizing) -> Table:
@@ -215,7 +215,7 @@ ENTRIES = (
     Entry(
         "change",
         "fastmc learn examples/scarce.toml --live --set objective.discount=1 --set p_h=0.98 \\\n"
-        "  --then examples/scarce.toml --at 2000 --steps 250:4000:250 --vary memory=200,1e9 \\\n"
+        "  --then examples/scarce.toml --at 2000 --steps 250:4000:250 --vary memory=200,1e9,auto \\\n"
         "  --methods online,model-based,post-decision --realizations {}",
         change,
         (1000,),
