@@ -21,7 +21,7 @@ from fastmc.solver.iterate import Accelerator
 from fastmc.solver.simplex import dot
 from fastmc.solver.space import solver_memory
 from fastmc.solver.strategies import AUTOMATIC
-from fastmc_kernels.launch import launch, workers
+from fastmc_kernels.launch import control, launch, workers
 from fastmc_kernels.layout import LANES, Array, Tables, Training, aligned, blocks
 
 from .greedy import caution, greedy_policy
@@ -166,6 +166,8 @@ def about_class(name: str, said: str) -> str:
 @lru_cache(maxsize=32)
 def _indices(node: Scenario) -> whittle.Indices:
     """They do not depend on the network, so the points of a grid share them."""
+    if node.states > WHITTLE_STATES / 5:
+        control().say(f"Working out Whittle's indices of {node.states:,} states, which may take minutes.")
     return whittle.indices(Model(node))
 
 

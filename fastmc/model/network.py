@@ -219,7 +219,10 @@ def changed(scenario: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
         elif rest == "set":
             classes[name]["set"] = _changes(name, value, scenario)
         else:
-            classes[name]["set"] = classes[name].get("set", {}) | _changes(name, {rest: value}, scenario)
+            new = _changes(name, {rest: value}, scenario)
+            entries_of = tuple(f"{key}." for key in new)  # A whole list replaces its entries too.
+            kept = {key: old for key, old in classes[name].get("set", {}).items() if not key.startswith(entries_of)}
+            classes[name]["set"] = kept | new
     if shares:
         _with_shares(list(classes.values()), shares)
     return table | {"class": list(classes.values())}

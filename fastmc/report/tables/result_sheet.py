@@ -129,13 +129,18 @@ def _classes(result: Result) -> Iterator[Table]:
     """A column for each class or, in a grid, a table."""
     rows = [row for row in result.rows if row.classes]
     names = dict.fromkeys(name for row in rows for name in row.classes or ())
-    cells = {name: figures([Estimate((row.classes or {}).get(name)) for row in rows]) for name in names}
+    finest = min((row.ci_high - row.mean for row in rows if row.std_error and row.ci_high), default=None)
+    cells = {}
+    for name in names:
+        means = [(row.classes or {}).get(name) for row in rows]
+        places = finest and words.decimals(max(abs(mean or 0) for mean in means), finest)  # as the means have
+        cells[name] = figures(list(map(Estimate, means)), int(places) if places else None)
     if rows and rows[0].point:
         points = Points(rows, result.scenario)
-        yield from (points.matrix(f"The mean in class {name}", rows, cells[name]) for name in names)
+        yield from (points.matrix(f"The mean in class {name}", rows, cells[name], "classes") for name in names)
     elif rows:
         body = [[method(row.method), *(cells[name][i] for name in names)] for i, row in enumerate(rows)]
-        yield Table("The mean in each class", ["method", *names], body, left=(0,))
+        yield Table("The mean in each class", ["method", *names], body, left=(0,), name="classes")
 
 
 def _estimators(result: Result) -> Table:

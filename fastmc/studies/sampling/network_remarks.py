@@ -64,10 +64,9 @@ def count_notes(grid: Grid) -> tuple[str, ...]:
         scenario: Any = grid.at(index)[0]
         (nodes, channels), present = size_of(scenario), {each.name for each in classes_of(scenario)}
         if absent := [repr(name) for name in class_names(scenario) if name not in present]:
-            empty[index] = f"At these shares, none of the {nodes:,} nodes is of class {' or '.join(absent)}."
-        if not math.isclose(
-            asked := scenario.network.get("channel_share", channels / nodes) * nodes, channels, rel_tol=SLIGHT
-        ):
+            empty[index] = f"At these shares and network.nodes = {nodes}, no node is of class {' or '.join(absent)}."
+        asked = scenario.network.get("channel_share", channels / nodes) * nodes
+        if not math.isclose(asked, channels, rel_tol=SLIGHT):
             rounded[index] = f"network.channel_share asks for {asked:g} channels, which is rounded to {channels:,}."
     return tuple(found[min(found)] + grid.where(list(found)) for found in (empty, rounded) if found)
 
@@ -84,36 +83,40 @@ def index_cautions(grid: Grid, details: Sequence[Iterable[Mapping[str, Any]]]) -
     )
 
 
-def _age_limit(scenario: Scenario) -> tuple[int, str]:
-    """The lowest of any class, and its key."""
-    table: Any = scenario.network
-    own = {each["name"] for each in table.get("class", ()) if "age.limit" in each.get("set", ())}
-    limits = ((node.age.limit, name) for name, _, node in classes_of(scenario))
-    limit, name = min(limits)
-    return limit, f"{CLASS}{name}.set.age.limit" if name in own else "age.limit"
+def _nearest_limit(scenario: Any, row: Row) -> tuple[float, int, str]:
+    """Of the class whose age comes nearest to its limit: how near, that limit, and its key."""
+    own = {each["name"] for each in scenario.network.get("class", ()) if "age.limit" in each.get("set", ())}
+    found = []
+    for name, _, node in classes_of(scenario):
+        age = ((row.classes or {}).get(name) or 0) / (max(node.packet.amounts) or 1) if name else row.mean
+        found += [
+            (age / node.age.limit, node.age.limit, f"{CLASS}{name}.set.age.limit" if name in own else "age.limit")
+        ]
+    return max(found)
 
 
-def _trial(scenario: Any, method: str, limit: int, horizon: int) -> float:
-    """The mean age in a small network with as many nodes to a channel, if no class has a lower limit than this."""
+def _trial(scenario: Any, method: str, doublings: int, horizon: int) -> float:
+    """The mean age in a small network with as many nodes to a channel, and with every limit doubled so often."""
     nodes, channels = size_of(scenario)
     fewer = min(channels, math.ceil(TRIAL_NODES * channels / nodes))
     network: dict[str, Any] = {"nodes": round(fewer * nodes / channels), "channels": fewer}
     if class_names(scenario):
         stated = {each["name"]: each.get("set", {}) for each in scenario.network["class"]}
         network["class"] = [
-            {"name": name, "share": count, "set": {**stated[name], "age.limit": max(limit, node.age.limit)}}
+            {"name": name, "share": count, "set": {**stated[name], "age.limit": node.age.limit << doublings}}
             for name, count, node in classes_of(scenario)
         ]
-    model, totals = Model(replace(scenario, age=Age(limit), network=network)), np.zeros(LANES)
+    age, totals = Age(scenario.age.limit << doublings), np.zeros(LANES)
+    model = Model(replace(scenario, age=age, network=network))
     stages = max(each.scenario.stages for each in classes_of(scenario))
     setup = Setup(model, horizon=min(horizon, max(TRIAL_SLOTS, 10 * stages)))
     paths.score(scheduling.METHODS[method], setup, paths.undrawn(0, LANES), totals)
     return float(totals.mean() / model.per_slot(setup.horizon))
 
 
-def _age_evidence(scenario: Scenario, name: str, horizon: int) -> str | None:
+def _age_evidence(scenario: Scenario, name: str, limit: int, key: str, horizon: int) -> str | None:
     """The figure is tried at ever larger limits. Greedy stands in for a user's own, and for too long a solve."""
-    (nodes, channels), (limit, key) = size_of(scenario), _age_limit(scenario)
+    nodes, channels = size_of(scenario)
     states = sum(each.scenario.states for each in classes_of(scenario))
     if (wait := math.ceil(nodes / channels)) > limit:
         work = states / limit * (4 * wait) ** 2
@@ -125,7 +128,7 @@ def _age_evidence(scenario: Scenario, name: str, horizon: int) -> str | None:
     found, settled = list[float](), False
     with suppress(InputError, RunError):  # The larger model is past a limit, or past the solver.
         while not settled and 2 ** len(found) <= min(largest, TRIAL_STATES / states):
-            found.append(_trial(scenario, name, limit << len(found), horizon))
+            found.append(_trial(scenario, name, len(found), horizon))
             settled = len(found) > 1 and found[-1] <= (1 + SHAPED / 2) * found[-2]
     if len(found) < 2 or found[-1] <= (1 + SHAPED) * found[0]:
         return None
@@ -136,11 +139,12 @@ def _age_evidence(scenario: Scenario, name: str, horizon: int) -> str | None:
 
 def age_cautions(grid: Grid, rows: Sequence[Sequence[Row]], horizon: int) -> tuple[str, ...]:
     """About the figure that comes nearest to its limit."""
-    ages = {index: _age_limit(grid.at(index)[0]) for index in range(len(grid)) if grid.at(index)[0].age}
-    if not ages:
+    aging = (index for index in range(len(grid)) if grid.at(index)[0].age)
+    found = [(_nearest_limit(grid.at(index)[0], row), index, row.method) for index in aging for row in rows[index]]
+    if not found:
         return ()
-    _, index, name = max((row.mean / age[0], index, row.method) for index, age in ages.items() for row in rows[index])
-    if evidence := _age_evidence(grid.at(index)[0], name, horizon):
-        start = f"{ages[index][1]} = {ages[index][0]} shapes the answer, as any older age counts as that"
+    (_, limit, key), index, name = max(found, key=lambda each: (each[0][0], *each[1:]))
+    if evidence := _age_evidence(grid.at(index)[0], name, limit, key, horizon):
+        start = f"{key} = {limit} shapes the answer, as any older age counts as that"
         return (f"{start}: {evidence}{grid.where([index])}",)
     return ()
