@@ -43,6 +43,7 @@ CHECKS = {
     "queue": agrees(3, 4, 1e-6),
     "leakage": agrees(3, 4, 1e-6),
     "limited": agrees(1, 2, 1e-6),
+    "wireless": lambda rows: agrees(1, 3, 1e-3)(rows[-1:]),
     "network": lambda rows: figures(rows, 4)[-1] < figures(rows, 2)[-1] < 101,  # Index beats turns, but not the bound.
     "change": lambda rows: figures(rows, 3)[0] > figures(rows, 3)[1],  # Forgetting pays.
     "lora": lambda rows: figures(rows, 1)[0] > figures(rows, 1)[1],

@@ -102,6 +102,13 @@ def limited(result: fastmc.Result) -> Table:
         yield str(most), f"{ours:.4f}", f"{outside.limited_age(most, 0.5):.4f}"
 
 
+def wireless(result: fastmc.Result) -> Table:
+    yield "capacity", "`online`", "`greedy`", "an endless battery"
+    for capacity in values_of(result, "battery.capacity"):
+        means = (result.row(method, {"battery.capacity": capacity}).mean for method in ("online", "greedy"))
+        yield str(capacity), *(f"{figure:.4f}" for figure in (*means, outside.endless_wireless()))
+
+
 def network(result: fastmc.Result) -> Table:
     names = "index", "greedy", "round-robin"
     yield "nodes", "`bound`", *(f"`{name}`" for name in names)
@@ -193,6 +200,13 @@ ENTRIES = (
         limited,
         ("0.1:0.5:0.05",),
         ("0.4,0.45",),
+    ),
+    Entry(
+        "wireless",
+        "fastmc solve examples/gallery/wireless.toml --vary battery.capacity={}",
+        wireless,
+        ("4,6,8,12,16,32,64",),
+        ("8,256",),
     ),
     Entry(
         "forecast",

@@ -43,6 +43,16 @@ def water_filling(capacity: float) -> float:
     return 2 * rate((4 - carried) / 2) + 4 * rate((4 + carried) / 4)
 
 
+def endless_wireless() -> float:
+    """wireless.toml, if energy need only balance in the mean. To send forgoes a charge: fill that knapsack."""
+    states = (0.5, 1, 0.3), (0.3, 2, 0.8), (0.2, 4, 0.95)  # each one's chance, charge and success
+    energy, sent = sum(chance * charge for chance, charge, _ in states), 0.0
+    for chance, charge, success in sorted(states, key=lambda state: (4 + state[1]) / state[2]):
+        share = min(chance, energy / (4 + charge))
+        energy, sent = energy - share * (4 + charge), sent + share * success
+    return sent
+
+
 def limited_age(most: float, p: float) -> float:
     """Ceran, Gündüz and György: a mixture of the two thresholds whose rates of updating lie either side of `most`."""
 

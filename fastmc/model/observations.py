@@ -9,7 +9,7 @@ import numpy as np
 from fastmc_kernels.layout import LANES, Array, aligned
 
 from . import sees
-from .policy_file import state_name
+from .policies import name_of_state
 from .scenario import Scenario
 from .sight import Sight, report_axes, view_axes
 from .tables import Model
@@ -39,7 +39,7 @@ class Observations:
         return (self.model.cost[:, :, None] <= levels[:, None]).reshape(self.count, -1)
 
     def name(self, number: int) -> str:
-        return state_name(np.unravel_index(number, self.shape))
+        return name_of_state(self.model.scenario, number)
 
     def blank_policies(self, count: int) -> Array:
         """int16 [policy, observation], with room for a vector load at the last."""
