@@ -13,7 +13,7 @@ from .processes import FASTMC, TRIVIAL, run
 from .race import Rival
 
 GAP, DISCOUNT = 0.005, 0.99
-SCENARIOS = Path(__file__).parent / "scenarios"
+SCENARIOS = Path(__file__).parents[1] / "examples"
 NODES = {
     "a channel known from acknowledgements": ("acknowledged", {}),
     "a channel seen after each try": ("acknowledged", {"sees.channel": "on-try"}),
