@@ -34,6 +34,12 @@ def agrees(ours, theirs, within):
     return check
 
 
+def meets_the_known_interval(rows):
+    (_, informed, bound, online, _, known), seen = rows[-1], float(rows[0][3])
+    low, high = map(float, known.split(" to "))
+    return float(online) <= high and low <= float(bound) < float(informed) == seen
+
+
 CHECKS = {
     "paper": lambda rows: agrees(2, 3, 0.02)(rows[:3]),
     "modes": agrees(1, 2, 1e-7),
@@ -43,6 +49,9 @@ CHECKS = {
     "queue": agrees(3, 4, 1e-6),
     "leakage": agrees(3, 4, 1e-6),
     "limited": agrees(1, 2, 1e-6),
+    "gauge": meets_the_known_interval,
+    "acknowledged": meets_the_known_interval,
+    "forecast": lambda rows: float(rows[0][1]) < float(rows[1][1]) < float(rows[1][2]),
     "wireless": lambda rows: agrees(1, 3, 1e-3)(rows[-1:]),
     "network": lambda rows: figures(rows, 4)[-1] < figures(rows, 2)[-1] < 101,  # Index beats turns, but not the bound.
     "change": lambda rows: figures(rows, 3)[0] > figures(rows, 3)[1],  # Forgetting pays.

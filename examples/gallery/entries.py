@@ -81,6 +81,18 @@ def forecast(result: fastmc.Result) -> Table:
         yield str(slots), f"{online:.4f}", f"{offline:.4f}", f"{(online - blind) / (offline - blind):.0%}"
 
 
+def hidden(key: str) -> Callable[[fastmc.Result], Table]:
+    def table(result: fastmc.Result) -> Table:
+        methods = "informed", "bound", "online", "memoryless"
+        yield f"`{key}`", *(f"`{method}`" for method in methods), "independent solver"
+        for value in values_of(result, key):
+            known = outside.HIDDEN.get((key, value))
+            means = (f"{result.row(method, {key: value}).mean:.4f}" for method in methods)
+            yield f"`{value}`", *means, "{:.4f} to {:.4f}".format(*known) if known else ""
+
+    return table
+
+
 def exact_curve(example: str, key: str, checked: float, habit: str, form: str) -> Callable[[fastmc.Result], Table]:
     """Values and one long-run figure along `key`. The independent solver has the point `checked`."""
 
@@ -207,6 +219,20 @@ ENTRIES = (
         wireless,
         ("4,6,8,12,16,32,64",),
         ("8,256",),
+    ),
+    Entry(
+        "gauge",
+        "fastmc solve examples/gauge.toml --vary 'sees.battery={}' \\\n  --methods informed,online,memoryless",
+        hidden("sees.battery"),
+        ("now,[2,4,6],[4],[1],never",),
+        ("now,[4]",),
+    ),
+    Entry(
+        "acknowledged",
+        "fastmc solve examples/acknowledged.toml --vary sees.channel={} \\\n  --methods informed,online,memoryless",
+        hidden("sees.channel"),
+        ("now,last,on-try,never",),
+        ("now,last",),
     ),
     Entry(
         "forecast",

@@ -7,6 +7,14 @@ from pathlib import Path
 
 # The limit of p * (age - 1/2) as arrivals grow rare, by capacity.
 AGE_LIMITS = {1: 0.901201, 2: 0.719754}
+# Intervals that hold the optimum of examples/gauge.toml and examples/acknowledged.toml, from independent code.
+HIDDEN = {
+    ("sees.battery", "[4]"): (1.561004, 1.561073),
+    ("sees.battery", "never"): (1.509465, 1.528844),
+    ("sees.channel", "last"): (0.1859043, 0.1859043),
+    ("sees.channel", "on-try"): (0.1646339, 0.1646352),
+    ("sees.channel", "never"): (0.1550047, 0.1555774),
+}
 # Blasco, Gündüz and Dohler's percentages: method, base, p_h (None is the average over all), and their figure.
 PAPER = (
     ("offline", "lp", None, 96),
