@@ -53,7 +53,8 @@ def seen_features(seen: Glimpses) -> Features:
             found[name] = axis, np.pad(_ramp(size - 1), (1, 0))
             found[f"{name}_shown"] = axis, np.float32(np.arange(size) > 0)  # type: ignore[assignment]
         else:
-            found[kind_of(scenario).words.stage if name == "stage" else name] = axis, _ramp(size)
+            plain = kind_of(scenario).words.stage if name == "stage" else name.removeprefix("stage.")
+            found[name if plain in found else plain] = axis, _ramp(size)
     return found
 
 

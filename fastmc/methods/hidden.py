@@ -25,6 +25,10 @@ from .method import Drive, Method, Scorer, Stationary
 from .setups import Batch, Setup, once_a_point
 from .stationary import following
 
+NO_BOUND = (
+    "is no bound with both hidden state and battery.restart, as a try that cannot be paid for turns the node off, "
+    "which may save energy. Leave it out of --methods. `fastmc solve` gives a bound."
+)
 DENSE_LINKS = 2**22  # memories times observations, up to which each pair's next memory is tabulated
 SETTLING_SLOTS = 5_000  # after which greedy takes a hidden chain's shares for those of the long run
 
@@ -131,6 +135,15 @@ def best_found(setup: Setup) -> beliefs.Found:
     return beliefs.solve(setup.model)
 
 
+def _online_details(setup: Setup) -> dict[str, float]:
+    found, scenario = best_found(setup), setup.scenario
+    details = {"value": found.value, "gap": found.gap}
+    if scenario.age:
+        stages = np.arange(scenario.states) // (scenario.capacity + 1) % scenario.age.limit
+        details["at_the_limit"] = controllers.share(setup.model, found.controller, stages == scenario.age.limit - 1)
+    return details
+
+
 def _online(setup: Setup) -> Policy:
     controller = best_found(setup).controller
     return Controlled(np.pad(controller.actions.astype(np.int16), (0, LANES)), controller=controller)
@@ -163,7 +176,10 @@ def _unveiled(method: Scorer) -> Scorer:
     def score(setup: HiddenSetup, batch: Batch, totals: Array) -> None:
         method.score(setup.unveiled, batch, totals)
 
-    return replace(method, score=score)
+    def objection(scenario: Scenario) -> str | None:
+        return NO_BOUND if scenario.restart else method.objection(scenario)
+
+    return replace(method, score=score, objection=objection)
 
 
 INFORMED = replace(online.METHOD, control=_informed)
@@ -175,7 +191,7 @@ METHODS: dict[str, Method] = {
         replace(
             following(_online, objection=too_large),
             control=lambda setup: remembering(best_found(setup).controller),
-            details=lambda setup: {"value": best_found(setup).value, "gap": best_found(setup).gap},
+            details=once_a_point(_online_details),
         )
     ),
     "memoryless": on_what_is_seen(

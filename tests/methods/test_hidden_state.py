@@ -29,6 +29,9 @@ CASES = [
     random_node(kind, list(BATTERIES)[number % 4], TIMINGS[number // 3 % 2], seed=number, capacity=4) | {"sees": sees}
     for number, (sees, kind) in enumerate(itertools.product(SEES, KINDS))
 ]
+OWN = random_node("own", "fractional", capacity=4, stages=2) | {"sees": SEES[1]}
+CHARGING = [[move[0] - 2 * (i % 3 == 2), *move[1:]] if move else [] for i, move in enumerate(OWN["node"]["moves"])]
+CASES += [OWN | {"node": OWN["node"] | {"moves": CHARGING}}]
 FADING = {
     "harvest": {"values": [0, 1], "probabilities": [0.6, 0.4], "timing": "arrived"},
     "channel": {"values": [1, 2], "transition": [[0.9, 0.1], [0.2, 0.8]]},
@@ -118,10 +121,13 @@ def test_greedy_weighs_what_is_hidden_by_its_chances():
     assert (run.action[:, 1:] == (2 - run.channel_state[:, :-1]) * (run.battery[:, 1:] > 0)).all()
 
 
-def test_a_users_q_learner_is_the_built_in_one():
-    options = {"methods": "q-learning", "learners": {"mine": Q}, "realizations": 20, "learn_steps": 300, **ONE}
-    built_in, mine = fastmc.sweep(FADING, set={"objective.discount": 0.9}, **options).rows
-    assert built_in.mean == mine.mean
+@pytest.mark.slow
+@pytest.mark.parametrize("live", [False, True])
+def test_a_users_q_learner_is_the_built_in_one(live):
+    options = {"methods": "q-learning", "learners": {"mine": Q}, "realizations": 20, "live": live, **ONE}
+    rows = fastmc.learn(FADING, steps=[50, 300], set={"objective.discount": 0.9}, **options).rows
+    assert [row.mean for row in rows[::2]] == [row.mean for row in rows[1::2]]
+    assert rows[0].mean != rows[2].mean
 
 
 def test_a_learner_is_told_only_of_observations():
@@ -148,6 +154,7 @@ def test_an_environment_keeps_its_report_through_a_change():
     [
         ({"methods": "model-based"}, r"model-based is not for a node with state that \[sees\] hides"),
         ({"assume": {"battery.capacity": 4}}, "sees its state"),
+        ({"methods": "offline", "set": {"battery.restart": 2}}, "offline is no bound"),
         ({"milp": 2}, "--milp checks offline, which sees everything"),
     ],
 )
@@ -224,7 +231,9 @@ def test_a_hidden_counter_and_a_cost_that_would_tell_it_are_none():
     scenario = fastmc.Scenario(harvest=harvest, capacity=3, node=node, discount=0.9, sees={"hidden": ["wear"]})
     fastmc.evaluate(scenario, lambda state: given.add((state.stage, state.cost, state.costs)) or 0, **ONE)
     assert given == {((None, turn), None, (0, None)) for turn in (0, 1)}
-    assert fastmc.make_vector_env(scenario, 1).all_action_masks()[:4, 1].tolist() == [False, True, True, True]
+    hiding = fastmc.make_vector_env(scenario, 1, observation="features")
+    assert hiding.all_action_masks()[:4, 1].tolist() == [False, True, True, True]
+    assert hiding.feature_names == ("through", "harvest", "turn", "battery")
 
 
 @pytest.mark.parametrize(
