@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastmc.model.errors import InputError
 from fastmc.model.kinds.kind import MoveTable
-from fastmc.model.scenario import Scenario, chains_of, on_stages, prices_the_level
+from fastmc.model.scenario import Scenario, chains_of, on_stages, prices_the_level, windows_of
 from fastmc.model.tables import Model, tables_type
 from fastmc.model.transitions import next_states
 from fastmc_kernels.layout import Moves
@@ -55,6 +55,8 @@ class HarvestEnv(gymnasium.Env[Any, Any]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[int, dict[str, Any]]:
         super().reset(seed=seed)
         *chains, battery = (int(self.np_random.integers(first, first + count)) for first, count in self._model.starts)
+        if windows := windows_of(self.scenario):
+            chains[0] = int(self.np_random.choice(len(windows), p=windows.start_shares))
         stage = 0 if battery else self.scenario.stages - on_stages(self.scenario)
         self._state = [*chains, *([stage] if self.scenario.stages > 1 else []), battery]
         self._slot = 0

@@ -17,7 +17,7 @@ from .errors import InputError
 from .kinds.kind import NOT_ALLOWED
 from .kinds.own import counters
 from .kinds.stages import every_stage
-from .scenario import Scenario, chains_of, on_stages
+from .scenario import Scenario, chains_of, forecasts_of, on_stages
 from .tables import Model
 from .text import PathLike
 
@@ -50,6 +50,7 @@ class State(_Seen):
     stage: Any = 0
     costs: Sequence[int] = ()
     through: bool | None = None
+    forecast: tuple[float, ...] = ()  # the harvests of the next slots, with sees.forecast
     class_name: str = ""  # of the node's [[network.class]], for a scheduler
 
 
@@ -86,7 +87,7 @@ def answers(who: str, model: Model, function: Callable[[State], Any], off: Any, 
     harvests, packets, gains = (chain.amounts for chain in chains_of(scenario))
     lines = list(product(*map(range, (*scenario.shape[:3], scenario.stages))))
     costs = list(map(tuple, model.cost.reshape(-1, scenario.actions).tolist()))
-    stages = every_stage(counters(scenario), on)
+    stages, forecasts = every_stage(counters(scenario), on), forecasts_of(scenario)
 
     def ask(number: int) -> Any:
         line, battery = divmod(number, levels)
@@ -95,7 +96,7 @@ def answers(who: str, model: Model, function: Callable[[State], Any], off: Any, 
             return off
         cost = costs[line][-1 if scenario.radio else 1]
         state = State(harvests[h], packets[p], gains[c], battery, cost, scenario.capacity, h, p, c)
-        state.stage, state.costs = stages[stage], costs[line]
+        state.stage, state.costs, state.forecast = stages[stage], costs[line], forecasts[h]
         return function(state)
 
     return steady.answers(function, ask, scenario.states, who, remedy)

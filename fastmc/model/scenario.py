@@ -244,6 +244,12 @@ def windows_of(scenario: Scenario) -> Windows | None:
     return harvest if isinstance(harvest, Windows) else None
 
 
+def forecasts_of(scenario: Scenario) -> list[tuple[float, ...]]:
+    """For each state of the harvest, those that are foreseen after its own."""
+    windows = windows_of(scenario)
+    return [window[1:] for window in windows.labels] if windows else [()] * len(scenario.harvest)
+
+
 def has_chance(scenario: Scenario, replayed: bool = False) -> bool:
     """Whether two realizations can differ. In a replay the harvest is the same in all."""
     drawn = [chain for chain in (scenario.harvest, scenario.packet, scenario.channel)[replayed:] if len(chain) > 1]

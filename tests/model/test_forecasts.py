@@ -104,3 +104,18 @@ def test_every_method_runs_and_online_gains(tmp_path, no_figures):
 def test_too_long_a_forecast_is_refused():
     with pytest.raises(fastmc.InputError, match=r"sees\.forecast is 20.*at most 17"):
         fastmc.load_scenario(GAUGE, {"sees.forecast": 20})
+
+
+def test_a_policy_reads_the_forecast_and_its_file_names_it(tmp_path, no_figures):
+    scenario = fastmc.load_scenario(GAUGE, {"sees.forecast": 2})
+    run = fastmc.simulate(scenario, lambda state: int(state.battery > 0 and state.forecast[1] > 0), horizon=60)
+    assert run.action.any() and (run.harvest[:, 2:][run.action[:, :-2] > 0] == 1).all()
+    solution = fastmc.solve(scenario, out=tmp_path)
+    assert "harvest,harvest_in_1,harvest_in_2,packet" in (tmp_path / "policy.csv").read_text()
+    assert fastmc.evaluate(scenario, tmp_path / "policy.csv").value == pytest.approx(solution.value)
+
+
+def test_the_environment_starts_in_a_window_as_often_as_it_should():
+    env = fastmc.make_env(fastmc.load_scenario(GAUGE, {"sees.forecast": 1}))
+    starts = np.bincount([env.reset(seed=seed)[1]["state"][0] for seed in range(1000)]) / 1000
+    assert starts == pytest.approx([0.35, 0.15, 0.35, 0.15], abs=0.06)

@@ -6,9 +6,11 @@ import textwrap
 from itertools import product
 
 from fastmc.model import formats
+from fastmc.model.chain import Chain
+from fastmc.model.forecast import Windows
 from fastmc.model.kinds.own import counters
 from fastmc.model.policies import on_axes, while_on
-from fastmc.model.scenario import Scenario, chains_of, kind_of, on_stages
+from fastmc.model.scenario import Scenario, chains_of, forecasts_of, kind_of, on_stages
 from fastmc.model.tables import Model
 from fastmc.report.policy_views import HeaderCoin, coin_columns, header_coin
 from fastmc.studies.solution import Solution
@@ -77,7 +79,9 @@ def policy_csv(solution: Solution, *, values: bool) -> str:
         labels = [csv_text([label, name], []).removesuffix("\n") for label, name in zip(labels, names, strict=True)]
     axes = on_axes(scenario)
     stages = ["".join(f",{index}" for index in stage) for stage in product(*map(range, list(axes.values())[3:-1]))]
-    header = ["format", *axes, "harvest", "packet", "channel", "cost", "action"]
+    forecasts = forecasts_of(scenario)
+    ahead = [f"harvest_in_{slots + 1}" for slots in range(len(forecasts[0]))]
+    header = ["format", *axes, "harvest", *ahead, "packet", "channel", "cost", "action"]
     tossed = coin_columns(solution)
     blocks = [",".join(header + (["name"] if names else []) + (["value"] if values else []) + list(tossed)) + "\n"]
     own, arrays = on_stages(scenario), (solution.policy, solution.values)
@@ -85,7 +89,7 @@ def policy_csv(solution: Solution, *, values: bool) -> str:
     harvests, packets, gains = (chain.amounts for chain in chains_of(scenario))
     for line, (h, p, c, stage) in enumerate(product(*map(range, (*scenario.shape[:3], own)))):
         start = f"{version},{h},{p},{c}{stages[stage]}"
-        facts = f"{harvests[h]},{packets[p]},{gains[c]}"
+        facts = ",".join(map(str, (harvests[h], *forecasts[h], packets[p], gains[c])))
         costs, taken = model.cost[line // own, stage].tolist(), actions[line].tolist()
         ends = [f"{costs[-1 if scenario.radio else action]},{labels[action]}" for action in taken]
         if values:
@@ -139,14 +143,18 @@ def _table(solution: Solution, staged: bool) -> dict[str, str]:
     return {"table": order + declared, "action": f"{table.name}[{index}]"}
 
 
+def _values(chain: Chain) -> list[str]:
+    if isinstance(chain, Windows):
+        return [" then ".join(map(str, window)) for window in chain.labels]
+    return list(map(str, chain.amounts))
+
+
 def c_header(solution: Solution) -> str:
     scenario, staged = solution.scenario, on_stages(solution.scenario) > 1
     coin = header_coin(solution, "chains")
     names = "harvest (units)", "packet (bits)" if scenario.radio else "packet", "channel (gain)"
     lists = (
-        textwrap.fill(
-            f"{name}: {', '.join(map(str, chain.amounts))}", 100, initial_indent=" *   ", subsequent_indent=" *     "
-        )
+        textwrap.fill(f"{name}: {', '.join(_values(chain))}", 100, initial_indent=" *   ", subsequent_indent=" *     ")
         for name, chain in zip(names, chains_of(scenario), strict=True)
     )
     return HEADER.format(
