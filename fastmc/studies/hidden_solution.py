@@ -165,7 +165,7 @@ def _gap_warnings(grid: Grid, found: Sequence[Mapping[str, Any]], tolerance: flo
     return [f"{start}{grid.where(wide)} {advice}. {fewer}."]
 
 
-def _age_notes(grid: Grid, found: Sequence[Mapping[str, Any]]) -> list[str]:
+def age_notes(grid: Grid, found: Sequence[Mapping[str, Any]]) -> list[str]:
     often = [index for index, each in enumerate(found) if each.get("at_the_limit", 0) > OFTEN_AT_THE_LIMIT]
     if not often:
         return []
@@ -197,7 +197,7 @@ def solve_hidden(study: "Study", solving: Mapping[str, Any], place: Place) -> Re
             raise type(error)(f"At {label(point)}: {error}" if point else str(error)) from None
 
     found = list(point_by_point(place, "beliefs", study.points, figures_at))
-    notes = [*_age_notes(grid, found), *grid.chain_notes(), *([NO_SHARES] if solving["long_run"] else [])]
+    notes = [*age_notes(grid, found), *grid.chain_notes(), *([NO_SHARES] if solving["long_run"] else [])]
     rows = [_rows(grid.point(index), each) for index, each in enumerate(found)]
     result = study.result(rows, Remarks(notes, _gap_warnings(grid, found, solving["tolerance"])), solving)
     return _with_policies(result, found[0]) if is_whole else result

@@ -19,7 +19,7 @@ from fastmc.model.sees import hides
 
 from .. import simulation
 from ..grid import fitted_notes
-from ..hidden_solution import SEARCHED, WIDE_GAP, solve_hidden
+from ..hidden_solution import SEARCHED, WIDE_GAP, age_notes, solve_hidden
 from ..results import Result, Row
 from ..sampling import remarks
 from ..sampling.summary import Summary
@@ -117,7 +117,7 @@ class Hidden(Chains):
             notes += (TOO_LARGE + grid.where(large),)
         wide = [index for index, each in enumerate(found) if each.get("gap", 0) > WIDE_GAP]
         warnings = [GAP.format(found[wide[0]]["gap"]) + grid.where(wide)] if wide else []
-        return Remarks(notes + grid.chain_notes(), warnings)
+        return Remarks([*notes, *age_notes(grid, found), *grid.chain_notes()], warnings)
 
 
 def evaluation(setup: HiddenSetup, policy: Policy, horizon: int, long_run: bool | None) -> Evaluation:
