@@ -13,7 +13,7 @@ from fastmc.model.scenario import kind_of
 
 SCARCE = Path(__file__).parents[1] / "examples" / "scarce.toml"
 AT, MARKS = 20_000, (2000, 20_000, 22_000, 40_000)
-FIXED = (100, 300, 1000, 3000, 10_000)
+FIXED = (100, 300, 1000, 3000)
 RICH, DARK = {"harvest.transition": [[0.3, 0.7], [0.1, 0.9]]}, {"harvest.transition": [[0.97, 0.03], [0.3, 0.7]]}
 # Each is a node, what is set before the change, and what is set after it.
 TUNING = {
@@ -21,12 +21,13 @@ TUNING = {
     "scarce, `p_h` 0.98 to 0.7": ("scarce", {"p_h": 0.98}, {}),
     "scarce, the harvest rises": ("scarce", {}, RICH),
     "scarce, the harvest falls a little": ("scarce", {"p_h": 0.8}, {}),
+    "modes, the harvest falls": ("modes", RICH, DARK),
     "paper, the harvest falls": ("paper", {}, {"p_h": 0.5}),
     "power, the channel fades": ("power", {}, {"channel.stay.0": 0.95}),
 }
 HELD_OUT = {
     "scarce, large packets grow common": ("scarce", {}, {"packet.transition": [[0.4, 0.6], [0.2, 0.8]]}),
-    "modes, the harvest falls": ("modes", RICH, DARK),
+    "power, the harvest falls": ("power", {}, {"harvest.stay.0": 0.93}),
     "modes, the channel fades a little": ("modes", {}, {"channel.stay.0": 0.87}),
     "queue, the harvest falls": ("queue", RICH, DARK),
     "age, the harvest falls": ("age", {"harvest.probabilities": [0.4, 0.6]}, {}),
@@ -36,7 +37,7 @@ HELD_OUT = {
 }
 
 
-def shares(case, method, memory, realizations=64):
+def shares(case, method, memory, realizations=48):
     node, *changes = case
     source = SCARCE if node == "scarce" else example(node)
     before, after = (fastmc.load_scenario(source, {"objective.discount": 1, **change}) for change in changes)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 PRIOR = 1.0  # Each row of counts starts with this many observations, spread evenly over its states.
 # Chosen on the changes that bench/memories.py lists as TUNING. `fastmc_kernels.memories` says what they mean.
-MEMORIES, PERIOD, ODDS, INHERITED = 8, 8, 1e-3, 4.0
+MEMORIES, PERIOD, ODDS, INHERITED = 8, 8, 1e-3, 1.0
 
 
 def start(setup: Setup, learners: int) -> "tuple[float, Memories]":

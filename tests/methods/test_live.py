@@ -204,6 +204,17 @@ def test_auto_is_format_4_and_the_same_however_it_is_run(cli):
     assert whole == varied == pytest.approx(marked, rel=1e-9) and {each["format"] for each in results} == {4}
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fastmc.FastmcWarning")
+def test_auto_follows_a_trace_that_changes(tmp_path):
+    bright = np.random.default_rng(0).random(8000) < np.repeat([0.9, 0.2], [6000, 2000])
+    given = {"scale": 2, "levels": 2, "train": 0.75, "live": True, "methods": "model-based", "realizations": 16}
+    np.save(tmp_path / "bright.npy", bright * 1.0)
+    result = fastmc.replay(scarce(), tmp_path / "bright.npy", vary={"memory": [1e9, "auto"]}, **given)
+    stale, auto = result.rows
+    assert auto.ci_low > stale.ci_high and result.to_dict()["format"] == 4
+
+
 def test_regret_is_drawn_on_linear_axes():
     result = fastmc.learn(scarce(), live=True, steps=[1, 10, 3000], methods="model-based", realizations=16)
     mean, regret = fastmc.plot(result).axes

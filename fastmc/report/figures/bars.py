@@ -50,6 +50,7 @@ def one_method(result: Result, shown: Sequence[Measure]) -> Figure:
         axes.annotate(text, (100 if is_share else 0, place), (4, 0), textcoords="offset points", va="center")
     axes.set_yticks(range(len(shown)), [wrapped(measure.label, 36) for measure in shown])
     axes.set(xticks=[], xlim=(0, 100), ylim=(len(shown) - 0.5, -0.5), frame_on=False)
+    axes.tick_params(length=0)  # A tick would read as a minus.
     axes.set_title(wrapped("; ".join(filter(None, [look.label, labels.caption(row.point, result.scenario)])), 60))
     return figure
 

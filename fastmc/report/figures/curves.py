@@ -139,8 +139,8 @@ def _x_axis(axes: Axes, values: Sequence[Any], scale: Scale, learning: bool, lin
     positive = ordered[ordered > 0]
     evenly = np.allclose(np.diff(ordered), np.diff(ordered)[:1], atol=0)
     wide = len(positive) > 1 and positive[-1] >= 30 * positive[0] and ordered[0] >= 0 and scale.label.unit != "dB"
-    if linear:
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    if wide and linear:
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_formatter(_tick)
     elif wide and (learning or not evenly):
         if len(positive) == len(ordered):
