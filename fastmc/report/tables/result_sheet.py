@@ -126,7 +126,7 @@ def further_figures(result: Result, placed: Sequence[str] = ()) -> Iterator[Tabl
 
 
 def _classes(result: Result) -> Iterator[Table]:
-    """A column for each class or, in a grid, a table."""
+    """A line for each class or, in a grid, a table."""
     rows = [row for row in result.rows if row.classes]
     names = dict.fromkeys(name for row in rows for name in row.classes or ())
     finest = min((row.ci_high - row.mean for row in rows if row.std_error and row.ci_high), default=None)
@@ -139,8 +139,8 @@ def _classes(result: Result) -> Iterator[Table]:
         points = Points(rows, result.scenario)
         yield from (points.matrix(f"The mean in class {name}", rows, cells[name], "classes") for name in names)
     elif rows:
-        body = [[method(row.method), *(cells[name][i] for name in names)] for i, row in enumerate(rows)]
-        yield Table("The mean in each class", ["method", *names], body, left=(0,), name="classes")
+        header, body = ["class", *(method(row.method) for row in rows)], [[name, *cells[name]] for name in names]
+        yield Table("The mean in each class", header, body, left=(0,), across=0, name="classes")
 
 
 def _estimators(result: Result) -> Table:
