@@ -8,7 +8,6 @@ from fastmc.model.errors import InputError, warn
 from fastmc.model.scenario import Scenario
 from fastmc.model.text import PathLike
 from fastmc.studies.problems.problem import Problem
-from fastmc.studies.problems.registry import resolve
 from fastmc.studies.sampling.planning import prepare
 from fastmc.studies.settings import Settings
 
@@ -18,9 +17,9 @@ from .trace_options import TraceOptions
 OWN = "policy"  # what a policy of the user's own is called
 
 
-def entered(use: str, scenario: Scenario, policy: Any) -> dict[str, Any]:
+def entered(use: str, kind: type[Problem], scenario: Scenario, policy: Any) -> dict[str, Any]:
     """The options of a study that has only this policy. A word names a method, unless only a file would do."""
-    kind, followed = resolve(use, scenario), Stationary if use == "evaluate" else Rule | Scheduler
+    followed = Stationary if use == "evaluate" else Rule | Scheduler
     methods, own = kind.METHODS, {"methods": (), kind.OWN: {OWN: policy}}
     usable = [name for name, each in methods.items() if isinstance(each, followed)]
     if kind.OWN == "schedulers" and not (callable(policy) or (isinstance(policy, str) and policy in usable)):

@@ -185,8 +185,9 @@ def evaluate(
     """
     loaded = files.load(scenario)
     refuse_learning_keys(mapping("set", set), loaded)
-    first = grid_for(loaded, None, {"set": set, "vary": vary}).at(0)[0]
-    options = {**entered("evaluate", first, policy), "set": set, "vary": vary, "unaffordable": unaffordable}
+    grid = grid_for(loaded, None, {"set": set, "vary": vary})
+    first, kind = grid.at(0)[0], grid_type("evaluate", grid)
+    options = {**entered("evaluate", kind, first, policy), "set": set, "vary": vary, "unaffordable": unaffordable}
     if vary:
         solving = {"tolerance": TOLERANCE, "solver": "auto", "long_run": long_run}
         return _curves(loaded, options, solving, {"threads": threads})
@@ -230,7 +231,7 @@ def simulate(
     seed = checks.whole("seed", seed, 0, sizes.MAX_SEED)
     check_reading(trace, reading, horizon)
     policy, horizon = kind.POLICY if policy is None else policy, _horizon(kind.HORIZON if horizon is None else horizon)
-    options = {**entered(use, loaded, policy), "realizations": count, "horizon": horizon, "seed": seed}
+    options = {**entered(use, kind, loaded, policy), "realizations": count, "horizon": horizon, "seed": seed}
     problem, name, method = one_point(use, loaded, options, trace, reading)
     needed = simulation.BYTES_A_SLOT * (count + LANES) * problem.nodes * (problem.settings.horizon + 1)
     sizes.require_memory(needed, f"Keeping {count * problem.nodes:,} trajectories", "Lower realizations or horizon.")

@@ -112,6 +112,12 @@ def test_a_grid_may_hide_state_at_some_points_only():
     assert [row.mean for row in rows] == [row.mean for row in alone]
 
 
+def test_a_method_is_valued_over_what_is_seen():
+    rows = fastmc.evaluate(seeing(), "memoryless", vary={"sees.channel": ["now", "last"]}, **ONE).rows
+    alone = fastmc.evaluate(seeing(channel="last"), "informed"), fastmc.evaluate(seeing(channel="last"), "memoryless")
+    assert [row.mean for row in rows] == pytest.approx([each.value for each in alone])
+
+
 def test_greedy_weighs_what_is_hidden_by_its_chances():
     """The second mode is the better in a bad channel, which is the usual one, and the first in a good one."""
     tables = FADING | {"mode": [{"cost": 1, "success": [0, 1]}, {"cost": 1, "success": 0.4}]}
