@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastmc.model.chain import Chain
+from fastmc.model.forecast import Windows
 from fastmc.model.kinds.own import counters
 from fastmc.model.observations import Glimpses
 from fastmc.model.scenario import CHAINS, Scenario, chains_of, kind_of, on_stages
@@ -22,7 +23,11 @@ def _of_chain(name: str, chain: Chain, axis: int) -> Features:
     values = (np.array(chain.amounts, float) / (max(chain.amounts) or 1)).astype(np.float32)
     distinct = len(np.unique(values))
     found = {name: (axis, values)} if distinct > 1 else {}
-    if distinct < len(chain):  # Such as the hours of a night, which differ only in what follows.
+    if isinstance(chain, Windows):
+        stated = _of_chain(name, chain.base, axis).items()
+        for slot, states in enumerate(chain.states.T):
+            found |= {f"{key}_in_{slot}" if slot else key: (axis, each[states]) for key, (_, each) in stated}
+    elif distinct < len(chain):  # Such as the hours of a night, which differ only in what follows.
         found[f"{name}_state"] = axis, _ramp(len(chain))
     return found
 

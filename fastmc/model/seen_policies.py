@@ -14,7 +14,7 @@ from .errors import InputError
 from .kinds.own import counters
 from .observations import Glimpses
 from .policies import NUMBERS, SUM_ERROR, Policy, PolicyLike, State
-from .scenario import chains_of
+from .scenario import chains_of, forecasts_of
 
 CHANCES = (
     "To act at random, return a mapping of actions to their chances, such as {0: 0.3, 1: 0.7}. To remember the past, "
@@ -41,7 +41,7 @@ def _states(seen: Glimpses) -> Callable[[int], State | None]:
     if isinstance(edges := sees.how(scenario, "battery"), tuple):
         places["battery"] = [(0, *edges)[band] for band in places["battery"]]
     amounts = [dict(enumerate(chain.amounts)) for chain in chains_of(scenario)]
-    names = list(counters(scenario))
+    names, forecasts = list(counters(scenario)), forecasts_of(scenario)
     stage: Any = namedtuple("Stage", names)  # type: ignore[misc]
 
     def state(number: int) -> State | None:
@@ -53,7 +53,7 @@ def _states(seen: Glimpses) -> Callable[[int], State | None]:
         fields: list[Any] = [*values, here.get("battery"), own[-1 if scenario.radio else 1], scenario.capacity]
         found = State._make(fields + indices)
         now = stage._make(here.get(f"stage.{name}") for name in names) if names else here["stage"]
-        vars(found).update(stage=now, costs=own, through=bool(here["through"]))
+        vars(found).update(stage=now, costs=own, through=bool(here["through"]), forecast=forecasts[indices[0] or 0])
         return found
 
     return state

@@ -7,6 +7,7 @@ import pytest
 
 import fastmc
 from cases import shipped
+from fastmc.interop.features import features_of
 from fastmc.model import forecast, matrices
 from fastmc.model.files import example
 
@@ -119,3 +120,8 @@ def test_the_environment_starts_in_a_window_as_often_as_it_should():
     env = fastmc.make_env(fastmc.load_scenario(GAUGE, {"sees.forecast": 1}))
     starts = np.bincount([env.reset(seed=seed)[1]["state"][0] for seed in range(1000)]) / 1000
     assert starts == pytest.approx([0.35, 0.15, 0.35, 0.15], abs=0.06)
+
+
+def test_an_agent_has_a_feature_for_each_slot_that_is_foreseen():
+    found = features_of(fastmc.load_scenario(GAUGE, {"sees.forecast": 1}))
+    assert [found[name][1].tolist() for name in ("harvest", "harvest_in_1")] == [[0, 0, 1, 1], [0, 1, 0, 1]]
