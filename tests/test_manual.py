@@ -54,6 +54,7 @@ CHECKS = {
     "forecast": lambda rows: float(rows[0][1]) < float(rows[1][1]) < float(rows[1][2]),
     "wireless": lambda rows: agrees(1, 3, 1e-3)(rows[-1:]),
     "network": lambda rows: figures(rows, 4)[-1] < figures(rows, 2)[-1] < 101,  # Index beats turns, but not the bound.
+    "unlike": lambda rows: figures(rows, 2)[-1] < figures(rows, 2)[0] < figures(rows, 4)[-1],  # Index closes in.
     "change": lambda rows: figures(rows, 3)[0] > figures(rows, 3)[1],  # Forgetting pays.
     "lora": lambda rows: figures(rows, 1)[0] > figures(rows, 1)[1],
     "year": lambda rows: figures(rows, 4)[0] == 0 < figures(rows, 4)[1],  # Only the fixed rate goes down.

@@ -130,6 +130,15 @@ def network(result: fastmc.Result) -> Table:
         yield str(nodes), f"{result.row('bound', point).mean:.4f}", *(f"{share:.1%}" for share in shares)
 
 
+def unlike(result: fastmc.Result) -> Table:
+    names = "index", "whittle", "greedy"
+    yield "nodes", "`bound`", *(f"`{name}`" for name in names)
+    for nodes in values_of(result, "network.nodes"):
+        point = {"network.nodes": nodes}
+        shares = (result.ratio(name, "bound", point).value for name in names)
+        yield str(nodes), f"{result.row('bound', point).mean:.3f}", *(f"{share:.1%}" for share in shares)
+
+
 def change(result: fastmc.Result) -> Table:
     marks, at = values_of(result, "steps"), result.settings["at"]
     places = marks.index(at), marks.index(at) + 1, len(marks) - 1
@@ -250,6 +259,16 @@ ENTRIES = (
         ("8,16", 16),
         ("fastmc init network.toml --example queue",),
         after=("fastmc plot out/network --ratio-to bound",),
+        figure="figure-ratio",
+    ),
+    Entry(
+        "unlike",
+        "fastmc sweep examples/gallery/unlike.toml --vary network.nodes={} \\\n"
+        "  --methods bound,index,whittle,greedy --horizon 20000 --realizations {}",
+        unlike,
+        ("10,20,40,80,160", 128),
+        ("10,80", 16),
+        after=("fastmc plot out/unlike --ratio-to bound",),
         figure="figure-ratio",
     ),
     Entry(
