@@ -91,7 +91,7 @@ def enclose(
         if times >= BY_CLASS_FROM:
             launch(ceiling, process, fixed, states, discount, times // 2, residuals, above)
             launch(ceiling, process, best, states, discount, times // 2, -residuals, below)
-            least, most, work = -float((start * below).sum()), float((start * above).sum()), work + each * times
+            least, most, work = -float((start * below).sum()), float((start * above).sum()), work + 2 * each * times
         base, slots = (0.0, 1.0) if discount == 1 else (float((start * values).sum()), 1 / (1 - discount))
         low, high = max(low, base + slots * least), min(high, base + slots * most)
         is_rounding = most - least <= 4e-15 * float(np.abs(values[states]).max())

@@ -123,19 +123,25 @@ def ceiling(
 ) -> None:
     """A bound from above on each state's greatest mean of `given`, discounted or in the long run.
 
-    It starts from the most that the state can reach, so classes that never meet do not share one bound.
+    It starts from amounts that are at least `given`, and that no step raises in the mean, so classes that never meet do
+    not share one bound. If so many passes do not find the least such amounts, it takes the most that a state can reach.
     """
+    rounding = 0.0
     for state in states:
-        out[state] = given[state]
-    rising = True
+        out[state], rounding = given[state], max(rounding, 2e-15 * abs(given[state]))
+    rising, passes = True, 0
     while rising and not stopped(signals):
-        rising = False
+        rising, passes = False, passes + 2
         for place in range(1 - len(states), len(states)):
             state = states[abs(place)]
             first, last = _rows(process, fixed, state)
-            for target in process.targets[process.edges[first] : process.edges[last]]:
-                if out[target] > out[state]:
-                    out[state], rising = out[target], True
+            for row in range(first, last):
+                most = _mean(process, row, out)
+                if passes > times:
+                    for target in process.targets[process.edges[row] : process.edges[row + 1]]:
+                        most = max(most, out[target])
+                if most > out[state] + rounding:
+                    out[state], rising = most, True
     for _ in range(times):
         if stopped(signals):
             return
