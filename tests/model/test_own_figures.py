@@ -72,3 +72,8 @@ def test_a_node_with_nothing_new_keeps_its_format(tmp_path):
 def test_a_wrong_figure_is_named(figures, message):
     with pytest.raises(fastmc.InputError, match=message):
         scenario(figures)
+
+
+def test_a_move_still_unpacks_into_six():
+    cost, *_, failure_stage = move = fastmc.Move(2, 1.5, figures={"grid": 1})._replace(failure_stage=3)
+    assert (cost, failure_stage, len(move), move.figures) == (2, 3, 6, {"grid": 1})

@@ -36,7 +36,19 @@ class ChainState(NamedTuple):
     channel_state: int
 
 
-class Move(NamedTuple):
+Stage = int | Sequence[int] | Mapping[str, int]
+
+
+class _Six(NamedTuple):
+    cost: int = 0
+    reward: float = 0.0
+    stage: Stage = 0
+    success: float = 1.0
+    failure_reward: float = 0.0
+    failure_stage: Stage | None = None
+
+
+class Move(_Six):
     """An action costs `cost` units. With the chance `success` it earns `reward` and leads to `stage`.
 
     Otherwise it earns `failure_reward` and leads to `failure_stage`, which is `stage` unless it is given.
@@ -46,15 +58,18 @@ class Move(NamedTuple):
 
     A negative `cost` charges the battery. `figures` maps names of the user's own to the amounts that the move counts,
     whether it succeeds or not. Each has a mean in `long_run.figures`, and takes limits.NAME and prices.NAME.
+    It is given by name, and is not among the six that a move unpacks into.
     """
 
-    cost: int = 0
-    reward: float = 0.0
-    stage: int | Sequence[int] | Mapping[str, int] = 0
-    success: float = 1.0
-    failure_reward: float = 0.0
-    failure_stage: int | Sequence[int] | Mapping[str, int] | None = None
     figures: Mapping[str, float] | None = None
+
+    def __new__(cls, *fields: Any, figures: Mapping[str, float] | None = None, **named: Any) -> "Move":
+        move = super().__new__(cls, *fields, **named)
+        move.figures = figures
+        return move
+
+    def _replace(self, /, **changes: Any) -> "Move":
+        return Move(**self._asdict() | {"figures": self.figures} | changes)
 
 
 @dataclass(frozen=True)
@@ -97,9 +112,9 @@ def _checked_move(where: str, given: Any, action: int, number: Callable[[str, An
         if action == 0:
             raise InputError(f"{where} is not allowed. Action 0 waits, so give it a move in every stage.")
         return ()
-    if not isinstance(given, tuple | list) or len(given) not in (PLAIN_FIELDS, len(Move._fields)):
+    if not isinstance(given, tuple | list) or len(given) not in (PLAIN_FIELDS, PLAIN_FIELDS + 1):
         raise InputError(f"{where} is {checks.shown(given)}. Use a fastmc.Move, or None if it is not allowed.")
-    move = Move(*given)
+    move = given if isinstance(given, Move) else Move(*given[:PLAIN_FIELDS], figures=(*given, None)[PLAIN_FIELDS])
     stage = number(f"{where}: stage", move.stage)
     if action == 0 and move.cost != 0:
         raise InputError(f"{where} costs {checks.shown(move.cost)}. Action 0 waits, so make its cost 0.")
