@@ -134,7 +134,7 @@ def test_long_run_figures(kind, battery, timing):
     node, solution = twins_nodes.Node(scenario), fastmc.solve(scenario)
     for policy, figures in ((solution.policy, solution.long_run), (node.greedy(), solution.greedy_long_run)):
         found, expected = (
-            {key: value for key, value in each.items() if value is not None}
+            {key: value for key, value in each.items() if value not in (None, {})}
             for each in (vars(figures), node.long_run(policy.tolist()))
         )
         assert found == pytest.approx(expected, rel=1e-5, abs=1e-6)
