@@ -1,15 +1,19 @@
-"""`--memory auto` beside fixed memories, around a change: python -m bench.memories [tuning]
+"""`--memory auto` beside fixed memories, around a change: python -m bench.memories [tuning] [late]
 
 Its settings were chosen on TUNING, and HELD_OUT played no part. A cell is the share of online's mean, in the long
 stretch before the change, the 2,000 slots after it, and the long stretch after those. For an age it is the inverse.
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import fastmc
+from fastmc.methods import live, online
+from fastmc.methods.setups import Setup
 from fastmc.model.files import example
 from fastmc.model.scenario import kind_of
+from fastmc.model.tables import Model
 
 SCARCE = Path(__file__).parents[1] / "examples" / "scarce.toml"
 AT, MARKS = 20_000, (2000, 20_000, 22_000, 40_000)
@@ -37,10 +41,30 @@ HELD_OUT = {
 }
 
 
-def shares(case, method, memory, realizations=48):
+def scenarios(case):
     node, *changes = case
     source = SCARCE if node == "scarce" else example(node)
-    before, after = (fastmc.load_scenario(source, {"objective.discount": 1, **change}) for change in changes)
+    return [fastmc.load_scenario(source, {"objective.discount": 1, **change}) for change in changes]
+
+
+def told_late(case, delay, realizations=4096):
+    """The share after the change of a node that is handed the new optimal policy `delay` slots after it."""
+    before, after = (Setup(Model(each)) for each in scenarios(case))
+    setup, (old, new) = replace(before, change=(AT, after)), (online.METHOD.control(each) for each in (before, after))
+
+    def earned(delay):
+        def drive(node, path, log, stretch):
+            (old if stretch.done < AT + delay else new)(node, path, log, stretch)
+
+        marks = sorted({AT, AT + delay, MARKS[2]})
+        sums = [totals.sum() for _, totals in live.walk(setup, (drive, drive), 0, realizations, marks)]
+        return sums[-1] - sums[0]
+
+    return 100 * (earned(delay) / earned(0)) ** kind_of(before.scenario).sign
+
+
+def shares(case, method, memory, realizations=48):
+    before, after = scenarios(case)
     options = {"steps": MARKS, "methods": method, "memory": memory, "realizations": realizations, "threads": 1}
     result = fastmc.learn(before, live=True, then=after, at=AT, **options)
     return [100 * row.vs_online ** kind_of(before).sign for row in result.rows[1:]]
@@ -61,4 +85,8 @@ def main(cases):
 
 
 if __name__ == "__main__":
-    main(TUNING if "tuning" in sys.argv else HELD_OUT)
+    cases = TUNING if "tuning" in sys.argv else HELD_OUT
+    for name, case in cases.items() if "late" in sys.argv else ():
+        print(name, {delay: round(float(told_late(case, delay)), 2) for delay in (5, 10, 20, 40)})
+    if "late" not in sys.argv:
+        main(cases)
