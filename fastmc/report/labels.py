@@ -64,6 +64,8 @@ KEYS = {
     "channel.p": Label("Chance of a good channel"),
     "channel.mean_db": Label("Mean channel gain", "dB"),
     "channel.doppler": Label("Doppler frequency"),
+    "sees.forecast": Label("Forecast", "slots"),
+    **{f"sees.{part}": Label(f"What is seen of the {part}") for part in ("harvest", "channel", "battery")},
     "battery.capacity": Label("Battery capacity", ENERGY),
     "battery.start": Label("Battery at the start", ENERGY),
     "battery.leakage": Label("Leakage", "share a slot"),
