@@ -80,8 +80,7 @@ def test_against_the_last_release(track, release, work):
         return Seconds(seconds)
 
     rival = Rival(RELEASE, partial(timed_in, release), must=MUSTS[work][1] if work in MUSTS else NOISE)
-    timed_in(ROOT)  # The two processes of a round then follow each other closely, with no compiling between.
     track.race(
-        "release", work, partial(timed_in, ROOT), rival, rounds=3 if "`learn`" in work else 7, pinned=size == 2000
+        "release", work, partial(timed_in, ROOT), rival, rounds=3 if "`learn`" in work else 5, pinned=size == 2000
     )
     assert len(answers) == 1

@@ -16,7 +16,8 @@ from fastmc.solver.newton import chances_of
 from fastmc_kernels.layout import Array
 
 BACKUPS = 30  # between two factorisations
-FACTORING = {"permc_spec": "COLAMD", "diag_pivot_thresh": 0.0}  # Minimum degree takes twice as long.
+FACTORING = {"permc_spec": "COLAMD", "diag_pivot_thresh": 0.01}  # Minimum degree takes twice as long.
+MOST_STEPS = 50
 
 
 def solver(model: Model, most: float, tolerance: float) -> Callable[[], float]:
@@ -41,7 +42,7 @@ def solver(model: Model, most: float, tolerance: float) -> Callable[[], float]:
 
     def best(price: float, values: Array, scale: float) -> tuple[Array, Array]:
         paid, later = reward - price * cost, values @ [1, -price]
-        while True:
+        for _ in range(MOST_STEPS):
             for _ in range(BACKUPS):
                 worth = paid + (moves @ later).reshape(paid.shape)
                 later = arrive @ worth.max(axis=0)
@@ -49,16 +50,18 @@ def solver(model: Model, most: float, tolerance: float) -> Callable[[], float]:
             later = values @ [1, -price]
             if np.ptp(arrive @ (paid + (moves @ later).reshape(paid.shape)).max(axis=0) - later) <= tolerance * scale:
                 return gains, values
+        raise RuntimeError("Policy iteration did not settle.")
 
     def solve() -> float:
         safe = valued(np.zeros(len(states), int))[0]
         bold, values = best(0.0, np.zeros((size, 2)), abs(safe[0]))
-        while True:
+        for _ in range(MOST_STEPS):
             price = (bold[0] - safe[0]) / (bold[1] - safe[1])
             mixed = safe[0] + price * (most - safe[1])
             found, values = best(price, values, abs(bold[0]))
             if found[0] + price * (most - found[1]) - mixed <= tolerance * abs(mixed):
                 return float(mixed)
             safe, bold = (safe, found) if found[1] > most else (found, bold)
+        raise RuntimeError("The price did not settle.")
 
     return solve
