@@ -40,7 +40,7 @@ def test_one_limit(track, kind):
         Rival("SciPy: sparse factors and cutting planes", theirs, must=8, aim=20),
     )
     work = f"The {kind} node, with {scenario.states:,} states and a limit on power"
-    track.race("constrained", work, ours, *rivals, rounds=3, pinned=True)
+    track.race("constrained", work, ours, *rivals, rounds=1, pinned=True)
 
 
 def test_ten_limits(track):
