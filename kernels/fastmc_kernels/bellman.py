@@ -24,7 +24,7 @@ from numba import prange
 
 from .backups import backup, choose_actions, harvest_of, paper_value
 from .battery import pitch
-from .jit import as_int, inner, parallel, serial, specialised
+from .jit import as_int, inline, inner, parallel, serial, specialised
 from .lanes import (
     align_stack,
     at,
@@ -72,7 +72,7 @@ class Strided(NamedTuple):
     k: int
 
 
-@inner
+@inline
 def _expect_along(
     matrices: Matrices, rows: tuple[int, int], size: int, rest: int, width: int, source: Strided, to: Strided
 ) -> None:
