@@ -20,4 +20,5 @@ def learn(*arguments: Any) -> None:
     for first in range(0, len(learners.q), BLOCKS):
         flight = Flight(first, as_int(1), min(BLOCKS, len(learners.q) - first), as_int(1), as_int(0))
         for done in range(0, training.until, AHEAD):
-            _learn_slots(tables, training, rates, learners, shortcut, log, flight, range(done, done + AHEAD))
+            slots = range(done, min(done + AHEAD, training.until))
+            _learn_slots(tables, training, rates, learners, shortcut, log, flight, slots)
