@@ -47,7 +47,12 @@ def test_the_floor(track, size, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(q_learning, "launch", lambda kernel, *given: calls.append(given) or launch(kernel, *given))
         ours()
-    floor = partial(undrawn.learn, *calls[0])
+    q, trained_q = calls[0][5].q, calls[0][5].q.copy()
+
+    def floor():
+        q[:] = trained_q  # The same few slots would wear some values down to subnormal numbers, which are slow.
+        undrawn.learn(*calls[0])
+
     floor()
     rival = Rival("the same loop with no drawing", floor, steps, ceiling=True)
     track.race("peers", WORK, ours, rival, units=steps, unit="a step", rounds=9, pinned=True)
